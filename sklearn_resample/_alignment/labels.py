@@ -1,0 +1,53 @@
+"""Putting the entries of a replicate's statistic in the places that they have in the full fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from .columns import ColumnMap
+
+
+def by_keys(mine: Sequence[Any], wanted: Sequence[Any]) -> ColumnMap:
+    places = {key: place for place, key in enumerate(mine)}
+    return ColumnMap(
+        np.array([places.get(k, -1) for k in wanted], int), np.zeros(len(wanted), bool)
+    )
+
+
+def by_labels(
+    values: Array, mine: Sequence[pd.Index], wanted: Sequence[pd.Index]
+) -> tuple[Array, bool]:
+    """For a statistic that is a pandas object. Also says whether a label was missing."""
+    lost = False
+    for axis, (labels, reference) in enumerate(zip(mine, wanted)):
+        if labels.equals(reference):
+            continue
+        if not labels.is_unique:
+            raise ValueError("The statistic's labels repeat, and differ from the full sample's.")
+        source = labels.get_indexer(reference)
+        values = ColumnMap(source, source < 0).apply(values, axis, np.nan)
+        lost |= bool((source < 0).any())
+    return values, lost
+
+
+def check_shape(name: str, values: Array, estimate: Array) -> None:
+    if values.shape != estimate.shape:
+        raise ValueError(
+            f"The statistic {name!r} has shape {values.shape} here but {estimate.shape} on the "
+            "full sample. Return a fixed shape, or a pandas object, whose labels are matched."
+        )
+
+
+def not_finite(name: str, values: Array, estimate: Array) -> tuple[Array, Exception | None]:
+    """Turn infinities to NaN, and report values that are missing where the estimate is not."""
+    finite = np.isfinite(values)
+    if finite.all():
+        return values, None
+    unexpected = np.count_nonzero(~finite) > np.count_nonzero(~np.isfinite(estimate))
+    defect = ValueError(f"The statistic {name!r} is NaN or infinite.") if unexpected else None
+    return np.where(finite, values, np.nan), defect

@@ -1,0 +1,89 @@
+"""How alike a replicate's components are to the full fit's."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._sample import count_rows, take, to_floats
+from .._typing import Array
+
+Reindex = Callable[[Array], Array] | None
+"""Puts the last axis of an array into the full fit's columns; None if they are the same."""
+
+
+class Matcher(ABC):
+    reference: Array
+
+    def anchored(self, reference: Any) -> Matcher:
+        self.reference = self.coordinates(reference, None)
+        return self
+
+    @abstractmethod
+    def coordinates(self, subject: Any, reindex: Reindex) -> Array:
+        """One row a component, in a space where plain geometry is the right one."""
+
+    def similarity(self, coordinates: Array, reference: Array) -> Array:
+        """Of each component (row) to each of the full fit (column); 1 is a perfect match."""
+        return _unit(coordinates) @ _unit(reference).T
+
+
+class Directions(Matcher):
+    """Compares an attribute by cosine, after a ``metric``: a scale for each column, or a matrix."""
+
+    def __init__(self, attribute: str, axis: int, metric: Array = None, most: int | None = None):
+        self.attribute, self.axis, self.metric, self.most = attribute, axis, metric, most
+
+    def coordinates(self, subject: Any, reindex: Reindex) -> Array:
+        values = np.asarray(getattr(subject, self.attribute), dtype=float)
+        lead = int(is_block(subject))
+        values = np.moveaxis(values, self.axis + lead if self.axis >= 0 else self.axis, lead)
+        values = values.reshape(*values.shape[: lead + 1], -1)[..., : self.most, :]
+        if reindex is not None:
+            values = reindex(values)
+        if self.metric is None:
+            return values
+        return values * self.metric if self.metric.ndim == 1 else values @ self.metric
+
+
+class Positions(Directions):
+    """Compares points by distance, in units of the typical gap between the full fit's points."""
+
+    def similarity(self, coordinates: Array, reference: Array) -> Array:
+        gaps = _squared_distances(reference, reference)
+        np.fill_diagonal(gaps, np.inf)
+        gap = max(gaps.min(axis=1).mean(), np.finfo(float).tiny)
+        return 1 - _squared_distances(coordinates, reference) / gap
+
+
+class Scores(Matcher):
+    """Compares components by the correlation of their scores on some of the full sample."""
+
+    def __init__(self, X: Any, fallback: Matcher) -> None:
+        self.X, self.fallback = X, fallback
+
+    @classmethod
+    def on(cls, X: Any, fallback: Matcher) -> Scores:
+        n = count_rows(X)
+        return cls(take(X, np.unique(np.linspace(0, n - 1, min(n, 500)).astype(int))), fallback)
+
+    def coordinates(self, subject: Any, reindex: Reindex) -> Array:
+        scores = to_floats(subject.transform(take(self.X, np.arange(count_rows(self.X)))))
+        return (scores - scores.mean(axis=0)).T
+
+
+def is_block(subject: Any) -> bool:
+    """Whether the attributes have a leading axis over a block of resamples."""
+    return getattr(subject, "stands_for_block", False) is True
+
+
+def _unit(rows: Array) -> Array:
+    norms = np.linalg.norm(rows, axis=-1, keepdims=True)
+    return rows / np.where(norms > 0, norms, 1)
+
+
+def _squared_distances(A: Array, B: Array) -> Array:
+    return ((A[..., :, None, :] - B) ** 2).sum(axis=-1)

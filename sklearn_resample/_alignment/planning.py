@@ -1,0 +1,139 @@
+"""Deciding which steps of a model are aligned, and how."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import TargetEncoder
+
+from .._checks import check_choice
+from .._model import tree
+from .._statistics.fit import Fit
+from .._statistics.part import Part
+from .._statistics.statistic import Statistic
+from .._typing import Path
+from .components import MODES, Components
+from .matchers import Directions, Matcher, Scores
+from .site import Site
+
+DECLARE = (
+    "Declare its components with sklearn_resample.Components, as the class attribute "
+    "resample_components or as align=Components(...); see 'Your own model' in the manual."
+)
+
+
+def check_align(align: Any) -> None:
+    if not isinstance(align, Components):
+        check_choice("align", align, ("auto", *MODES, None))
+
+
+def plan_sites(fit: Fit, align: Any, statistics: Sequence[Statistic], keep: bool) -> list[Site]:
+    """The sites on which anything that is kept depends. The others are not worth their time."""
+    if align is None:
+        return []
+    found = list(_declarations(fit, align))
+    explicit = align if isinstance(align, str) and align != "auto" else None
+    if explicit and not any(declared._allows(explicit) for *_, declared, _ in found):
+        name = type(fit.part(tree.final_path(fit.model)).model).__name__
+        if found:
+            raise ValueError(
+                f"align={explicit!r} does not suit {name}, whose components have no sign. Use "
+                "align='permutation' or 'auto'."
+            )
+        raise ValueError(f"align={explicit!r}, but {name} has no known components. {DECLARE}")
+    sites = []
+    for path, on_analysis, declared, own in found:
+        users = [s for s in statistics if depends(s, path, on_analysis, declared, fit)]
+        if users or (keep and not on_analysis):
+            mode = explicit if explicit and declared._allows(explicit) else declared.align
+            part = fit.part(path)
+            matcher = (
+                part.family.matcher(part, on_analysis)
+                if own
+                else _declared_matcher(part, declared, mode)
+            )
+            watched = any(not statistic.hidden for statistic in users)
+            kind = type(part.model)
+            sites.append(Site(path, kind, on_analysis, declared, mode, matcher, watched))
+            _check_not_beside_encoder(fit, path)
+    return sites
+
+
+def _declarations(fit: Fit, align: Any) -> Iterator[tuple[Path, bool, Components, bool]]:
+    """Each path with components; whether they are an analysis; and whether they are a family's."""
+    placed = not isinstance(align, Components)
+    for path, model in tree.parts(fit.model):
+        if isinstance(model, Pipeline) or type(model).__name__ == "FrozenEstimator":
+            continue
+        family, declared = fit.part(path).family, getattr(model, "resample_components", None)
+        if isinstance(align, Components) and all(hasattr(model, name) for name in align.axes):
+            declared, placed = align, True
+        if declared is not None:
+            yield path, False, _checked(declared, model), False
+        elif (known := family.components(model)) is not None:
+            yield path, False, known, True
+        if family.analysis_components is not None:
+            yield path, True, family.analysis_components, True
+    if not placed:
+        raise ValueError(f"No fitted step has all the attributes in align: {list(align.axes)}.")
+
+
+def _checked(declared: Any, model: Any) -> Components:
+    owner = type(model).__name__
+    if not isinstance(declared, Components):
+        raise TypeError(f"{owner}.resample_components must be a Components, not {declared!r}.")
+    lengths = {}
+    for name, axis in declared.axes.items():
+        shape = np.shape(getattr(model, name, None))
+        if not -len(shape) <= axis < len(shape):
+            raise ValueError(
+                f"{name!r} is declared with component axis {axis}, but the fitted {owner} has no "
+                "such attribute or no such axis. Correct the declaration."
+            )
+        lengths[name] = shape[axis]
+    if len(set(lengths.values())) > 1:
+        raise ValueError(
+            f"The declared axes of {owner} disagree on the number of components: {lengths}. "
+            "Correct the declaration."
+        )
+    return declared
+
+
+def _declared_matcher(part: Part, declared: Components, mode: str) -> Matcher:
+    name = declared.match or next(iter(declared.axes))
+    by_attribute = Directions(name, declared.axes[name]).anchored(part.model)
+    if declared.match is None and mode != "procrustes" and hasattr(part.model, "transform"):
+        by_scores = Scores.on(part.data.given, by_attribute).anchored(part.model)
+        if len(by_scores.reference) == len(by_attribute.reference):
+            return by_scores
+    return by_attribute
+
+
+def depends(
+    statistic: Statistic, path: Path, on_analysis: bool, declared: Components, fit: Fit
+) -> bool:
+    if statistic.function is not None:
+        return not statistic.hidden and not on_analysis
+    if statistic.path is None:
+        return False
+    if statistic.path == path:
+        family = fit.part(path).family
+        analysed = family.analysis_components is not None and statistic.attribute in family.derived
+        moves = "component" in statistic.kinds or statistic.attribute in declared.axes
+        return analysed == on_analysis and (moves or family.all_move)
+    before = (step for step, _ in tree.upstream(fit.model, statistic.path))
+    return not on_analysis and any(path[: len(step)] == step for step in before)
+
+
+def _check_not_beside_encoder(fit: Fit, path: Path) -> None:
+    for depth in range(len(path)):
+        parent = fit.part(path[:depth]).model
+        encoders = any(isinstance(part, TargetEncoder) for part in tree.walk(parent))
+        if encoders and not isinstance(parent, Pipeline):
+            raise ValueError(
+                f"'{'__'.join(path)}' cannot be aligned in the same {type(parent).__name__} as a "
+                "TargetEncoder, whose cross-fitting would be lost. Put the two in successive steps."
+            )

@@ -1,0 +1,86 @@
+"""Checks on models whose components or columns nobody has declared."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import ClassNamePrefixFeaturesOutMixin
+from sklearn.preprocessing import FunctionTransformer
+
+from .._exceptions import warn
+from .._model import tree
+from .._sample import count_rows, take, to_floats
+from .._typing import Array, Model, Path
+from .columns import ColumnMap, keeps_columns
+from .planning import DECLARE
+
+_ROWS = 200
+
+
+def is_opaque(step: Model) -> bool:
+    """Whether a step's names, if it has any, fail to vouch for its output columns."""
+    if hasattr(step, "get_support") or tree.children(step):
+        return False
+    if isinstance(step, FunctionTransformer):
+        return not keeps_columns(step)
+    return isinstance(step, ClassNamePrefixFeaturesOutMixin) or not tree.from_sklearn(step)
+
+
+def verify_columns(
+    model: Model, reference: Model, path: Path, X: Any, columns: ColumnMap | None
+) -> ColumnMap | None:
+    """Pass some rows through both fits, and disown the columns that turn out to be other ones."""
+    rows = np.unique(np.linspace(0, count_rows(X) - 1, _ROWS).astype(int))
+    try:
+        mine, theirs = (
+            _standardised(tree.input_of(root, path, take(X, rows))) for root in (model, reference)
+        )
+    except (TypeError, ValueError):  # not numbers, so there is nothing to correlate
+        return columns
+    width = theirs.shape[1]
+    source = np.arange(width) if columns is None else columns.source
+    if not mine.shape[1] or source.max(initial=0) >= mine.shape[1]:
+        return columns
+    own = (mine[:, source] * theirs).sum(axis=0)
+    doubtful = np.flatnonzero((source >= 0) & theirs.any(axis=0) & (own < 1 - 1e-12))
+    best = np.abs(mine.T @ theirs[:, doubtful]).max(axis=0, initial=0)
+    strength = np.abs(own[doubtful])
+    other = (best - strength > 0.1) | (1 - best < (1 - strength) / 100 - 1e-12)
+    if (own[doubtful] < -0.5).any():
+        warn(f"An earlier step's output columns look reflected from fit to fit. {DECLARE}")
+    if not other.any():
+        return columns
+    warn(
+        "An earlier step put other columns in the place of the full fit's. Have it define "
+        f"get_feature_names_out or get_support; or, if they are components: {DECLARE}"
+    )
+    source = source.copy()
+    source[doubtful[other]] = -1
+    return ColumnMap(source, np.zeros(width, bool) if columns is None else columns.dropped)
+
+
+def looks_reflected(estimate: Array, replicates: Array) -> bool:
+    """Whether some row or column keeps its line from fit to fit, but not its direction."""
+    replicates = replicates[:: max(1, len(replicates) // 500)]
+    for axis in range(estimate.ndim):
+        if estimate.shape[axis] < 2:
+            continue
+        lengths = np.sqrt((estimate**2).sum(axis=axis) * (replicates**2).sum(axis=axis + 1))
+        along = (replicates * estimate).sum(axis=axis + 1) / np.where(lengths > 0, lengths, np.nan)
+        size = np.sqrt((replicates**2).sum(axis=axis + 1))
+        # Noise about 0 also changes direction, but passes through small values on the way.
+        steady = np.quantile(size, 0.05, axis=0) > 0.6 * np.median(size, axis=0)
+        on_line = (np.abs(along) > 0.8).mean(axis=0) > 0.7
+        if (steady & on_line & (along < -0.8).any(axis=0)).any():
+            return True
+    return False
+
+
+def _standardised(Z: Any) -> Array:
+    Z = to_floats(Z.toarray() if sparse.issparse(Z) else Z)
+    Z = np.nan_to_num(Z - Z[0])
+    Z -= Z.mean(axis=0)
+    norms = np.linalg.norm(Z, axis=0)
+    return Z / np.where(norms > 0, norms, 1)

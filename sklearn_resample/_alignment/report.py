@@ -1,0 +1,69 @@
+"""Telling the user how the alignment went."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._exceptions import warn
+from .._typing import Array
+from .site import MEASURES, Site
+
+# A standard error of 0.3 radians puts the limits of an axis most of the way to the 45 degrees
+# at which it becomes its neighbour.
+_MOST_DRIFT = 0.3
+_MOST_AMBIGUOUS = 0.05
+
+
+def alignment_report(
+    sites: Sequence[Site],
+    names: Sequence[str],
+    values: Mapping[Any, Array],
+    weights: Array,
+    inflation: float,
+) -> pd.DataFrame:
+    """``inflation`` turns the spread of the replicates into that of the estimate."""
+    rows, worries = [], {}
+    analysed = {site.path for site in sites if site.on_analysis}
+    for site, name in zip(sites, names):
+        measures = values[site.key][: len(weights)].copy()
+        measures[:, MEASURES.index("drift")] **= 2
+        counts = np.tensordot(weights, ~np.isnan(measures), 1)
+        means = np.tensordot(weights, np.nan_to_num(measures), 1) / np.where(counts, counts, np.nan)
+        reflected, match, swapped, ambiguous, drift = means
+        distinct = ~(ambiguous > _MOST_AMBIGUOUS)
+        if site.mode == "sign":
+            distinct &= ~(inflation * np.sqrt(drift) > _MOST_DRIFT)
+        if site.watched and not distinct.all():
+            worries[name] = site.mode, np.flatnonzero(~distinct) + 1
+        if site.on_analysis or site.path not in analysed:
+            columns = zip(reflected, match, swapped, distinct, counts[0].round().astype(int))
+            rows += [(name, j, site.mode, *row) for j, row in enumerate(columns, 1)]
+    for name, (mode, components) in worries.items():
+        _warn_of_close_axes(name, mode, components)
+    heading = [
+        "step",
+        "component",
+        "method",
+        "reflected",
+        "match",
+        "swapped",
+        "distinct",
+        "n_valid",
+    ]
+    return pd.DataFrame(rows, columns=heading).set_index(["step", "component"])
+
+
+def _warn_of_close_axes(name: str, mode: str, components: Array) -> None:
+    listed = ", ".join(map(str, components[:8])) + (", ..." if len(components) > 8 else "")
+    remedy = "Keep fewer components"
+    if mode == "sign":
+        remedy += ", or, if only their subspace matters, use align='procrustes'"
+    warn(
+        f"Component(s) {listed} of {name} are too close to other axes to be told apart: they mix "
+        f"or swap from fit to fit, so their intervals describe no one component (see "
+        f"alignment_). {remedy}."
+    )

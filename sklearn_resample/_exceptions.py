@@ -1,0 +1,23 @@
+"""The package's own error and warning."""
+
+import inspect
+import os
+import warnings
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class ResampleError(ValueError, RuntimeError):
+    """A resample could not be fitted, or too few could. The cause is in ``__cause__``."""
+
+
+class ResampleWarning(UserWarning):
+    """The result rests on fewer replicates than asked for, or the method may mislead here."""
+
+
+def warn(message: str, category: type[Warning] = ResampleWarning) -> None:
+    """Warn at the first line outside this package, however deep the call is."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,32 @@
+"""What is known about each family of models: one file a family, and one line here."""
+
+from .._typing import Model
+from .base import Family
+from .clusters import KMeansFamily, MixtureFamily
+from .discriminant import DiscriminantFamily
+from .factors import FactorAnalysisFamily, ICAFamily, PartsFamily, SparseFamily
+from .linear import LinearFamily, PairwiseFamily
+from .pca import PCAFamily
+from .pls import PLSFamily
+from .scaler import ScalerFamily
+
+# The first to claim a model has it; the linear family takes whatever else has coef_.
+FAMILIES = (
+    PLSFamily(),
+    PCAFamily(),
+    DiscriminantFamily(),
+    ScalerFamily(),
+    FactorAnalysisFamily(),
+    ICAFamily(),
+    PartsFamily(),
+    SparseFamily(),
+    KMeansFamily(),
+    MixtureFamily(),
+    PairwiseFamily(),
+    LinearFamily(),
+)
+_OTHER = Family()
+
+
+def family_of(model: Model) -> Family:
+    return next((family for family in FAMILIES if family.claims(model)), _OTHER)

@@ -1,0 +1,70 @@
+"""Decompositions whose components have no order, or no orientation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from sklearn import decomposition
+
+from .._alignment.components import Components
+from .._typing import Array, Model
+from .base import Family
+
+if TYPE_CHECKING:
+    from .._statistics.part import Part
+
+
+class _Decomposition(Family):
+    axes: ClassVar = {"components_": ("component", "feature"), "mixing_": ("feature", "component")}
+
+
+class FactorAnalysisFamily(_Decomposition):
+    members = (decomposition.FactorAnalysis,)
+
+    def components(self, model: Model) -> Components:
+        return Components({"components_": 0}, align="procrustes")
+
+    def metric(self, reference: Part) -> Array:
+        model = reference.model
+        return 1 / np.sqrt((model.components_**2).sum(axis=0) + model.noise_variance_)
+
+
+class ICAFamily(_Decomposition):
+    members = (decomposition.FastICA,)
+
+    def components(self, model: Model) -> Components:
+        return Components({"components_": 0, "mixing_": 1}, align="permutation")
+
+    def metric(self, reference: Part) -> Array:
+        """The cosine then is the correlation of the sources."""
+        data = reference.data
+        return np.linalg.qr(data.X - data.x_mean, mode="r").T
+
+
+class PartsFamily(_Decomposition):
+    """Non-negative components, which cannot be reflected."""
+
+    members = (
+        decomposition.NMF,
+        decomposition.MiniBatchNMF,
+        decomposition.LatentDirichletAllocation,
+    )
+
+    def components(self, model: Model) -> Components:
+        axes = {"components_": 0, "exp_dirichlet_component_": 0}
+        return Components(unsigned=axes, align="permutation")
+
+
+class SparseFamily(_Decomposition):
+    members = (
+        decomposition.SparsePCA,
+        decomposition.MiniBatchSparsePCA,
+        decomposition.DictionaryLearning,
+        decomposition.MiniBatchDictionaryLearning,
+    )
+
+    def components(self, model: Model) -> Components:
+        if getattr(model, "positive_code", False) or getattr(model, "positive_dict", False):
+            return Components(unsigned={"components_": 0}, align="permutation")
+        return Components({"components_": 0}, align="permutation")

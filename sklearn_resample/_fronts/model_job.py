@@ -1,0 +1,179 @@
+"""The job of a wrapper: fit the model to a resample, align it, and read its statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from .._alignment.aligner import Aligner, Replicate
+from .._alignment.columns import Trace
+from .._alignment.planning import plan_sites
+from .._alignment.site import MEASURES
+from .._engines.budget import check_memory
+from .._engines.outputs import Outcome
+from .._families import family_of
+from .._model import tree
+from .._model.fitter import Fitter
+from .._results.base import Estimate
+from .._sample import Sample, column_names
+from .._schemes.units import Units
+from .._statistics.axes import label_axis
+from .._statistics.fit import Fit
+from .._statistics.linear_map import linear_statistics
+from .._statistics.selection import available, by_name, select
+from .._statistics.statistic import Statistic, as_labelled, positional_axes
+from .._typing import Array, Model
+from .kernel_job import KernelChain
+
+_MOST_HIDDEN_FLOATS = 2**25
+
+
+@dataclass(frozen=True)
+class ModelRecipe:
+    """Plain data from which the job can be built again, as it is after unpickling."""
+
+    template: Model
+    sample: Sample
+    units: Units
+    seed: int
+    request: dict[str, Any] | None
+    align: Any
+    keep: bool
+    n_fits: int
+    class_remedy: str
+    reference: Model = None
+    seconds: float = 0.0
+
+    def fitter(self) -> Fitter:
+        sizes = len(self.sample), int(self.units.counts.sum())
+        as_weights = family_of(self.template).counts_as_weights(self.template, *sizes)
+        if not as_weights and sizes[1] > sizes[0]:
+            check_memory(
+                8.0 * sizes[1] * np.prod(getattr(self.sample.X, "shape", (1,))[1:]),
+                f"Writing out the {sizes[1]:,} counted rows for {type(self.template).__name__}",
+                "Pass the counts as sample_weight if the model takes it, or use fewer.",
+            )
+        return Fitter(self.template, self.sample, self.units, self.seed, as_weights)
+
+    def fitted(self, how: Callable[[Model, Sample], Any] | None) -> tuple[ModelRecipe, Any]:
+        """Make the full fit, in just the way that the replicates will be made."""
+        draw, start = self.fitter().draw(self.units.counts), perf_counter()
+        output = draw.fit(how)
+        return replace(self, reference=draw.model, seconds=perf_counter() - start), output
+
+    def job(self) -> ModelJob:
+        return ModelJob(self)
+
+    def kernel(self, job: ModelJob, forced: bool) -> KernelChain:
+        return KernelChain(self.reference, job.fitter, job.aligner, self.keep, forced)
+
+
+class ModelJob:
+    def __init__(self, recipe: ModelRecipe) -> None:
+        start = perf_counter()
+        self.fitter, self.keep, sample = recipe.fitter(), recipe.keep, recipe.sample
+        calls = any(map(callable, (recipe.request or {}).values()))
+        self.fitter.overwrites |= calls
+        counts = recipe.units.counts
+        # Only a callable could change the data, so nothing else needs a copy of them.
+        untouched = not self.fitter.overwrites and counts.max() == 1
+        fit = Fit(
+            recipe.reference, lambda: sample if untouched else self.fitter.written_out(counts)
+        )
+        asked = _asked(recipe, fit)
+        names = column_names(sample.X) if hasattr(sample.X, "columns") else None
+        trace = Trace(fit.model, names)
+        statistics = asked + _hidden(asked, fit, sample)
+        self.estimates = {s.name: _estimate(s, fit, trace, sample.y) for s in statistics}
+        for statistic in statistics[len(asked) :]:
+            if self.estimates[statistic.name].value.size * recipe.n_fits > _MOST_HIDDEN_FLOATS:
+                del self.estimates[statistic.name]
+        statistics = [s for s in statistics if s.name in self.estimates]
+        self.visible = [s.name for s in asked]
+        self.aligner = Aligner(
+            fit,
+            trace,
+            statistics,
+            self.estimates,
+            plan_sites(fit, recipe.align, statistics, recipe.keep),
+            names=names,
+            class_remedy=recipe.class_remedy,
+            probing=recipe.align is not None,
+        )
+        self.starts = {
+            path: start_from
+            for path in fit.steps
+            if (start_from := fit.part(path).family.warm_start(fit.part(path).model))
+            and all(type(fit.part(path[:i]).model) is Pipeline for i in range(len(path)))
+            and not any(map(tree.is_search, tree.walk(recipe.template)))
+        }
+        self.seconds = recipe.seconds + (perf_counter() - start if calls else 0)
+
+    @property
+    def shapes(self) -> dict[Hashable, tuple[int, ...]]:
+        return {
+            **{name: estimate.value.shape for name, estimate in self.estimates.items()},
+            **{site.key: (len(MEASURES), site.size) for site in self.aligner.sites},
+        }
+
+    def __call__(self, counts: Array, reweighting: Array | None) -> Outcome:
+        draw = self.fitter.draw(counts, reweighting)
+        for path, attributes in self.starts.items():
+            vars(tree.locate(draw.model, path)).update(attributes)
+        replicate = Replicate(self.aligner, draw.model, draw.data)
+        draw.fit(replicate.fit_model if self.aligner.sites else None)
+        replicate.read()
+        return Outcome(replicate.values, replicate.defect, draw.model if self.keep else None)
+
+    def remedy(self, counts: Array) -> str:
+        """For a resample that could not be fitted."""
+        classes, y = self.aligner.classes, self.fitter.sample.y
+        if classes is not None and len(set(np.ravel(np.asarray(y)[counts > 0]))) < len(classes):
+            return f" A class is missing from it. {self.aligner.class_remedy}"
+        return ""
+
+
+def _asked(recipe: ModelRecipe, fit: Fit) -> list[Statistic]:
+    request = recipe.request
+    if request is None and hasattr(recipe.align, "axes"):
+        request = _declared_default(recipe.align, fit)
+    asked = select(request, fit)
+    if not asked and not recipe.keep:
+        raise ValueError(
+            f"{type(fit.part(fit.steps[-1]).model).__name__} has no default statistic. Set "
+            f"statistics to a name ({', '.join(available(fit)) or 'it has none'}) or to a callable "
+            "f(estimator, X, y); or, for predict_interval alone, set keep_estimators=True."
+        )
+    return asked
+
+
+def _declared_default(declared: Any, fit: Fit) -> dict[str, Any] | None:
+    first = next(iter(declared.axes))
+    final = fit.part(fit.steps[-1]).model
+    return {first: first} if hasattr(final, first) and not hasattr(final, "coef_") else None
+
+
+def _hidden(asked: list[Statistic], fit: Fit, sample: Sample) -> list[Statistic]:
+    final, hidden = fit.steps[-1], linear_statistics(fit, sample.X)
+    covered = any((s.name, s.path, s.attribute) == ("coef_", final, "coef_") for s in asked)
+    if not covered and hasattr(fit.part(final).model, "coef_"):
+        hidden.append(replace(by_name(HIDDEN_COEF, "coef_", fit), hidden=True))
+    return hidden
+
+
+HIDDEN_COEF = "(coef)"
+
+
+def _estimate(statistic: Statistic, fit: Fit, trace: Trace, y: Any) -> Estimate:
+    values, axes = as_labelled(statistic.name, statistic.read(fit))
+    values = np.array(values, dtype=float, order="C")
+    if axes is None and statistic.path is not None:
+        part, kinds = fit.part(statistic.path), statistic.kinds
+        features = [c.name for c in trace.into(statistic.path)] if "feature" in kinds else ()
+        axes = tuple(label_axis(k, n, part, features, y) for k, n in zip(kinds, values.shape))
+    return Estimate(statistic.name, values, axes or positional_axes(values.shape))

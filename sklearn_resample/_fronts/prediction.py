@@ -1,0 +1,202 @@
+"""Intervals for predictions: of the fitted mean, and of a new observation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._engines.products import working_floats
+from .._exceptions import warn
+from .._results.base import Estimate
+from .._results.jackknife import JackknifeResult
+from .._results.out_of_bag import absences, out_of_bag_means
+from .._sample import Sample, count_rows, take, to_floats
+from .._schemes.blocks import chunks
+from .._schemes.bootstrap import Bootstrap
+from .._schemes.jackknife import Jackknife
+from .._typing import Array, Model
+
+
+@dataclass(frozen=True)
+class LinearFits:
+    """The replicates of a linear model. Predictions are indexed by fit, row and target."""
+
+    slopes: Array
+    offsets: Array
+    full_slope: Array = None
+    full_offset: Array = None
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def predict(self, X: Any) -> Array:
+        n_fits, n_targets = self.offsets.shape
+        flat = _matrix(X) @ self.slopes.reshape(n_fits * n_targets, -1).T
+        flat += self.offsets.ravel()
+        return flat.reshape(-1, n_fits, n_targets).swapaxes(0, 1)
+
+    def predict_pairs(self, fits: Array, rows: Array, X: Any) -> Array:
+        """Predict each row from its own fit."""
+        X, slopes = _matrix(X), self.slopes.reshape(*self.offsets.shape, -1)
+        predictions = self.offsets[fits]
+        for pairs in chunks(np.arange(len(rows)), 2**18 // slopes[0].size):
+            part = X[rows[pairs]]
+            part = part.toarray() if sparse.issparse(part) else part
+            predictions[pairs] += np.einsum("ip,iqp->iq", part, slopes[fits[pairs]])
+        return predictions
+
+
+@dataclass(frozen=True)
+class KeptFits:
+    """The replicates of any model; None where the fit failed."""
+
+    estimators: list[Model]
+    n_targets: int
+
+    def __len__(self) -> int:
+        return len(self.estimators)
+
+    def predict(self, X: Any) -> Array:
+        return np.array([self.predict_one(fit, X) for fit in range(len(self))])
+
+    def predict_one(self, fit: int, X: Any) -> Array:
+        model, n_rows = self.estimators[fit], count_rows(X)
+        if model is None:
+            return np.full((n_rows, self.n_targets), np.nan)
+        return to_floats(model.predict(take(X, np.arange(n_rows))))
+
+    def predict_pairs(self, fits: Array, rows: Array, X: Any) -> Array:
+        predictions = np.full((len(rows), self.n_targets), np.nan)
+        for pairs in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(fits)) + 1):
+            try:
+                predictions[pairs] = self.predict_one(fits[pairs[0]], take(X, rows[pairs]))
+            except ValueError:  # such as a category that only the left-out row has
+                continue
+        return predictions
+
+
+Fits = LinearFits | KeptFits
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Each training observation's error under a fit that did not see it."""
+
+    fits: Array
+    sizes: Array
+    repeats: Array
+
+
+def jackknife_residuals(fits: Fits, scheme: Jackknife, sample: Sample) -> Residuals:
+    removed = scheme.deletions(np.arange(scheme.layout.n_fits)).removed
+    which = np.repeat(np.arange(removed.shape[0]), np.diff(removed.indptr))
+    predictions = fits.predict_pairs(which, removed.indices, sample.X)
+    sizes = np.abs(to_floats(sample.y)[removed.indices] - predictions)
+    return Residuals(which, sizes, removed.data * scheme.layout.weights()[which])
+
+
+def out_of_bag_ensembles(
+    fits: Fits, scheme: Bootstrap, sample: Sample
+) -> tuple[Callable[[Any], Array], Residuals]:
+    """For each unit, the mean of the fits that lack it: how it predicts, and its errors."""
+    units, y = scheme.units, to_floats(sample.y)
+    which, rows = units.per_row(np.arange(len(units))), np.arange(len(y))
+    if isinstance(fits, LinearFits):
+        slopes = out_of_bag_means(scheme, fits.slopes.reshape(len(fits), -1))
+        ensembles = LinearFits(slopes, out_of_bag_means(scheme, fits.offsets))
+        predictions = ensembles.predict_pairs(which, rows, sample.X)
+        return ensembles.predict, Residuals(which, np.abs(y - predictions), units.counts)
+
+    def predict(X: Any) -> Array:
+        each = fits.predict(X)
+        return out_of_bag_means(scheme, each.reshape(len(fits), -1)).reshape(-1, *each.shape[1:])
+
+    total, count = np.zeros_like(y), np.zeros((len(y), 1))
+    for indices, absent in absences(scheme):
+        for fit, weights in zip(indices, absent[:, which]):
+            out = np.flatnonzero(weights)
+            if len(out) and fits.estimators[fit] is not None:
+                total[out] += weights[out, None] * fits.predict_one(fit, take(sample.X, out))
+                count[out] += weights[out, None]
+    predictions = total / np.where(count > 0, count, np.nan)
+    return predict, Residuals(which, np.abs(y - predictions), units.counts)
+
+
+def observation_limits(
+    predict: Callable[[Any], Array], residuals: Residuals, X: Any, level: float, n_fits: int
+) -> Array:
+    """The jackknife+ of Barber, Candès, Ramdas and Tibshirani (2021)."""
+    known = ~np.isnan(residuals.sizes).any(axis=1)
+    fits, sizes, repeats = residuals.fits[known], residuals.sizes[known], residuals.repeats[known]
+    if not known.all():
+        warn(
+            f"{np.sum(~known)} training row(s) have no prediction from a fit that lacks them, and "
+            "are left out of the interval. Look at failures_, or use more resamples."
+        )
+    limits = np.tile([-np.inf, np.inf], (count_rows(X), sizes.shape[1], 1))
+    rank = int((1 - level) * (repeats.sum() + 1) + 1e-9)
+    if rank < 1:
+        warn(
+            f"{repeats.sum():.0f} left-out observations are too few for a {100 * level:g}% "
+            "interval, so it is unbounded. Lower confidence_level."
+        )
+        return limits
+    for rows, part in _pieces(X, max(n_fits, len(fits)) * sizes.shape[1]):
+        predictions = predict(part).transpose(1, 2, 0)[:, :, fits]
+        limits[rows, :, 0] = _smallest(predictions - sizes.T, repeats, rank)
+        limits[rows, :, 1] = -_smallest(-predictions - sizes.T, repeats, rank)
+    return limits
+
+
+def mean_limits(fits: Fits, blank: Any, X: Any, centre: Array, level: float) -> Array:
+    """The fitted method's interval, with each prediction as the statistic."""
+    if isinstance(fits, LinearFits) and isinstance(blank, JackknifeResult):
+        return _linear_mean_limits(fits, blank, X, centre, level)
+    limits = np.empty((*centre.shape, 2))
+    for rows, part in _pieces(X, len(fits) * centre.shape[1]):
+        result = blank._like(Estimate("prediction", centre[rows], ()), fits.predict(part))
+        limits[rows] = result.interval(level, alternative="two-sided")
+    return limits
+
+
+def _linear_mean_limits(
+    fits: LinearFits, blank: JackknifeResult, X: Any, centre: Array, level: float
+) -> Array:
+    """The coefficients' covariance gives the same limits, at a cost that does not grow with n."""
+    limits, slopes = np.empty((*centre.shape, 2)), fits.slopes.reshape(*fits.offsets.shape, -1)
+    for target in range(centre.shape[1]):
+        values = np.column_stack([slopes[:, target], fits.offsets[:, target]])
+        full = np.append(
+            fits.full_slope.reshape(slopes.shape[1:])[target], fits.full_offset[target]
+        )
+        result = blank._like(Estimate("coefficients", full, ()), values)
+        root = np.linalg.qr(result._deviations(), mode="r")
+        quantile, shift = result._t_quantile((1 + level) / 2)[0], result._pivot - full
+        for rows, part in _pieces(X, values.shape[1]):
+            part = _matrix(part)
+            half = quantile * np.linalg.norm(part @ root[:, :-1].T + root[:, -1], axis=1)
+            middle = centre[rows, target] + part @ shift[:-1] + shift[-1]
+            limits[rows, target] = middle[:, None] + half[:, None] * [-1, 1]
+    return limits
+
+
+def _smallest(values: Array, repeats: Array, rank: int) -> Array:
+    if (repeats == 1).all():
+        values.partition(rank - 1, axis=-1)
+        return values[..., rank - 1]
+    order = np.argsort(values, axis=-1)
+    place = (np.cumsum(repeats[order], axis=-1) < rank).sum(axis=-1, keepdims=True)
+    return np.take_along_axis(values, np.take_along_axis(order, place, -1), -1)[..., 0]
+
+
+def _pieces(X: Any, floats_a_row: int) -> Iterator[tuple[Array, Any]]:
+    for rows in chunks(np.arange(count_rows(X)), working_floats() // (8 * floats_a_row)):
+        yield rows, take(X, rows)
+
+
+def _matrix(X: Any) -> Array:
+    return X if sparse.issparse(X) else to_floats(X)

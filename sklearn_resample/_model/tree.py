@@ -1,0 +1,121 @@
+"""Finding one's way in pipelines, unions and searches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from sklearn.compose import ColumnTransformer
+from sklearn.feature_selection import RFE
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from .._typing import Model, Path
+from .private_api import select_columns
+
+
+def is_estimator(value: Any) -> bool:
+    return hasattr(type(value), "get_params") and hasattr(type(value), "fit")
+
+
+def is_search(model: Model) -> bool:
+    return hasattr(model, "refit") and hasattr(model, "estimator") and hasattr(model, "cv")
+
+
+def from_sklearn(model: Model) -> bool:
+    return type(model).__module__.startswith("sklearn.")
+
+
+def unwrap(model: Model) -> Model:
+    """A search stands for its best estimator."""
+    while "best_estimator_" in getattr(model, "__dict__", ()):
+        model = model.best_estimator_
+    return model
+
+
+def children(model: Model) -> dict[str, Model]:
+    """The named parts of a model, fitted if it is, in the order in which data meet them."""
+    if isinstance(model, Pipeline):
+        named = model.steps
+    elif isinstance(model, ColumnTransformer):
+        parts = getattr(model, "transformers_", model.transformers)
+        used = getattr(model, "output_indices_", {})
+        named = [(n, part) for n, part, _ in parts if used.get(n) != slice(0, 0)]
+    elif isinstance(model, FeatureUnion):
+        named = model.transformer_list
+    else:
+        state = getattr(model, "__dict__", {})
+        named = [(name, state.get(name + "_")) for name in ("estimator", "regressor")]
+        # An ensemble keeps its unfitted template under the same name.
+        named = [] if "estimators_" in state else named
+    return {name: part for name, part in named if is_estimator(part)}
+
+
+def locate(root: Model, path: Path) -> Model:
+    model = unwrap(root)
+    for name in path:
+        model = unwrap(children(model)[name])
+    return model
+
+
+def parts(root: Model, path: Path = ()) -> Iterator[tuple[Path, Model]]:
+    """The model and all its parts, each before its own."""
+    model = unwrap(root)
+    yield path, model
+    for name, child in children(model).items():
+        yield from parts(child, (*path, name))
+
+
+def final_path(root: Model) -> Path:
+    """The path to the part that gives the output."""
+    model = unwrap(root)
+    if isinstance(model, Pipeline | RFE) and children(model):
+        name, last = list(children(model).items())[-1]
+        return (name, *final_path(last))
+    return ()
+
+
+def upstream(root: Model, path: Path) -> list[tuple[Path, Model]]:
+    """The steps that the data pass through before they reach this part."""
+    steps, model = [], unwrap(root)
+    for depth, name in enumerate(path):
+        named = children(model)
+        if isinstance(model, Pipeline):
+            before = list(named)[: list(named).index(name)]
+            steps += [((*path[:depth], step), unwrap(named[step])) for step in before]
+        elif isinstance(model, RFE):
+            steps.append((path[:depth], model))
+        model = unwrap(named[name])
+    return steps
+
+
+def input_of(root: Model, path: Path, X: Any) -> Any:
+    """X as it reaches this part."""
+    model = unwrap(root)
+    for name in path:
+        named = children(model)
+        if isinstance(model, Pipeline):
+            for step in list(named)[: list(named).index(name)]:
+                X = named[step].transform(X)
+        elif isinstance(model, ColumnTransformer):
+            X = select_columns(X, columns_of(model, name))
+        elif isinstance(model, RFE):
+            X = model.transform(X)
+        model = unwrap(named[name])
+    return X
+
+
+def columns_of(union: ColumnTransformer, name: str) -> Any:
+    return next(columns for part, _, columns in union.transformers_ if part == name)
+
+
+def walk(value: Any) -> Iterator[Any]:
+    """Every estimator and splitter in an object, fitted parts too. A frozen one is not entered."""
+    if isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            if not isinstance(item, float | int | str):
+                yield from walk(item)
+    elif is_estimator(value) or hasattr(type(value), "get_n_splits"):
+        yield value
+        if is_estimator(value) and not isinstance(value, FrozenEstimator):
+            yield from walk(dict(getattr(value, "__dict__", {})))

@@ -1,0 +1,39 @@
+"""Warnings that a confidence level asks more than the resamples can give."""
+
+import math
+
+import numpy as np
+from scipy import stats
+
+from .._exceptions import warn
+from .._typing import Array
+from .base import IntervalOptions
+
+
+def too_few_resamples(n_resamples: int, reach: Array, options: IntervalOptions) -> None:
+    """``reach`` is, for each element, the tail probability at which its replicates are read."""
+    short = (n_resamples + 1) * reach < 1 - 1e-9
+    if not short.any():
+        return
+    needed = 5 / max(np.median(reach[short]), 1e-12)
+    remedy = (
+        f"Use n_resamples={math.ceil(round(needed, 6)):,} or more."
+        if needed <= 1e6
+        else "No feasible number would do: use another method."
+    )
+    warn(
+        f"{n_resamples} resamples are too few for a {100 * options.confidence_level:g}% "
+        f"{options.method} interval: a limit is simply the most extreme replicate. {remedy}"
+    )
+
+
+def too_few_groups(n_groups: int, n_strata: int, options: IntervalOptions) -> None:
+    df = n_groups - n_strata
+    # The error rate that the interval would have for the mean of normal data.
+    actual = stats.t.sf(stats.norm.isf(options.tail) * math.sqrt(df / n_groups), df)
+    if actual > 2 * options.tail:
+        warn(
+            f"{n_groups} groups are too few for a {100 * options.confidence_level:g}% "
+            f"{options.method} interval: it will be too narrow. Use the jackknife, whose t "
+            "interval allows for that, or method='studentized'."
+        )

@@ -1,0 +1,138 @@
+"""The bootstrap's interval methods.
+
+Each is a confidence distribution: ``end`` is its quantile function, on the scale of normal scores,
+and ``at_zero`` its mass on either side of 0. So a p-value always agrees with its interval.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtr, ndtri
+
+from .._typing import Array
+from .base import ratio
+from .quantiles import Distribution
+
+
+class Method(ABC):
+    def __init__(self, values: Distribution) -> None:
+        self.values = values
+
+    @abstractmethod
+    def end(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def at_zero(self) -> tuple[Array, Array]: ...
+
+    def end_error(self, z: float) -> Array:
+        """The Monte Carlo error of an end: that of its rank, read off the replicates."""
+        step = 2 * self.score_error(z)
+        return np.abs(self.end(z + step) - self.end(z - step)) / 4
+
+    def score_error(self, z: Array) -> Array:
+        return np.sqrt(ndtr(z) * ndtr(-z) / np.maximum(self.values.count, 1)) / stats.norm.pdf(z)
+
+    def tails(self, point: Array) -> tuple[Array, Array]:
+        values = self.values
+        point = np.broadcast_to(point, values.count.shape)
+        return (
+            values.with_one_more(values.share_up_to(point)),
+            values.with_one_more(values.share_from(point)),
+        )
+
+
+class Percentile(Method):
+    """Quantiles of the replicates. Subclasses move the score at which they are read."""
+
+    def moved(self, z: Array) -> Array:
+        return z
+
+    def moved_back(self, z: Array) -> Array:
+        return z
+
+    def end(self, z: Array) -> Array:
+        return self.values.quantile(ndtr(self.moved(z)))
+
+    def at_zero(self) -> tuple[Array, Array]:
+        below, above = self.tails(0.0)
+        return ndtr(self.moved_back(ndtri(below))), ndtr(-self.moved_back(-ndtri(above)))
+
+
+class Expanded(Percentile):
+    """Hesterberg's percentile interval, widened to match Student's t for a normal mean."""
+
+    def __init__(self, values: Distribution, n_units: int, df: int) -> None:
+        super().__init__(values)
+        self.df, self.stretch = df, np.sqrt(n_units / df)
+
+    def moved(self, z: Array) -> Array:
+        return self.stretch * stats.t.ppf(ndtr(z), self.df)
+
+    def moved_back(self, z: Array) -> Array:
+        return ndtri(stats.t.cdf(z / self.stretch, self.df))
+
+    def score_error(self, z: Array) -> Array:
+        slope = (self.moved(z + 0.01) - self.moved(z - 0.01)) / 0.02
+        return super().score_error(np.clip(self.moved(z), -5, 5)) / slope
+
+
+class BiasCorrected(Percentile):
+    """Efron's BCa; with no acceleration, BC."""
+
+    def __init__(
+        self, values: Distribution, estimate: Array, tolerance: Array, acceleration: Array
+    ) -> None:
+        super().__init__(values)
+        # Ties count as half. The limit keeps a one-sided pile of replicates finite.
+        share = (
+            values.share_up_to(estimate + tolerance) + 1 - values.share_from(estimate - tolerance)
+        ) / 2
+        least = 0.5 / np.maximum(values.count, 1)
+        self.z0, self.acceleration = ndtri(np.clip(share, least, 1 - least)), acceleration
+
+    def moved(self, z: Array) -> Array:
+        shifted = self.z0 + z
+        return self.z0 + shifted / np.maximum(1 - self.acceleration * shifted, 1e-12)
+
+    def moved_back(self, z: Array) -> Array:
+        shifted = np.clip(z, -40, 40) - self.z0
+        moved = shifted / np.maximum(1 + self.acceleration * shifted, 1e-12) - self.z0
+        return np.where(np.isinf(z), z, moved)
+
+    def score_error(self, z: Array) -> Array:
+        of_rank = super().score_error(np.clip(self.moved(z), -5, 5))
+        slope = np.maximum(1 - self.acceleration * (self.z0 + z), 0.1) ** -2
+        return np.hypot(of_rank, (1 + slope) * super().score_error(self.z0)) / slope
+
+
+class Pivotal(Method):
+    """The basic interval, or the studentized one: ``values`` are errors in units of ``scale``."""
+
+    def __init__(self, values: Distribution, estimate: Array, scale: Array) -> None:
+        super().__init__(values)
+        self.estimate, self.scale = estimate, scale
+
+    def end(self, z: Array) -> Array:
+        return self.estimate - self.scale * self.values.quantile(ndtr(-z))
+
+    def at_zero(self) -> tuple[Array, Array]:
+        above, below = self.tails(ratio(self.estimate, self.scale))
+        return below, above
+
+
+class Normal(Method):
+    def __init__(self, centre: Array, error: Array, noise: tuple[Array, Array]) -> None:
+        self.centre, self.error, self.noise = centre, error, noise
+
+    def end(self, z: Array) -> Array:
+        return self.centre + z * self.error
+
+    def at_zero(self) -> tuple[Array, Array]:
+        z = ratio(self.centre, self.error)
+        return ndtr(-z), ndtr(z)
+
+    def end_error(self, z: float) -> Array:
+        return np.hypot(self.noise[0], z * self.noise[1])

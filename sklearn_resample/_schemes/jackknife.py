@@ -1,0 +1,251 @@
+"""The jackknife schemes: leave out each unit, each block, every subset, or a random few."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._checks import check_integer
+from .._typing import Array
+from .blocks import Block, Counts, Deletions, Scheme, tally
+from .subsets import check_enumerable, log10_subsets, subsets_at
+from .units import Units
+
+_WRITE_OUT_LIMIT = 10_000_000
+
+Twins = Callable[[], Array]
+"""Numbers the distinct rows. It is called only by the schemes that can use the answer."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the fits of a jackknife stand for its replicates: all that its formulas need."""
+
+    n_units: int
+    n_fits: int
+    """Distinct deletions. A random jackknife has more fits after these, for its bias."""
+    delete: int = 1
+    random: bool = False
+    strata: Array | None = None
+    """The stratum of each fit."""
+    fit_of: Array | None = None
+    """The fit that serves each labelled unit, where identical units share one."""
+    repeats: Array | None = None
+    """How many replicates each labelled unit stands for."""
+    labels: pd.Index | None = None
+
+    @property
+    def paired(self) -> bool:
+        return self.random and self.delete == 1
+
+    def weights(self) -> Array:
+        """How many replicates each fit stands for."""
+        fit_of = np.arange(self.n_fits) if self.fit_of is None else self.fit_of
+        return np.bincount(fit_of, self.repeats, self.n_fits).astype(float)
+
+    def expand(self, fits: Array) -> Array:
+        """Turn one entry a fit into one entry a replicate."""
+        fits = fits[: self.n_fits] if self.fit_of is None else fits[self.fit_of]
+        return fits if self.repeats is None else np.repeat(fits, self.repeats, axis=0)
+
+
+class Jackknife(Scheme):
+    layout: Layout
+
+    @abstractmethod
+    def removed(self, indices: Array) -> sparse.csr_array:
+        """How many of each unit these resamples remove."""
+
+    def block(self, indices: Array) -> Block:
+        return self.deletions(indices)
+
+    def deletions(self, indices: Array) -> Deletions:
+        return Deletions(self.units.counts, self.units.to_rows(self.removed(indices)))
+
+    def describe(self, index: int) -> str:
+        removed = self.removed(np.array([index]))
+        names = ", ".join(map(str, self.units.labels[removed.indices[:5]]))
+        names += ", ..." if removed.nnz > 5 else ""
+        action = "without" if removed.data[0] > 0 else "with a second copy of"
+        return f"resample {index} ({action} {self.units.noun}{'s' * (removed.nnz > 1)} {names})"
+
+
+class ListedDeletions(Jackknife):
+    """A jackknife with few enough deletions to list them all."""
+
+    def __init__(self, units: Units, listed: sparse.csr_array, layout: Layout) -> None:
+        self.units, self.listed, self.layout = units, listed, layout
+        self.makes_copies = layout.paired
+
+    def __len__(self) -> int:
+        return self.listed.shape[0]
+
+    @property
+    def width(self) -> int:
+        return math.ceil(self.listed.nnz / len(self) * len(self.units.counts) / len(self.units))
+
+    def removed(self, indices: Array) -> sparse.csr_array:
+        return self.listed[indices]
+
+
+class ReweightedDeletions(ListedDeletions):
+    """The stratified jackknife: the rest of the stratum makes up for the unit left out."""
+
+    @property
+    def width(self) -> int:
+        return len(self.units.counts)
+
+    def block(self, indices: Array) -> Block:
+        assert self.units.strata is not None and self.layout.strata is not None
+        sizes = np.bincount(self.units.strata, self.units.multiplicity)
+        stratum = self.layout.strata[indices, None]
+        inside = self.units.per_row(self.units.strata) == stratum
+        factors = np.where(inside, (sizes / (sizes - 1))[stratum], 1.0)
+        return Counts(self.deletions(indices).written_out().matrix, factors)
+
+
+class Subsets(Jackknife):
+    """Delete d units at a time: every subset, or independent random ones."""
+
+    def __init__(self, units: Units, delete: int, n_resamples: int | None, seed: int) -> None:
+        self.units, self.seed = units, seed
+        n_fits = math.comb(units.total, delete) if n_resamples is None else n_resamples
+        self.layout = Layout(units.total, n_fits, delete, random=n_resamples is not None)
+
+    def __len__(self) -> int:
+        return self.layout.n_fits
+
+    @property
+    def width(self) -> int:
+        return math.ceil(self.layout.delete * len(self.units.counts) / len(self.units))
+
+    def removed(self, indices: Array) -> sparse.csr_array:
+        n, delete = self.layout.n_units, self.layout.delete
+        if self.layout.random:
+            streams = (np.random.default_rng([self.seed, index]) for index in indices)
+            positions = np.array([rng.choice(n, delete, replace=False) for rng in streams])
+        else:
+            positions = subsets_at(indices, n, delete)
+        return tally(self.units.at(positions), len(self.units))
+
+
+def check_jackknife_options(n_blocks: int | None, delete: int, n_resamples: int | None) -> None:
+    check_integer("delete", delete, 1)
+    if n_resamples is not None:
+        check_integer("n_resamples", n_resamples, 2)
+    if n_blocks is not None:
+        check_integer("n_blocks", n_blocks, 2)
+        if delete > 1 or n_resamples is not None:
+            other = "delete" if delete > 1 else "n_resamples"
+            raise ValueError(
+                f"n_blocks cannot be combined with {other}: each block is left out once. "
+                "Set only one of them."
+            )
+
+
+def choose_jackknife(
+    units: Units,
+    twins: Twins,
+    *,
+    n_blocks: int | None,
+    delete: int,
+    n_resamples: int | None,
+    seed: int,
+    reweight: bool = False,
+) -> Jackknife:
+    """Pick the scheme that the options describe."""
+    n, nouns = units.total, f"{units.noun}s"
+    if units.strata is not None and (n_blocks or n_resamples or delete > 1):
+        option = "n_blocks" if n_blocks else "delete" if delete > 1 else "n_resamples"
+        raise ValueError(
+            f"strata cannot be combined with {option}: the stratified jackknife leaves out each "
+            f"{units.noun} in turn. For fewer fits, pass groups that lie within the strata."
+        )
+    if n_blocks is not None:
+        if n_blocks > n:
+            raise ValueError(f"n_blocks={n_blocks} exceeds the {n} {nouns}. Use fewer blocks.")
+        return leave_blocks_out(units, n_blocks, seed)
+    if delete >= n:
+        raise ValueError(f"delete={delete} leaves none of the {n} {nouns}. Delete fewer.")
+    magnitude = log10_subsets(n, delete)
+    if n_resamples is not None and magnitude < 15:
+        possible = math.comb(n, delete)
+        if n_resamples > possible:
+            raise ValueError(
+                f"n_resamples={n_resamples} exceeds the {possible} ways to leave out {delete} of "
+                f"{n} {nouns}. Set n_resamples=None to use them all."
+            )
+        n_resamples = None if n_resamples == possible else n_resamples
+    if delete > 1:
+        if n_resamples is None:
+            what = f"delete={delete} with {n} {nouns}"
+            check_enumerable(magnitude, what, "Set n_resamples to draw subsets at random.")
+        return Subsets(units, delete, n_resamples, seed)
+    if n_resamples is not None:
+        return _random_jackknife(units, twins, n_resamples, seed)
+    return leave_each_out(units, twins, reweight)
+
+
+def leave_each_out(units: Units, twins: Twins, reweight: bool = False) -> Jackknife:
+    first, fit_of = _distinct(units, twins, np.arange(len(units)))
+    layout = Layout(
+        units.total,
+        len(first),
+        strata=None if units.strata is None else units.strata[first],
+        fit_of=fit_of,
+        repeats=None if units.total == len(units) else units.multiplicity,
+        labels=units.labels,
+    )
+    kind = ReweightedDeletions if reweight and units.strata is not None else ListedDeletions
+    return kind(units, tally(first[:, None], len(units)), layout)
+
+
+def leave_blocks_out(units: Units, n_blocks: int, seed: int) -> Jackknife:
+    listed = deal(units.multiplicity, units.strata, n_blocks, np.random.default_rng(seed))
+    labels = pd.RangeIndex(n_blocks, name="block")
+    return ListedDeletions(units, listed, Layout(n_blocks, n_blocks, labels=labels))
+
+
+def deal(
+    multiplicity: Array, strata: Array | None, n_blocks: int, rng: np.random.Generator
+) -> sparse.csr_array:
+    """Deal the units into blocks like cards, so that each stratum is spread evenly."""
+    if multiplicity.sum() > max(_WRITE_OUT_LIMIT, len(multiplicity)):
+        return sparse.csr_array(rng.multinomial(multiplicity, np.full(n_blocks, 1 / n_blocks)).T)
+    pack = rng.permutation(np.repeat(np.arange(len(multiplicity)), multiplicity))
+    if strata is not None:
+        pack = pack[np.argsort(strata[pack], kind="stable")]
+    hands = np.arange(len(pack)) % n_blocks
+    shape = (n_blocks, len(multiplicity))
+    return sparse.csr_array((np.ones_like(pack), (hands, pack)), shape=shape)
+
+
+def _random_jackknife(units: Units, twins: Twins, size: int, seed: int) -> Jackknife:
+    """Each chosen unit removed, then each duplicated, then the whole sample duplicated."""
+    positions = np.random.default_rng(seed).choice(units.total, size, replace=False)
+    chosen = units.at(np.sort(positions))
+    first, fit_of = _distinct(units, twins, chosen)
+    removals = tally(first[:, None], len(units))
+    doubling = sparse.csr_array(-units.multiplicity[None])
+    listed = sparse.csr_array(sparse.vstack([removals, -removals, doubling], format="csr"))
+    layout = Layout(
+        units.total, len(first), random=True, fit_of=fit_of, labels=units.labels[chosen]
+    )
+    return ListedDeletions(units, listed, layout)
+
+
+def _distinct(units: Units, twins: Twins, chosen: Array) -> tuple[Array, Array | None]:
+    """The chosen units that need a fit of their own, and the fit that serves each one."""
+    keys = twins()[chosen] if units.groups is None else chosen
+    if units.strata is not None:
+        keys = keys * (units.strata.max() + 1) + units.strata[chosen]
+    if (np.diff(keys) > 0).all():
+        return chosen, None
+    fit_of = pd.factorize(keys)[0]
+    return chosen[np.unique(fit_of, return_index=True)[1]], fit_of

@@ -1,0 +1,167 @@
+"""What gets resampled: rows or whole groups, each perhaps counted, each in a stratum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._checks import check_counts
+from .._sample import Sample, check_length
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class Units:
+    """The sampling design.
+
+    A unit is a group, or else a row. A row with a count stands for that many identical units.
+    """
+
+    counts: Array
+    """Observations behind each row; all positive."""
+    groups: Array | None
+    """The unit of each row, or None where rows are the units."""
+    strata: Array | None
+    """The stratum of each unit."""
+    labels: pd.Index
+    """The user's name for each unit."""
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def multiplicity(self) -> Array:
+        """How many identical units each one stands for."""
+        return self.counts if self.groups is None else np.ones(len(self), dtype=np.int64)
+
+    @property
+    def total(self) -> int:
+        return int(self.multiplicity.sum())
+
+    @property
+    def noun(self) -> str:
+        return "row" if self.groups is None else "group"
+
+    def to_rows(self, times: Any) -> Any:
+        """Turn a matrix of how often each unit is taken, dense or sparse, into row counts."""
+        if self.groups is None:
+            return times
+        if not sparse.issparse(times):
+            return times[:, self.groups] * self.counts
+        rows = np.arange(len(self.counts))
+        return times @ sparse.csr_array((self.counts, (self.groups, rows)))
+
+    def per_row(self, values: Array) -> Array:
+        return values if self.groups is None else values[self.groups]
+
+    def written_out(self, sample: Sample) -> tuple[Sample, Units]:
+        """The same design, with a row for each counted observation."""
+        rows = np.repeat(np.arange(len(self.counts)), self.counts)
+        ones = np.ones_like(rows)
+        if self.groups is not None:
+            return sample.take(rows), Units(ones, self.groups[rows], self.strata, self.labels)
+        strata = None if self.strata is None else self.strata[rows]
+        return sample.take(rows), Units(ones, None, strata, self.labels[rows])
+
+    def at(self, positions: Array) -> Array:
+        """The units at these positions of the data as they would be with the counts written out."""
+        if self.total == len(self):
+            return positions
+        return np.searchsorted(np.cumsum(self.multiplicity), positions, side="right")
+
+
+def build_units(
+    sample: Sample,
+    groups: Any = None,
+    strata: Any = None,
+    counts: Any = None,
+    *,
+    sort_groups: bool = False,
+    strata_name: str = "strata",
+) -> tuple[Sample, Units]:
+    """Check the design, and drop the rows whose count is zero.
+
+    Groups are numbered as they appear unless ``sort_groups``, so that random draws do not depend
+    on how the groups are spelt.
+    """
+    n_rows, index = len(sample), sample.index
+    groups, strata = _labels("groups", groups, n_rows), _labels(strata_name, strata, n_rows)
+    if counts is None:
+        counts = np.ones(n_rows, dtype=np.int64)
+    else:
+        counts = check_counts(_labels("counts", counts, n_rows))
+    if not counts.all():
+        kept = np.flatnonzero(counts)
+        sample, counts, index = sample.take(kept), counts[kept], index[kept]
+        groups, strata = (None if v is None else v.iloc[kept] for v in (groups, strata))
+    if groups is not None:
+        groups, index = _number(groups, sort_groups)
+        index = index.rename(index.name or "group")
+    units = Units(counts, groups, None, index)
+    if units.total < 2:
+        raise ValueError(
+            f"Resampling needs at least 2 {units.noun}s, but there is {units.total} {units.noun} "
+            f"(n_samples={counts.sum()}). "
+            + ("Pass more rows." if groups is None else "Pass finer groups, or none.")
+        )
+    if strata is not None:
+        units = Units(counts, groups, _strata_of_units(units, strata, strata_name), index)
+    return sample, units
+
+
+def _labels(name: str, values: Any, n_rows: int) -> pd.Series | None:
+    if values is None:
+        return None
+    if not isinstance(values, pd.Series | pd.Index | pd.Categorical):
+        # From a list, numpy would turn a NaN among strings into the label "nan".
+        values = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+        if values.ndim == 2 and values.shape[1] == 1:
+            values = values[:, 0]
+        if values.ndim != 1:
+            raise ValueError(
+                f"{name} must hold one value a row, but has shape {values.shape}. Pass the "
+                "values of a single column."
+            )
+    series = pd.Series(values).infer_objects()
+    check_length(name, len(series), n_rows)
+    missing = np.flatnonzero(series.isna())
+    if len(missing):
+        raise ValueError(
+            f"{name} has {len(missing)} missing value(s), the first at position {missing[0]}. "
+            "Fill them in, or drop those rows."
+        )
+    return series
+
+
+def _number(labels: pd.Series, sort: bool) -> tuple[Array, pd.Index]:
+    try:
+        codes, distinct = pd.factorize(labels, sort=sort)
+    except TypeError:  # labels of mixed types have no order
+        codes, distinct = pd.factorize(labels)
+    return codes, pd.Index(distinct, name=labels.name)
+
+
+def _strata_of_units(units: Units, strata: pd.Series, name: str) -> Array:
+    of_row, labels = _number(strata, sort=False)
+    of_unit = of_row
+    if units.groups is not None:
+        of_unit = np.empty(len(units), dtype=np.int64)
+        of_unit[units.groups] = of_row
+        split = units.groups[of_unit[units.groups] != of_row]
+        if len(split):
+            raise ValueError(
+                f"Group '{units.labels[split[0]]}' lies in more than one stratum of {name}. A "
+                "cluster is resampled whole, so it must stay in one. If groups are numbered "
+                "afresh in each stratum, give them labels that are unique across strata."
+            )
+    lonely = np.flatnonzero(np.bincount(of_unit, units.multiplicity) < 2)
+    if len(lonely):
+        raise ValueError(
+            f"Stratum '{labels[lonely[0]]}' of {name} holds only one {units.noun}, so its "
+            "variance cannot be estimated. Merge it with a similar stratum."
+        )
+    return of_unit

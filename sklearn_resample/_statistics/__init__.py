@@ -1,0 +1,1 @@
+"""Stage 3: reading labelled arrays from a fit."""

@@ -1,0 +1,37 @@
+"""The labels along the axes of a statistic."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._sample import column_names
+from .part import Part
+
+
+def label_axis(kind: str, length: int, part: Part, features: Sequence[Any], y: Any) -> pd.Index:
+    labels: Sequence[Any] = ()
+    if kind == "component":
+        return pd.RangeIndex(1, length + 1, name="component")
+    if kind == "feature":
+        labels = features
+    elif kind == "class":
+        labels = [_class_label(key) for key in class_keys(part, length)]
+    elif kind == "target":
+        labels = column_names(y) or (["y"] if length == 1 else [f"y{i}" for i in range(length)])
+    name = "target" if kind == "class" else kind
+    if len(labels) != length:
+        return pd.RangeIndex(length, name=name)
+    return pd.Index(list(labels), name=name, tupleize_cols=False)
+
+
+def class_keys(part: Part, length: int) -> list[tuple[Any, ...]]:
+    """What each row of a classifier's attribute refers to: a class, or one against another."""
+    return part.family.class_keys(np.asarray(part.model.classes_).tolist(), length)
+
+
+def _class_label(key: tuple[Any, ...]) -> Any:
+    return key[0] if len(key) == 1 else f"{key[0]} vs {key[1]}"

@@ -1,0 +1,45 @@
+"""A fitted model together with its resample, cut into parts on demand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+from .._families import family_of
+from .._model import tree
+from .._sample import Sample
+from .._typing import Model, Path
+from .part import Part, Rows
+
+
+class Fit:
+    def __init__(self, model: Model, load: Callable[[], Sample]) -> None:
+        self.model, self._load = model, load
+        self._parts: dict[Path, Part] = {}
+
+    @property
+    def sample(self) -> Sample:
+        return self._load()
+
+    @cached_property
+    def steps(self) -> list[Path]:
+        """The parts that the data pass through, the last included."""
+        final = tree.final_path(self.model)
+        return [*(path for path, _ in tree.upstream(self.model, final)), final]
+
+    def part(self, path: Path) -> Part:
+        if path not in self._parts:
+            model, load, root = tree.locate(self.model, path), self._load, self.model
+            # The loader must not hold this object: a cycle would keep each resample's data alive.
+            self._parts[path] = Part(model, family_of(model), lambda: _rows(root, path, load()))
+        return self._parts[path]
+
+    def forget(self, path: Path) -> None:
+        """Drop the parts at and below a path, after they have been fitted again."""
+        self._parts = {key: part for key, part in self._parts.items() if key[: len(path)] != path}
+
+
+def _rows(root: Model, path: Path, sample: Sample) -> Rows:
+    params = sample.params
+    weights = params.get("__".join([*path, "sample_weight"]), params.get("sample_weight"))
+    return Rows(tree.input_of(root, path, sample.X), sample.y, weights)

@@ -1,0 +1,63 @@
+"""A statistic: where it is read, and what its axes mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._typing import Array, Path
+
+
+@dataclass(frozen=True)
+class Statistic:
+    name: str
+    path: Path | None = None
+    """The part that it is read from; None for the wrapped model as a whole."""
+    attribute: str | None = None
+    function: Callable[..., Any] | None = None
+    kinds: tuple[str, ...] = ()
+    """What each axis runs over: feature, class, target, component or index."""
+    hidden: bool = False
+    """Not asked for, but kept so that ``coef_interval_`` and predictions need no new fits."""
+
+    def read(self, fit: Any) -> Any:
+        if self.function is not None:
+            return (
+                self.function(fit) if self.hidden else self.function(fit.model, *fit.sample.arrays)
+            )
+        assert self.attribute is not None
+        if self.path is None:
+            return getattr(fit.model, self.attribute)
+        return fit.part(self.path).read(self.attribute)
+
+
+def as_labelled(name: str, value: Any) -> tuple[Array, tuple[pd.Index, ...] | None]:
+    """Return the numbers in a value, and the labels that it brings along, if any."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and type(value) is np.ndarray:
+        return value, None
+    if isinstance(value, Mapping):
+        value = pd.Series(value)
+    labels = tuple(value.axes) if isinstance(value, pd.Series | pd.DataFrame) else None
+    try:
+        if labels is not None:
+            return value.to_numpy(dtype=float, na_value=np.nan), labels
+        if np.ma.isMaskedArray(value):
+            value = value.astype(float).filled(np.nan)
+        array = np.asarray(value.toarray() if sparse.issparse(value) else value)
+        if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and value is not None):
+            return array.astype(float), None
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(
+        f"The statistic {name!r} must be a real number or a rectangular array of them, but is "
+        f"{value!r:.80}."
+    )
+
+
+def positional_axes(shape: tuple[int, ...]) -> tuple[pd.Index, ...]:
+    return tuple(pd.RangeIndex(length, name="index") for length in shape)
