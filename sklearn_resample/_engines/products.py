@@ -53,7 +53,7 @@ class Products:
     def without(self, removed: sparse.csr_array) -> Array:
         """For each row of a sparse matrix of the weights removed."""
         lengths = np.diff(removed.indptr)
-        if lengths.min() == lengths.max():
+        if lengths.min() == lengths.max() > 0:
             Z = self.Z[removed.indices.reshape(len(lengths), -1)]
             taken = (Z * removed.data.reshape(len(lengths), -1, 1)).transpose(0, 2, 1)
             parts = taken * Z if lengths[0] == 1 else taken @ Z

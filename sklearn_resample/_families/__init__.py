@@ -6,6 +6,7 @@ from .clusters import KMeansFamily, MixtureFamily
 from .discriminant import DiscriminantFamily
 from .factors import FactorAnalysisFamily, ICAFamily, PartsFamily, SparseFamily
 from .linear import LinearFamily, PairwiseFamily
+from .overals import OveralsFamily
 from .pca import PCAFamily
 from .pls import PLSFamily
 from .scaler import ScalerFamily
@@ -16,6 +17,7 @@ FAMILIES = (
     PCAFamily(),
     DiscriminantFamily(),
     ScalerFamily(),
+    OveralsFamily(),
     FactorAnalysisFamily(),
     ICAFamily(),
     PartsFamily(),

@@ -1,0 +1,102 @@
+"""The delta method, with derivatives taken along the lines from p towards each cell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._results.base import IntervalOptions
+from .._results.delta import DeltaResult
+from .._statistics.statistic import as_labelled
+from .._typing import Array
+from .table import TableRecipe
+
+
+def delta_method(
+    phi: Callable[..., Any],
+    counts: Any,
+    *,
+    gradient: Callable[..., Any] | None = None,
+    hessian: Callable[..., Any] | None = None,
+    method: str = "normal",
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+) -> DeltaResult:
+    """Return the standard error ``sqrt(g'Vg / n)`` and the bias ``tr(HV) / 2n`` of ``phi``.
+
+    V is ``diag(p) - pp'``. Finite differences take four evaluations an occupied cell, all at
+    proper proportions with the same empty cells.
+
+    Parameters
+    ----------
+    gradient, hessian : callable, optional
+        Functions of the proportions, used in place of finite differences. They return arrays of
+        phi's shape followed by the shape of ``counts``, once and twice.
+    method : {"normal", "corrected"}, default="normal"
+        Centre the normal interval on the estimate, or on the bias-corrected estimate.
+
+    Examples
+    --------
+    >>> result = delta_method(lambda p: np.log(p[0] / p[1]), [20, 80])
+    >>> print(result.standard_error.round(6))
+    0.25
+    """
+    options = IntervalOptions(method, confidence_level, alternative).check(DeltaResult._methods)
+    recipe = TableRecipe.of(phi, counts)
+    (estimate,) = recipe.job().estimates.values()
+    n, size = recipe.units.total, estimate.value.size
+    p = recipe.units.counts / n
+    if gradient is None or hessian is None:
+        slopes, curvatures = directional_derivatives(recipe, estimate.value)
+        trace = p @ curvatures
+    if gradient is not None:
+        g = _given("gradient", gradient, recipe, size, 1)
+        slopes = (g - (g @ p)[:, None]).T
+    if hessian is not None:
+        H = _given("hessian", hessian, recipe, size, 2)
+        trace = np.einsum("kii->ki", H) @ p - H @ p @ p
+    if not all(np.isfinite(array).all() for array in (estimate.value, slopes, trace)):
+        raise ValueError(
+            "phi or its derivatives are not finite at the observed proportions. If it takes the "
+            "logarithm of an empty cell or divides by one, use scipy.special.xlogy or merge cells."
+        )
+    return DeltaResult(estimate, np.sqrt(p / n)[:, None] * slopes, trace / (2 * n), options)
+
+
+def directional_derivatives(recipe: TableRecipe, centre: Array) -> tuple[Array, Array]:
+    """The first and second derivative along e_k - p, for each occupied cell k.
+
+    Their means under p, squared and plain, are g'Vg and tr(HV): no mixed derivative is needed.
+    """
+    p = recipe.units.counts / recipe.units.total
+    slopes, curvatures = np.empty((2, len(p), centre.size))
+    for k, step in enumerate(p / 200):
+        direction = (np.arange(len(p)) == k) - p
+        far_down, down, up, far_up = (
+            as_labelled("phi", recipe.evaluate(p + t * step * direction))[0].ravel()
+            - centre.ravel()
+            for t in (-2, -1, 1, 2)
+        )
+        with np.errstate(invalid="ignore"):
+            slopes[k] = (8 * (up - down) - (far_up - far_down)) / (12 * step)
+            curvatures[k] = (16 * (up + down) - (far_up + far_down)) / (12 * step**2)
+    return slopes, curvatures
+
+
+def _given(
+    name: str, function: Callable[..., Any], recipe: TableRecipe, size: int, order: int
+) -> Array:
+    cells, n_cells = recipe.sample.X, int(np.prod(recipe.shape))
+    with np.errstate(divide="ignore", invalid="ignore"):  # entries for empty cells are not used
+        values = np.asarray(
+            function(recipe.spread(recipe.units.counts / recipe.units.total)), float
+        )
+    if values.size != size * n_cells**order:
+        raise ValueError(
+            f"{name} returned shape {values.shape}, but must return {size * n_cells**order} "
+            f"numbers: phi has {size}, and there are {n_cells} cells."
+        )
+    values = values.reshape(size, *[n_cells] * order)[:, cells]
+    return values if order == 1 else values[:, :, cells]

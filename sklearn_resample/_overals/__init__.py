@@ -1,0 +1,1 @@
+"""Nonlinear canonical correlation analysis. It knows nothing of resampling."""

@@ -1,0 +1,298 @@
+"""The OVERALS and homogeneity analysis transformers."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._checks import check_choice, check_integer, draw_seed
+from .._exceptions import warn
+from .._sample import check_length
+from .._typing import Array
+from .layout import Layout, Request, read_requests
+from .profiles import Design, Profiles
+from .solver import Problem, iterate
+from .starts import best_start, ranks
+from .tables import LabelledOutputs
+from .variables import as_table, describe_variable
+
+LEAST_EIGENVALUE = 1e-10
+
+
+class Start(NamedTuple):
+    """A solution to start from, whose categories are kept even where the data lack them."""
+
+    columns: list[Any]
+    layout: Layout
+    q: Array
+
+
+class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    n_components: int
+    handle_unknown: str
+    max_categories: int
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Fit to a table with one column a variable. ``sample_weight`` may be fractional."""
+        self._check_options()
+        table = as_table(X)
+        validate_data(self, X, skip_check_array=True)
+        self._columns = list(table.columns)
+        requests = read_requests(*self._sets_and_levels(), self._columns)
+        profiles = Profiles.of(table, (request.position for request in requests))
+        weights = profiles.totals(_check_weights(sample_weight, len(table)))
+        start, design = self._warm_start(profiles, weights)
+        if design is None:
+            design = Design(self._describe(requests, profiles, weights), profiles)
+            _warn_of_idle_rows(weights @ (design.share == 0), "are ignored")
+        problem = Problem(design.layout, design.tables(weights), self.n_components, design.complete)
+        solution = problem.solve(self._quantify(problem, start))
+        self._check_solution(solution.eigenvalues[0], solution.collinear[0])
+        self._adopt(problem, solution, 0)
+        self._orient(ranks(design.layout)[0] if start is None else start[0])
+        self._set_squares = np.ones((design.layout.n_sets, self.n_components))
+        if not design.complete:
+            squares = design.scores(self._projection) ** 2
+            self._set_squares = design.active * weights @ squares / (weights @ (design.share > 0))
+        self.n_profiles_, self._collinear = int(np.count_nonzero(weights)), solution.collinear[0]
+        self._n_features_out = self.n_components
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """Return the object scores, of shape (n_samples, n_components).
+
+        A row's score is the mean of what its sets predict for it, divided by the eigenvalue. A
+        set in which the row has a missing value is left out of that mean.
+        """
+        check_is_fitted(self)
+        table = as_table(X)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        profiles = self._profiles(table)
+        design = Design(self._layout, profiles, known=self._mass > 0)
+        if design.unseen and self.handle_unknown == "error":
+            name, labels, _ = design.unseen[0]
+            raise ValueError(
+                f"Column {name!r} has the category {labels.tolist()[0]!r}, which was not seen in "
+                "fit. Recode it, or set handle_unknown='missing' to treat it as a missing value."
+            )
+        _warn_of_idle_rows(profiles.totals(None) @ (design.share == 0), "get the mean score, 0")
+        return design.scores(self._projection)[profiles.of_row]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "eigenvalues_" in vars(self)
+
+    def _sets_and_levels(self) -> tuple[Any, Any]:
+        return None, "multiple_nominal"
+
+    def _quantify(self, problem: Problem, start: Array | None) -> Array:
+        return problem.standardised(ranks(problem.layout))
+
+    def _check_options(self) -> None:
+        check_integer("n_components", self.n_components, 1)
+        check_integer("max_categories", self.max_categories, 2)
+        check_choice("handle_unknown", self.handle_unknown, ("error", "missing"))
+
+    def _profiles(self, table: pd.DataFrame) -> Profiles:
+        return Profiles.of(table, (term.variable.position for term in self._layout.terms))
+
+    def _warm_start(self, profiles: Profiles, weights: Array) -> tuple[Array | None, Design | None]:
+        start: Start | None = self.__dict__.pop("_start", None)
+        if start is None or start.columns != self._columns:
+            return None, None
+        design = Design(start.layout, profiles)
+        # An earlier step of a pipeline may have made categories that the start does not have.
+        if any(weights[rows].any() for *_, rows in design.unseen):
+            return None, None
+        return start.q[None], design
+
+    def _describe(self, requests: list[Request], profiles: Profiles, weights: Array) -> Layout:
+        if np.count_nonzero(weights) < 2:
+            raise ValueError("The data have 1 sample or only identical ones, and so no variation.")
+        counted: dict[int, Array] = {}
+        for number in range(requests[-1].set + 1):
+            members = [request.position for request in requests if request.set == number]
+            complete = profiles.complete_on(members)
+            counted.update({j: complete | counted.get(j, False) for j in members})
+        variables = {}
+        # Name an empty column first, since it leaves the others in its set with no rows either.
+        for j in sorted(counted, key=lambda j: len(profiles.columns[j].labels) > 1):
+            coded, levels = profiles.columns[j], {r.level for r in requests if r.position == j}
+            mass = np.bincount(
+                coded.codes + np.intp(1), weights * counted[j], len(coded.labels) + 1
+            )
+            variables[j] = describe_variable(
+                self._columns[j], j, coded, mass[1:], levels, self.max_categories
+            )
+        layout = Layout(requests, variables)
+        for first, *copies in layout.free_blocks:
+            if len(copies) >= min(self.n_components, len(first.variable.categories) - 1):
+                raise ValueError(
+                    f"{first.label!r} has {len(copies) + 1} nominal copies in one set, more than "
+                    "its categories or n_components can tell apart. Use 'multiple_nominal'."
+                )
+        return layout
+
+    def _check_solution(self, eigenvalues: Array, collinear: bool) -> None:
+        if eigenvalues[-1] < LEAST_EIGENVALUE:
+            raise ValueError(
+                f"n_components={self.n_components} is too many: the quantified variables span "
+                f"only {np.sum(eigenvalues >= LEAST_EIGENVALUE)} dimension(s). Ask for fewer."
+            )
+        if collinear:
+            warn(
+                "Variables within a set are collinear. The eigenvalues and object scores are not "
+                "affected, but weights and quantifications are one solution among many. Drop a "
+                "redundant variable, or merge rare categories.",
+                UserWarning,
+            )
+
+
+class OVERALS(_Base):
+    """Nonlinear canonical correlation analysis of two or more sets of variables.
+
+    It finds object scores X, centred with X'X = nI, and category coordinates Y that minimise the
+    mean over sets of ``||X - sum of G_j Y_j||^2 / n``, where G_j is a variable's indicator matrix.
+    For a single variable ``Y_j = q_j a_j'``, with standardised quantifications q and weights a.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    sets : list of lists of column names or positions, optional
+        By default each column is a set. A column listed twice is a copy, with a quantification of
+        its own; a column not listed is ignored.
+    levels : str or dict, default="multiple_nominal"
+        ``"numerical"``, ``"ordinal"``, ``"nominal"`` or ``"multiple_nominal"``; or a dict of them
+        by column, with a list for a column's copies. A column not in the dict has the default.
+    handle_unknown : {"error", "missing"}, default="error"
+        What ``transform`` does with a category that ``fit`` did not see.
+    max_categories : int, default=1000
+        A column with more is refused, unless it is numerical.
+    n_init : int, default=32
+        The starts tried when there are ordinal or nominal variables. Others need no iteration.
+    tol : float, default=1e-11
+        Iteration stops when no quantification moves by this much. A jackknife multiplies the
+        remaining error by n.
+    max_iter : int, default=1000
+    random_state : int, RandomState or Generator, optional
+        Fixes the starts.
+
+    Attributes
+    ----------
+    eigenvalues_ : ndarray of shape (n_components,)
+        Between 0 and 1, and descending: 1 less the mean loss.
+    canonical_correlations_ : ndarray of shape (n_components,)
+        ``(K * eigenvalues_ - 1) / (K - 1)`` for K sets.
+    loss_ : DataFrame, sets by components
+    quantifications_ : dict
+        By variable: a Series over the categories, or a DataFrame for a multiple nominal one.
+    category_coordinates_, centroids_ : DataFrame, categories by components
+        Y, and the mean object score in each category.
+    weights_, component_loadings_, discrimination_measures_ : DataFrame, variables by components
+        A quantified variable's regression weight within its set; its correlation with the object
+        scores; and the variance of those scores that it accounts for by itself. A multiple
+        nominal variable is quantified afresh for each dimension.
+    n_profiles_ : int
+        The distinct response patterns.
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> survey = pd.DataFrame({"age": [1, 1, 2, 2, 3, 3], "vote": list("aabbba")})
+    >>> OVERALS(1, levels={"age": "ordinal"}).fit(survey).eigenvalues_.round(3)
+    array([0.854])
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        sets: Any = None,
+        levels: Any = "multiple_nominal",
+        handle_unknown: str = "error",
+        max_categories: int = 1000,
+        n_init: int = 32,
+        tol: float = 1e-11,
+        max_iter: int = 1000,
+        random_state: Any = None,
+    ) -> None:
+        self.n_components = n_components
+        self.sets = sets
+        self.levels = levels
+        self.handle_unknown = handle_unknown
+        self.max_categories = max_categories
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def _sets_and_levels(self) -> tuple[Any, Any]:
+        return self.sets, self.levels
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        check_integer("n_init", self.n_init, 1)
+        check_integer("max_iter", self.max_iter, 1)
+        if not isinstance(self.tol, Real) or not self.tol > 0:
+            raise ValueError(f"tol must be a positive number, not {self.tol!r}.")
+
+    def _quantify(self, problem: Problem, start: Array | None) -> Array:
+        if start is None:
+            start = best_start(problem, self.n_init, draw_seed(self.random_state), self.max_iter)
+        q, (n_iter,) = iterate(problem, start, self.tol, self.max_iter)
+        self.n_iter_ = int(np.clip(n_iter, 1, self.max_iter))
+        if n_iter > self.max_iter:
+            warn(
+                f"OVERALS did not converge in max_iter={self.max_iter} iterations. Raise max_iter; "
+                "if that does not help, try another n_components or merge rare categories.",
+                ConvergenceWarning,
+            )
+        return q
+
+
+class HomogeneityAnalysis(_Base):
+    """Homogeneity analysis, also known as HOMALS and multiple correspondence analysis.
+
+    This is :class:`OVERALS` with each column a set of its own and multiple nominal. It has the
+    same attributes but ``n_iter_``; the eigenvalues are those of the indicator matrix.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    handle_unknown : {"error", "missing"}, default="error"
+    max_categories : int, default=1000
+    """
+
+    def __init__(
+        self, n_components: int = 2, *, handle_unknown: str = "error", max_categories: int = 1000
+    ) -> None:
+        self.n_components = n_components
+        self.handle_unknown = handle_unknown
+        self.max_categories = max_categories
+
+
+def _check_weights(sample_weight: Any, n_rows: int) -> Array | None:
+    if sample_weight is None:
+        return None
+    weights = np.asarray(sample_weight, dtype=float)
+    if weights.ndim != 1:
+        raise ValueError(f"sample_weight must hold one number a row, not shape {weights.shape}.")
+    check_length("sample_weight", len(weights), n_rows)
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise ValueError("Sample weights must be finite and non-negative, and not all zero.")
+    return weights
+
+
+def _warn_of_idle_rows(amount: float, fate: str) -> None:
+    if amount:
+        warn(f"{amount:g} row(s) have a missing value in every set, and {fate}.", UserWarning)

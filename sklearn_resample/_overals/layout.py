@@ -1,0 +1,165 @@
+"""From ``sets`` and ``levels`` to the columns of the design matrix."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import check_choice
+from .._typing import Array
+from .variables import Variable
+
+LEVELS = ("numerical", "ordinal", "nominal", "multiple_nominal")
+_MOST_COLUMNS = 5000
+
+
+class Request(NamedTuple):
+    """One appearance of a column in a set."""
+
+    position: int
+    set: int
+    level: str
+
+
+@dataclass(frozen=True)
+class Term:
+    """A variable, or a copy of one, and its columns in the design."""
+
+    label: Any
+    variable: Variable
+    set: int
+    level: str
+    indicators: slice
+    """One a category. A numerical term has them only so that its categories can be reported."""
+    active: slice
+    """Those that the solution uses: the indicators, or the one column of numerical values."""
+
+
+class Layout:
+    """The design has, for each set, a constant and then its terms; all 0 where the set is missing."""
+
+    def __init__(self, requests: Sequence[Request], variables: Mapping[int, Variable]) -> None:
+        self.terms: list[Term] = []
+        constants, copies, width = [], Counter[int](), 0
+        for position, set_number, level in requests:
+            if set_number == len(constants):
+                constants.append(width)
+                width += 1
+            variable = variables[position]
+            copies[position] += 1
+            label = variable.name
+            if copies[position] > 1:
+                label = f"{label} (copy {copies[position]})"
+            indicators = slice(width, width + len(variable.categories))
+            width = indicators.stop + (level == "numerical")
+            active = slice(indicators.stop, width) if level == "numerical" else indicators
+            self.terms.append(Term(label, variable, set_number, level, indicators, active))
+        self.constants, self.width = np.array(constants), width
+        if width > _MOST_COLUMNS:
+            raise ValueError(
+                f"The variables have {width:,} categories in all; the limit is {_MOST_COLUMNS:,}. "
+                "Merge categories, or make measurements 'numerical'."
+            )
+
+    @property
+    def n_sets(self) -> int:
+        return len(self.constants)
+
+    @cached_property
+    def set_of(self) -> Array:
+        """The set of each column."""
+        return np.searchsorted(self.constants, np.arange(self.width), side="right") - 1
+
+    @cached_property
+    def same_set(self) -> Array:
+        return self.set_of[:, None] == self.set_of
+
+    @cached_property
+    def keys(self) -> list[tuple[Any, ...]]:
+        """A name for each column, by which two layouts can be compared."""
+        keys: list[tuple[Any, ...]] = [(number,) for number in self.set_of]
+        for term in self.terms:
+            keys[term.active] = [(term.label,) * 3] * (term.active.stop - term.active.start)
+            keys[term.indicators] = [(term.label, label) for label in term.variable.categories]
+        return keys
+
+    def at(self, *levels: str) -> list[Term]:
+        return [term for term in self.terms if term.level in levels]
+
+    @cached_property
+    def free_blocks(self) -> list[list[Term]]:
+        """The terms to be quantified. Nominal copies within a set are found together."""
+        blocks: dict[Any, list[Term]] = {}
+        for term in self.at("ordinal", "nominal"):
+            key = (term.set, term.variable.position) if term.level == "nominal" else term.label
+            blocks.setdefault((term.level, key), []).append(term)
+        return list(blocks.values())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("terms", "constants", "width")}
+
+
+def read_requests(sets: Any, levels: Any, names: Sequence[Any]) -> list[Request]:
+    """A column that is listed twice is a copy; a list of levels gives each copy its own."""
+    if sets is None:
+        members = [[position] for position in range(len(names))]
+    elif _is_list(sets) and all(_is_list(group) and len(list(group)) for group in sets):
+        members = [[_position("sets", key, names) for key in group] for group in sets]
+    else:
+        raise ValueError(
+            f"sets must be a list of non-empty lists of columns, such as [['a', 'b'], ['c']]; "
+            f"not {sets!r}."
+        )
+    if len(members) < 2:
+        raise ValueError(
+            f"The analysis relates 2 or more sets of variables, but there is {len(members)} "
+            f"(n_features={len(names)})."
+        )
+    uses = Counter(position for group in members for position in group)
+    if not isinstance(levels, Mapping):
+        check_choice("levels", levels, LEVELS)
+        levels = {position: [levels] * count for position, count in uses.items()}
+    else:
+        levels = {_position("levels", key, names): level for key, level in levels.items()}
+    queues = {}
+    for position, count in uses.items():
+        given = levels.get(position, "multiple_nominal")
+        queue = list(given) if _is_list(given) else [given] * count
+        if len(queue) != count:
+            raise ValueError(
+                f"levels gives {len(queue)} levels for {names[position]!r}, which is listed in "
+                f"sets {count} time(s). Give one level a copy."
+            )
+        for level in queue:
+            check_choice(f"levels[{names[position]!r}]", level, LEVELS)
+        queues[position] = iter(queue)
+    return [
+        Request(position, number, next(queues[position]))
+        for number, group in enumerate(members)
+        for position in group
+    ]
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
+def _position(argument: str, key: Any, names: Sequence[Any]) -> int:
+    if list(names).count(key) > 1:
+        raise ValueError(f"X has several columns named {key!r}. Give them different names.")
+    if key in names:
+        return list(names).index(key)
+    if isinstance(key, Integral) and -len(names) <= int(key) < len(names):
+        return int(key) % len(names)
+    close = get_close_matches(str(key), [str(name) for name in names], n=1)
+    raise ValueError(
+        f"{argument} names {key!r}, which is not among the {len(names)} columns of X. "
+        + (f"Did you mean {close[0]!r}?" if close else f"They are {list(names)!r:.200}.")
+    )
