@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -118,7 +119,8 @@ class Replicate:
         part, columns = self.fit.part(site.path), self._columns(site.path)
         measures = None
         if site.fits(part):
-            measures = site.align(part, columns and (lambda v: columns.apply(v, -1, 0.0)))
+            reindex = None if columns is None else partial(columns.apply, axis=-1, fill=0.0)
+            measures = site.align(part, reindex)
         if measures is None:
             self._unmatched.add(site.path)
         else:

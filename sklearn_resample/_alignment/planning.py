@@ -87,7 +87,7 @@ def _checked(declared: Any, model: Any) -> Components:
         raise TypeError(f"{owner}.resample_components must be a Components, not {declared!r}.")
     lengths = {}
     for name, axis in declared.axes.items():
-        shape = np.shape(getattr(model, name, None))
+        shape = np.shape(getattr(model, name, 0))
         if not -len(shape) <= axis < len(shape):
             raise ValueError(
                 f"{name!r} is declared with component axis {axis}, but the fitted {owner} has no "

@@ -47,7 +47,7 @@ def run_kernel(
             span[:] = values[key]
             span[unsafe] = np.nan
         for text, concerned in notes.items():
-            into.messages.add_note(text, np.count_nonzero(concerned & ~unsafe))
+            into.messages.add_note(text, int(np.sum(concerned & ~unsafe)))
         doubtful.append(indices[unsafe])
         advance(len(indices) - len(doubtful[-1]))
     return np.concatenate(doubtful)

@@ -38,8 +38,7 @@ class ICAFamily(_Decomposition):
 
     def metric(self, reference: Part) -> Array:
         """The cosine then is the correlation of the sources."""
-        data = reference.data
-        return np.linalg.qr(data.X - data.x_mean, mode="r").T
+        return reference.data.scatter_root()
 
 
 class PartsFamily(_Decomposition):

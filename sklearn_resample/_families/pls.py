@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
@@ -107,7 +108,7 @@ class PLSKernel(Kernel):
         return np.einsum("bq,bqp->bp", mix * size[:, None], residual)
 
     def _check(self) -> None:
-        """Mark the resamples in which a component, or what is left of a target, is mere rounding."""
+        """Mark the resamples in which a component, or the rest of a target, is mere rounding."""
         data = self.data
         self.x_total = (data.x_squares / self.x_scale**2).sum(axis=1)
         self.y_squares = data.base.y_squares / self.y_scale**2
@@ -165,7 +166,7 @@ class PLSKernel(Kernel):
         data = self.data
         centred = (X - data.x_mean[resample]) / self.x_scale[resample]
         bounds = np.flatnonzero(np.diff(resample, prepend=-1, append=-1))
-        spans = zip(bounds[:-1], bounds[1:])
+        spans = itertools.pairwise(bounds)
         scores = np.vstack([centred[a:b] @ self._rotations[resample[a]].T for a, b in spans])
         steps = scores[:, :, None] * self._y_loadings[resample] * self.y_scale[resample, None, :]
         return np.concatenate([data.base.y_mean[resample, None, :], steps], axis=1).cumsum(axis=1)
@@ -205,7 +206,7 @@ class PLSFamily(Family):
         # Canonical variates do not depend on units, so they are compared by their correlation.
         data = reference.data
         scale = np.where(data.x_std > 0, data.x_std, 1) if model.scale else 1
-        root = np.linalg.qr((data.X - data.x_mean) / scale, mode="r").T
+        root = data.scatter_root() / np.reshape(scale, (-1, 1))
         return Directions("x_rotations_", 1, root).anchored(model)
 
     def is_exact(self, model: Model) -> bool:

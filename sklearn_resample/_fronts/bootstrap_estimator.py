@@ -7,16 +7,14 @@ from typing import Any
 
 import joblib
 import numpy as np
-import pandas as pd
 from scipy import sparse
-from sklearn.utils.multiclass import type_of_target
 
 from .._checks import check_flag, draw_seed
-from .._engines.messages import catching
 from .._results.base import Estimate
 from .._results.bootstrap import BootstrapResult
-from .._sample import Sample, identical_rows
+from .._sample import Sample
 from .._schemes.bootstrap import RandomBootstrap
+from .._schemes.classes import build_class_units
 from .._schemes.units import Units, build_units
 from .._statistics.selection import check_statistics
 from .._typing import Array, Model
@@ -159,10 +157,7 @@ class BootstrapEstimator(Wrapper):
                 "stratify=True cannot be combined with strata. To use both, pass strata that "
                 "cross your own with the classes."
             )
-        classes = _classes(sample.y)
-        return build_units(
-            sample, design.groups, classes, design.counts, strata_name="stratify=True (y)"
-        )
+        return build_class_units(sample, design.groups, design.counts)
 
     def _class_remedy(self, units: Units) -> str:
         if self.scheme == "half":
@@ -210,19 +205,6 @@ class BootstrapEstimator(Wrapper):
     def _held_out(self, fits: Fits) -> tuple[Callable[[Any], Array], Residuals]:
         run = self._blank._source
         return out_of_bag_ensembles(fits, run.scheme(len(fits)), run.sample)
-
-
-def _classes(y: Any) -> Any:
-    with catching():
-        kind = "missing" if y is None else type_of_target(np.asarray(y))
-    if kind in ("binary", "multiclass"):
-        return y.iloc[:, 0] if isinstance(y, pd.DataFrame) else y
-    if kind in ("multilabel-indicator", "multiclass-multioutput"):
-        return identical_rows([y])
-    raise ValueError(
-        f"stratify=True needs class labels, but y is {kind}. For strata of your own, pass "
-        "strata to fit."
-    )
 
 
 def _describe(model: Model) -> list[tuple[str, str]]:

@@ -106,7 +106,7 @@ class BootstrapRun:
         units, scheme = self.units, self.scheme(self.record.n_fits)
         draws = Draws(
             units.total,
-            1 if units.strata is None else int(units.strata.max()) + 1,
+            len(units.stratum_sizes),
             of_groups=units.groups is not None,
             probabilities=scheme.probabilities() if isinstance(scheme, ExactBootstrap) else None,
             factor=self.plan.factor,

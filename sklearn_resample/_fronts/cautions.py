@@ -36,7 +36,7 @@ def few_groups(n_groups: int) -> None:
 
 
 def small_strata(units: Units) -> None:
-    sizes = np.bincount(units.strata, units.multiplicity)
+    sizes = units.stratum_sizes
     shortfall = 1 - np.sqrt(((sizes - 1) ** 2 / sizes).sum() * sizes.sum()) / (sizes.sum() - 1)
     if shortfall > 0.05:
         warn(
@@ -47,7 +47,7 @@ def small_strata(units: Units) -> None:
 
 
 def non_smooth(result: JackknifeResult, sample: Sample) -> None:
-    """The deletions of a median or a quantile land on two or three values, however many they are."""
+    """The deletions of a median or another quantile land on just two or three values."""
     layout = result._layout
     if layout.delete > 1 or layout.n_fits < 8:
         return

@@ -88,7 +88,7 @@ class JackknifeEstimator(Wrapper):
     >>> from sklearn.datasets import load_diabetes
     >>> model = JackknifeEstimator(PLSRegression(2)).fit(*load_diabetes(return_X_y=True))
     >>> model.coef_interval_[0, 2].round()
-    array([416., 623.])
+    array([417., 607.])
     """
 
     _methods = JackknifeResult._methods

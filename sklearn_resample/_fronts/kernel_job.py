@@ -99,7 +99,8 @@ class KernelChain:
             part = Part(step.kernel(step.model, data), step.family, partial(_given, data))
             parts[step.path] = part
             values.update({s.key: s.align(part) for s in self.aligner.sites if s.path == step.path})
-        fit, unsafe, notes = _BlockFit(parts), np.zeros(len(block), dtype=bool), {}
+        fit, unsafe = _BlockFit(parts), np.zeros(len(block), dtype=bool)
+        notes: dict[str, Array] = {}
         absence = self.steps[-1].family.absence
         for statistic in self.aligner.statistics:
             value = statistic.read(fit) + self.corrections.get(statistic.name, 0.0)

@@ -124,7 +124,7 @@ class ModelJob:
     def __call__(self, counts: Array, reweighting: Array | None) -> Outcome:
         draw = self.fitter.draw(counts, reweighting)
         for path, attributes in self.starts.items():
-            vars(tree.locate(draw.model, path)).update(attributes)
+            tree.locate(draw.model, path).__dict__.update(attributes)
         replicate = Replicate(self.aligner, draw.model, draw.data)
         draw.fit(replicate.fit_model if self.aligner.sites else None)
         replicate.read()

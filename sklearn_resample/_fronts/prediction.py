@@ -174,7 +174,7 @@ def _linear_mean_limits(
             fits.full_slope.reshape(slopes.shape[1:])[target], fits.full_offset[target]
         )
         result = blank._like(Estimate("coefficients", full, ()), values)
-        root = np.linalg.qr(result._deviations(), mode="r")
+        root: Array = np.linalg.qr(result._deviations(), mode="r")
         quantile, shift = result._t_quantile((1 + level) / 2)[0], result._pivot - full
         for rows, part in _pieces(X, values.shape[1]):
             part = _matrix(part)

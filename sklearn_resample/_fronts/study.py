@@ -197,7 +197,7 @@ class Study:
                 first.error.add_note(f"In the worker:\n{first.traceback}")
             needed = f" It was needed for {purpose}." if purpose else ""
             raise ResampleError(
-                f"The fit of {entry[2]}{needed} Set on_error='warn' to go on without such resamples."
+                f"The fit of {entry[2]}{needed} Set on_error='warn' to leave such ones out."
             ) from first.error
 
 

@@ -296,7 +296,7 @@ class Wrapper(Delegator, metaclass=ABCMeta):
                 _warn_if_reflected(results[statistic.name])
         for name in job.visible:
             results[name].interval()  # so that the cost and the warnings belong to fit
-        vars(self).pop("estimators_", None)
+        self.__dict__.pop("estimators_", None)
         self.estimator_ = recipe.reference
         self.results_ = {name: results[name] for name in job.visible}
         self.engine_ = "refit" if study.kernel is None else "kernel"

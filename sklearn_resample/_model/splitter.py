@@ -57,7 +57,8 @@ class Ledger:
         y = None if y is None else np.asarray(y)
         for _ in range(100):
             key = _fingerprint(None if y is None else y[train])
-            if np.array_equal(known.setdefault(key, rows[train]), rows[train]):
+            there: Array = known.setdefault(key, rows[train])
+            if np.array_equal(there, rows[train]):
                 return train
             train = rng.permutation(train)
         # Nothing tells them apart, so neither may be taken for the other.

@@ -178,7 +178,7 @@ class OVERALS(_Base):
         What ``transform`` does with a category that ``fit`` did not see.
     max_categories : int, default=1000
         A column with more is refused, unless it is numerical.
-    n_init : int, default=32
+    n_init : int, default=48
         The starts tried when there are ordinal or nominal variables. Others need no iteration.
     tol : float, default=1e-11
         Iteration stops when no quantification moves by this much. A jackknife multiplies the
@@ -221,7 +221,7 @@ class OVERALS(_Base):
         levels: Any = "multiple_nominal",
         handle_unknown: str = "error",
         max_categories: int = 1000,
-        n_init: int = 32,
+        n_init: int = 48,
         tol: float = 1e-11,
         max_iter: int = 1000,
         random_state: Any = None,

@@ -43,11 +43,12 @@ class Term:
 
 
 class Layout:
-    """The design has, for each set, a constant and then its terms; all 0 where the set is missing."""
+    """For each set, a constant and then its terms; all 0 in a row that lacks the set."""
 
     def __init__(self, requests: Sequence[Request], variables: Mapping[int, Variable]) -> None:
         self.terms: list[Term] = []
-        constants, copies, width = [], Counter[int](), 0
+        constants: list[int] = []
+        copies, width = Counter[int](), 0
         for position, set_number, level in requests:
             if set_number == len(constants):
                 constants.append(width)

@@ -53,7 +53,7 @@ class Outputs:
     def _quantification(self, term: Term) -> Array:
         """With one column for a single variable, and one a dimension for a multiple one."""
         if term.level == "multiple_nominal":
-            # The set's intercept goes with these, so that in homogeneity analysis they are centroids.
+            # They take the set's intercept, so that in homogeneity analysis they are centroids.
             sharing = sum(other.set == term.set for other in self._layout.at("multiple_nominal"))
             intercept = self._coordinates[..., [self._layout.constants[term.set]], :] / sharing
             return self._where_present(term, self._coordinates[..., term.active, :] + intercept)

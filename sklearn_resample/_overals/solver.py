@@ -140,7 +140,7 @@ class Problem:
         return values * _inverse_root(variance, 1e-20) * (self.mass[:, term.active] > 0)
 
     def _basis(self, q: Array) -> tuple[Array, Array]:
-        """The quantified variables, as combinations of design columns; and the rank they should have."""
+        """The quantified variables in terms of the design, and the rank that they should have."""
         layout, scale = self.layout, _inverse_root(self.mass)
         rows, places, width = [], [], 0
         entries = np.zeros((max(len(q), len(scale)), layout.width))

@@ -211,7 +211,8 @@ class ResampleResult(ABC):
         return pd.DataFrame(columns, index=ordered_index(labels))
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{self.summary()}"
+        table = self.summary().to_string(max_rows=40, float_format="{:.4g}".format)
+        return f"{self._title()}\n{table}"
 
     def _repr_html_(self) -> str:
         return render(self._title(), self.summary())

@@ -27,9 +27,8 @@ def stack_tables(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Join summaries whose indexes have different levels; a level that does not apply is blank."""
     labels = [table.index.to_frame(index=False).astype(object) for table in tables]
     levels = list(dict.fromkeys(name for frame in labels for name in frame))
-    for last in ("feature", "variable", "category"):
-        if last in levels:
-            levels.append(levels.pop(levels.index(last)))
+    last = ("variable", "category", "component", "feature")
+    levels.sort(key=lambda name: last.index(name) if name in last else -1)
     filled = pd.concat([frame.reindex(columns=levels, fill_value="") for frame in labels])
     stacked = pd.concat(tables, ignore_index=True)
     stacked.index = ordered_index(filled)

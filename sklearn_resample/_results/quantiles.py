@@ -58,4 +58,4 @@ class WeightedDistribution(Distribution):
         return share
 
     def _share(self, chosen: Array) -> Array:
-        return (self.mass * chosen).sum(axis=1)
+        return np.minimum((self.mass * chosen).sum(axis=1), 1)

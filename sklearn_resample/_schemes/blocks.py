@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ class Deletions:
 
     def __iter__(self) -> Iterator[tuple[Array, None]]:
         rows, amounts, bounds = self.removed.indices, self.removed.data, self.removed.indptr
-        for start, stop in zip(bounds[:-1], bounds[1:]):
+        for start, stop in itertools.pairwise(bounds):
             counts = self.base.copy()
             counts[rows[start:stop]] -= amounts[start:stop]
             yield counts, None

@@ -102,8 +102,8 @@ class ReweightedDeletions(ListedDeletions):
         return len(self.units.counts)
 
     def block(self, indices: Array) -> Block:
-        assert self.units.strata is not None and self.layout.strata is not None
-        sizes = np.bincount(self.units.strata, self.units.multiplicity)
+        assert self.layout.strata is not None
+        sizes = self.units.stratum_sizes
         stratum = self.layout.strata[indices, None]
         inside = self.units.per_row(self.units.strata) == stratum
         factors = np.where(inside, (sizes / (sizes - 1))[stratum], 1.0)

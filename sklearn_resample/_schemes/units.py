@@ -43,6 +43,12 @@ class Units:
         return int(self.multiplicity.sum())
 
     @property
+    def stratum_sizes(self) -> Array:
+        if self.strata is None:
+            return np.array([float(self.total)])
+        return np.bincount(self.strata, self.multiplicity)
+
+    @property
     def noun(self) -> str:
         return "row" if self.groups is None else "group"
 

@@ -41,7 +41,7 @@ def linear_statistics(fit: Fit, X: Any) -> list[Statistic]:
         return []
     try:
         slope, offset = linear_map(fit)
-        # A class with a kernel is known. Others may have a link function, or a predict of their own.
+        # A class without a kernel may have a link function, or a predict of its own.
         known = all(type(p.model) in p.family.kernels for p in map(fit.part, fit.steps))
         if not known and not _predicts_linearly(fit.model, X, slope, offset):
             return []

@@ -67,6 +67,10 @@ class Rows:
     def y_std(self) -> Array:
         return self._deviation(to_floats(self.y))
 
+    def scatter_root(self) -> Array:
+        """L, such that LL' is the centred X'X."""
+        return np.transpose(np.linalg.qr(self.X - self.x_mean, mode="r"))
+
     def _mean(self, values: Any) -> Array:
         n = values.shape[0]
         weights = np.ones(n) if self.weights is None else np.broadcast_to(self.weights, n)

@@ -47,7 +47,7 @@ def as_labelled(name: str, value: Any) -> tuple[Array, tuple[pd.Index, ...] | No
         if labels is not None:
             return value.to_numpy(dtype=float, na_value=np.nan), labels
         if np.ma.isMaskedArray(value):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         array = np.asarray(value.toarray() if sparse.issparse(value) else value)
         if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and value is not None):
             return array.astype(float), None

@@ -1,0 +1,104 @@
+"""What the displays share: finding the result, the axes, and labels that stay text."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice
+from .._results.base import ResampleResult
+
+
+class Display(ABC):
+    def plot(self, ax: Any = None) -> Any:
+        """Draw on ``ax``, or in a new figure, and return the display."""
+        if ax is None:
+            try:
+                from matplotlib import pyplot
+            except ImportError as error:
+                raise ImportError("Plots need matplotlib: pip install matplotlib.") from error
+            _, ax = pyplot.subplots(layout="constrained")
+        self._draw(ax)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    @abstractmethod
+    def _draw(self, ax: Any) -> None: ...
+
+
+class ResultDisplay(Display):
+    @classmethod
+    def from_estimator(cls, estimator: Any, statistic: str | None = None, **options: Any) -> Any:
+        """Plot a statistic of a fitted wrapper; by default, the first that suits this display.
+
+        The options are those of :meth:`from_result`.
+        """
+        if not hasattr(type(estimator), "replicates_"):
+            raise TypeError(
+                f"{cls.__name__}.from_estimator takes a fitted JackknifeEstimator or "
+                f"BootstrapEstimator, not {type(estimator).__name__}. Or use from_result."
+            )
+        check_is_fitted(estimator)
+        results = estimator.results_
+        if statistic is None:
+            suitable = (name for name, result in results.items() if cls._suits(result))
+            statistic = next(suitable, next(iter(results), None))
+        check_choice("statistic", statistic, list(results))
+        return cls.from_result(results[statistic], **options)
+
+    @classmethod
+    @abstractmethod
+    def from_result(cls, result: Any, *, ax: Any = None) -> Any: ...
+
+    @classmethod
+    def _suits(cls, result: ResampleResult) -> bool:
+        return True
+
+
+def text(label: Any) -> str:
+    """Keep matplotlib from reading a name as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def names_of(labels: pd.DataFrame) -> list[str]:
+    """One name a row, from the levels that tell the rows apart."""
+    varied = labels.loc[:, labels.nunique() > 1] if len(labels) > 1 else labels
+    return [
+        ", ".join(
+            f"component {value}" if level == "component" else str(value)
+            for level, value in zip(varied, row)
+            if value != ""
+        )
+        for row in varied.to_numpy()
+    ]
+
+
+def find_element(result: ResampleResult, element: Any) -> tuple[int, str]:
+    """The place in ``estimate.ravel()`` of an element given by place or by labels, and its name."""
+    labels = result._labels()
+    if isinstance(element, Integral) and -len(labels) <= int(element) < len(labels):
+        found = [int(element) % len(labels)]
+    else:
+        wanted = element if isinstance(element, tuple) else (element,)
+        found = [
+            i for i, row in enumerate(labels.to_numpy().tolist()) if all(w in row for w in wanted)
+        ]
+    if len(found) != 1:
+        raise ValueError(
+            f"element={element!r} matches {len(found)} of the {len(labels)} elements of "
+            f"{result.name!r}. Give a row number of its summary, a label, or a tuple of labels."
+        )
+    name = names_of(labels)[found[0]]
+    return found[0], f"{result.name}: {name}" if name else result.name
+
+
+def comparable_replicates(result: Any) -> np.ndarray:
+    """One row a replicate, spread as the estimate is from sample to sample."""
+    if not len(result._fits):
+        raise ValueError("The delta method has no replicates to plot. Use IntervalDisplay.")
+    return result._comparable() if hasattr(result, "_comparable") else result._fits

@@ -1,0 +1,26 @@
+"""Strata from the classes of y."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._sample import Sample, identical_rows
+from .units import Units, build_units
+
+
+def build_class_units(sample: Sample, groups: Any, counts: Any = None) -> tuple[Sample, Units]:
+    return build_units(sample, groups, _classes(sample.y), counts, strata_name="y (stratify=True)")
+
+
+def _classes(y: Any) -> Any:
+    """One label a row. Rows of a matrix, such as one-hot classes for PLS, are labels too."""
+    values = np.asarray(y)
+    if y is None or (values.dtype.kind == "f" and (np.nan_to_num(values) % 1).any()):
+        raise ValueError(
+            f"stratify=True needs class labels, but y is {'None' if y is None else 'continuous'}. "
+            "For strata of your own, pass strata to fit."
+        )
+    if values.ndim == 2 and values.shape[1] > 1:
+        return identical_rows([y])
+    return y.iloc[:, 0] if isinstance(y, pd.DataFrame) else y

@@ -1,0 +1,1 @@
+"""The workings of ``sklearn_resample.model_selection``."""

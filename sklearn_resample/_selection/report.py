@@ -1,0 +1,189 @@
+"""One table of all the ways to judge how well a model will do on new data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_classifier, is_regressor
+from sklearn.metrics import check_scoring
+
+from .._checks import check_choice, check_integer, draw_seed
+from .._engines.messages import Tally
+from .._engines.parallel import count_workers, dispatch
+from .._exceptions import warn
+from .._model.fitter import Fitter
+from .._model.template import make_template
+from .._sample import Sample
+from .._schemes.blocks import chunks
+from .._schemes.classes import build_class_units
+from .._schemes.units import Units, build_units
+from .._typing import Model
+from .pooling import Predictions
+from .trials import Trials
+
+METHODS = (
+    "apparent",
+    "holdout",
+    "leave_one_out",
+    "out_of_bag",
+    ".632",
+    ".632+",
+    "optimism_corrected",
+    "random_assignment",
+    "monte_carlo",
+    "no_information",
+)
+_MOST_PAIRS = 1_000_000
+
+
+def validation_report(
+    estimator: Model,
+    X: Any,
+    y: Any,
+    *,
+    scoring: Any = None,
+    groups: Any = None,
+    methods: Sequence[str] | None = None,
+    n_resamples: int = 200,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> pd.DataFrame:
+    """Score a classifier or a regressor by each method of validation, beside chance.
+
+    ====================== =====================================================================
+    ``apparent``           On the training rows themselves. Too optimistic.
+    ``holdout``            Each random half, predicted from the other.
+    ``leave_one_out``      Each row, or group, predicted from the rest (the U-method).
+    ``out_of_bag``         The rows that each bootstrap resample lacks. Too pessimistic.
+    ``.632``, ``.632+``    Efron's blends of apparent and out-of-bag; + allows for overfitting.
+    ``optimism_corrected`` Apparent, less what bootstrap fits lose from their own rows to all.
+    ``random_assignment``  Chance for ``apparent``: its mean when y is shuffled.
+    ``monte_carlo``        The same, when X is normal noise with the sample's covariance.
+    ``no_information``     Chance for the other methods: every prediction against every y.
+    ====================== =====================================================================
+
+    Held-out predictions are pooled and then scored once, so R² and AUC work with single rows.
+
+    Parameters
+    ----------
+    scoring : str or callable, optional
+        A scikit-learn scorer; higher is better. By default accuracy, or R² for a regressor.
+    groups : array-like of shape (n_samples,), optional
+        Rows of a group are held out, and drawn, together.
+    methods : list of str, optional
+        By default all. ``leave_one_out`` costs a fit a row.
+    n_resamples : int, default=200
+        For the bootstrap, and for each chance baseline. A classifier's halves and resamples are
+        stratified by class where the classes and groups allow it.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by method, with the columns ``score`` and ``n_fits``.
+    """
+    methods = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
+    for method in methods:
+        check_choice("methods", method, METHODS)
+    check_integer("n_resamples", n_resamples, 2)
+    seed = draw_seed(random_state)
+    template = make_template(estimator, seed)
+    if y is None or not (is_classifier(template) or is_regressor(template)):
+        raise ValueError("validation_report needs a classifier or a regressor, and its y.")
+    if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
+        raise ValueError(f"scoring must be one scorer, by name or as a callable; not {scoring!r}.")
+    scorer = check_scoring(template, scoring or ("accuracy" if is_classifier(template) else "r2"))
+    sample, units = _design(template, Sample.of({"X": X, "y": y}), groups)
+    report = _Report(Trials(Fitter(template, sample, units, seed), scorer), n_resamples, n_jobs)
+    rows = [report.row(method) for method in methods]
+    report.messages.emit(report.n_fits)
+    return pd.DataFrame(rows, pd.Index(methods, name="method"), ["score", "n_fits"])
+
+
+def _design(template: Model, sample: Sample, groups: Any) -> tuple[Sample, Units]:
+    plain = build_units(sample, groups)
+    try:
+        return build_class_units(sample, groups) if is_classifier(template) else plain
+    except ValueError:  # a class of one, or a group of several classes
+        return plain
+
+
+class _Report:
+    """Each row is a score and the fits behind it. Rows that need the same fits share them."""
+
+    def __init__(self, trials: Trials, n_resamples: int, n_jobs: int | None) -> None:
+        self.model = trials.fit(trials.fitter.units.counts)
+        self.trials = replace(trials, classes=getattr(self.model, "classes_", None))
+        self.n_resamples, self.n_jobs = n_resamples, n_jobs
+        self.messages, self.n_fits = Tally(), 0
+        self.own = self.trials.predict(self.model, trials.fitter.positions)
+        self.apparent = self._score(self.own)
+
+    def row(self, method: str) -> tuple[float, int]:
+        if method in ("apparent", "no_information"):
+            return getattr(self, method), 1
+        if method in ("holdout", "leave_one_out"):
+            n_fits = 2 if method == "holdout" else len(self.trials.fitter.units)
+            return self._score(Predictions.pooled(list(self._run(method, n_fits)))), n_fits
+        if method in ("random_assignment", "monte_carlo"):
+            return self._chance(method)
+        out_of_bag, optimism = self.bootstrap
+        scores = {
+            "out_of_bag": lambda: out_of_bag,
+            ".632": lambda: 0.368 * self.apparent + 0.632 * out_of_bag,
+            ".632+": lambda: point632_plus(self.apparent, out_of_bag, self.no_information),
+            "optimism_corrected": lambda: self.apparent - optimism,
+        }
+        return scores[method](), self.n_resamples
+
+    @cached_property
+    def bootstrap(self) -> tuple[float, float]:
+        outside, optimism = zip(*self._run("bootstrap", self.n_resamples))
+        return self._score(Predictions.pooled(outside)), self._mean("optimism_corrected", optimism)
+
+    @cached_property
+    def no_information(self) -> float:
+        n, rng = len(self.own.rows), np.random.default_rng(self.trials.fitter.seed)
+        shifts = rng.permutation(n)[: max(1, _MOST_PAIRS // n)]
+        return self._score(self.own.at(rng.permutation(n)).against_others(shifts))
+
+    def _chance(self, method: str) -> tuple[float, int]:
+        try:
+            if method == "monte_carlo":
+                self.trials.monte_carlo(0)
+        except (TypeError, ValueError) as error:
+            warn(
+                "The monte_carlo row is NaN: it needs complete, dense numbers, and a model that "
+                f"takes any real ones ({error}). Leave it out of methods."
+            )
+            return np.nan, 0
+        return self._mean(method, list(self._run(method, self.n_resamples))), self.n_resamples
+
+    def _mean(self, method: str, scores: Sequence[float]) -> float:
+        if undefined := np.count_nonzero(np.isnan(scores)):
+            warn(f"The score is undefined in {undefined} of {len(scores)} fits for {method}.")
+        return float(np.nanmean(scores))
+
+    def _score(self, predictions: Predictions) -> float:
+        trials = self.trials
+        return predictions.score(trials.scorer, self.model, trials.fitter.sample, trials.classes)
+
+    def _run(self, kind: str, n_fits: int) -> Iterator[Any]:
+        size = n_fits // (4 * count_workers(self.n_jobs))
+        tasks = [(kind, indices) for indices in chunks(np.arange(n_fits), size)]
+        for results, messages in list(dispatch(self.trials, tasks, self.n_jobs)):
+            self.messages.merge(messages)
+            yield from results
+        self.n_fits += n_fits
+
+
+def point632_plus(apparent: float, out_of_bag: float, no_information: float) -> float:
+    """Efron and Tibshirani (1997), for a score in place of an error rate."""
+    bounded = max(out_of_bag, no_information)
+    overfitting = (apparent - bounded) / (apparent - no_information) if apparent > bounded else 0
+    extra = 0.368 * 0.632 * overfitting / (1 - 0.368 * overfitting)
+    return 0.368 * apparent + 0.632 * out_of_bag + (bounded - apparent) * extra

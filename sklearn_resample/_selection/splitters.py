@@ -1,0 +1,87 @@
+"""Cross-validation splitters that resample."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from itertools import count, islice
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.model_selection import BaseCrossValidator
+
+from .._checks import check_flag, check_integer, draw_seed
+from .._sample import Sample
+from .._schemes.bootstrap import RandomBootstrap
+from .._schemes.classes import build_class_units
+from .._schemes.jackknife import deal
+from .._schemes.units import Units, build_units
+from .._typing import Array
+
+
+class _Splitter(BaseCrossValidator):
+    __metadata_request__split: ClassVar = {"groups": True}
+
+    def __init__(self, n_splits: int = 100, *, stratify: bool = False, random_state: Any = None):
+        check_integer("n_splits", n_splits, 1)
+        check_flag("stratify", stratify)
+        self.n_splits, self.stratify, self.random_state = n_splits, stratify, random_state
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return ``n_splits``."""
+        return self.n_splits
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
+        """Yield training and test positions. Rows with the same ``groups`` label stay together."""
+        build = build_class_units if self.stratify else build_units
+        sample, units = build(Sample.of({"X": X, "y": y}), groups)
+        draws = self._counts(units, draw_seed(self.random_state))
+        for counts in islice((c for c in draws if not c.all()), self.n_splits):
+            yield np.repeat(np.arange(len(sample)), counts), np.flatnonzero(counts == 0)
+
+    @abstractmethod
+    def _counts(self, units: Units, seed: int) -> Iterator[Array]:
+        """How often each row is in the training set, without end."""
+
+
+class BootstrapSplit(_Splitter):
+    """Train on a bootstrap resample, and test on the rows that it lacks.
+
+    A resample that lacks no row is drawn again. The training set holds copies of rows, which leak
+    across a model's own inner cross-validation; for such a model use :class:`HalfSplit`.
+
+    Parameters
+    ----------
+    n_splits : int, default=100
+    stratify : bool, default=False
+        Draw within each class of ``y``.
+    random_state : int, RandomState or Generator, optional
+
+    Examples
+    --------
+    >>> train, test = next(BootstrapSplit(random_state=0).split(np.zeros((10, 1))))
+    >>> len(train), len(set(train)) + len(test)
+    (10, 10)
+    """
+
+    def _counts(self, units: Units, seed: int) -> Iterator[Array]:
+        scheme = RandomBootstrap(units, "multinomial", self.n_splits, seed)
+        return (scheme.block(np.array([index])).matrix[0] for index in count())
+
+
+class HalfSplit(_Splitter):
+    """Train on a random half of the rows or groups, and test on the other half.
+
+    Parameters
+    ----------
+    n_splits : int, default=100
+    stratify : bool, default=False
+        Halve each class of ``y``.
+    random_state : int, RandomState or Generator, optional
+    """
+
+    def _counts(self, units: Units, seed: int) -> Iterator[Array]:
+        rng = np.random.default_rng(seed)
+        while True:
+            halves = deal(units.multiplicity, units.strata, 2, rng).toarray()
+            yield units.to_rows(halves)[rng.integers(2)]

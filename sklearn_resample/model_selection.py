@@ -1,0 +1,15 @@
+"""How well a model generalises, how many components to keep, and how collinear the columns are."""
+
+from ._selection.collinearity import variance_inflation
+from ._selection.press import PressCurve, pls_press
+from ._selection.report import validation_report
+from ._selection.splitters import BootstrapSplit, HalfSplit
+
+__all__ = [
+    "BootstrapSplit",
+    "HalfSplit",
+    "PressCurve",
+    "pls_press",
+    "validation_report",
+    "variance_inflation",
+]

@@ -1,0 +1,22 @@
+"""Plots, as scikit-learn displays. They need matplotlib: install the extra ``plot``.
+
+``from_estimator`` takes a fitted wrapper, and ``from_result`` one result. Both draw, on ``ax`` if
+given, and return the display, whose ``plot(ax)`` draws again and whose ``ax_`` and ``figure_`` are
+there to be restyled and saved.
+"""
+
+from ._plots.diagnostics import ConvergenceDisplay, InfluenceDisplay, ReplicateDisplay
+from ._plots.ellipses import EllipseDisplay
+from ._plots.intervals import IntervalDisplay
+from ._plots.press import PressDisplay
+from ._plots.quantifications import QuantificationDisplay
+
+__all__ = [
+    "ConvergenceDisplay",
+    "EllipseDisplay",
+    "InfluenceDisplay",
+    "IntervalDisplay",
+    "PressDisplay",
+    "QuantificationDisplay",
+    "ReplicateDisplay",
+]
