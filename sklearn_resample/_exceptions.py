@@ -1,10 +1,11 @@
 """The package's own error and warning."""
 
+import contextlib
 import inspect
 import os
 import warnings
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_OURS = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 
 
 class ResampleError(ValueError, RuntimeError):
@@ -18,6 +19,6 @@ class ResampleWarning(UserWarning):
 def warn(message: str, category: type[Warning] = ResampleWarning) -> None:
     """Warn at the first line outside this package, however deep the call is."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -41,7 +42,8 @@ class Directions(Matcher):
         values = np.asarray(getattr(subject, self.attribute), dtype=float)
         lead = int(is_block(subject))
         values = np.moveaxis(values, self.axis + lead if self.axis >= 0 else self.axis, lead)
-        values = values.reshape(*values.shape[: lead + 1], -1)[..., : self.most, :]
+        width = math.prod(values.shape[lead + 1 :])
+        values = values.reshape(*values.shape[: lead + 1], width)[..., : self.most, :]
         if reindex is not None:
             values = reindex(values)
         if self.metric is None:

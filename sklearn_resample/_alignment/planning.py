@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import TargetEncoder
 
@@ -66,11 +67,10 @@ def _declarations(fit: Fit, align: Any) -> Iterator[tuple[Path, bool, Components
     """Each path with components; whether they are an analysis; and whether they are a family's."""
     placed = not isinstance(align, Components)
     for path, model in tree.parts(fit.model):
-        if isinstance(model, Pipeline) or type(model).__name__ == "FrozenEstimator":
+        if isinstance(model, Pipeline | FrozenEstimator):
             continue
-        family, declared = fit.part(path).family, getattr(model, "resample_components", None)
-        if isinstance(align, Components) and all(hasattr(model, name) for name in align.axes):
-            declared, placed = align, True
+        family, declared = fit.part(path).family, fit.declared(path)
+        placed |= declared is align
         if declared is not None:
             yield path, False, _checked(declared, model), False
         elif (known := family.components(model)) is not None:

@@ -102,6 +102,8 @@ class Family:
     analysis_components: ClassVar[Components | None] = None
     all_move: ClassVar[bool] = False
     """Whether every statistic depends on the alignment."""
+    has_cautions: ClassVar[bool] = False
+    """Whether ``caution`` is worth a pass over the replicates."""
     absence: ClassVar[str | None] = None
     """What a NaN in a statistic means, where it is no failure."""
 
@@ -109,9 +111,6 @@ class Family:
         return isinstance(model, self.members)
 
     def defaults(self, model: Model) -> tuple[str, ...]:
-        declared = getattr(model, "resample_components", None) or self.components(model)
-        if isinstance(declared, Components):
-            return tuple(declared.axes)[:1]
         usual = ("feature_importances_", "components_", "cluster_centers_", "means_", "theta_")
         return tuple(name for name in (*usual, "location_", "mean_") if hasattr(model, name))[:1]
 
@@ -153,6 +152,10 @@ class Family:
 
     def imprecision(self, part: Part) -> str | None:
         """What is known to make this fit lose digits on these data, with the remedy."""
+        return None
+
+    def caution(self, attribute: str, replicates: Array, stretch: float) -> str | None:
+        """What alignment cannot mend in these replicates, which vary 1/stretch as much as data."""
         return None
 
     def affine(self, part: Part) -> tuple[Array, Array] | None:

@@ -82,6 +82,8 @@ class _Classes:
     """The class moments of one real fit. W is held as a factor, since the data may be wide."""
 
     def __init__(self, model: Model, data: Rows) -> None:
+        if len(model.classes_) < 2:
+            raise ValueError("A discriminant function needs two classes, but y has only 1 class.")
         member = _indicators(model, data.y)
         X = data.X - data.X[0]
         self.sizes = member.sum(axis=0)

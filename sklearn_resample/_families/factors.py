@@ -50,9 +50,22 @@ class PartsFamily(_Decomposition):
         decomposition.LatentDirichletAllocation,
     )
 
+    has_cautions = True
+
     def components(self, model: Model) -> Components:
         axes = {"components_": 0, "exp_dirichlet_component_": 0}
         return Components(unsigned=axes, align="permutation")
+
+    def caution(self, attribute: str, replicates: Array, stretch: float) -> str | None:
+        if attribute != "components_":
+            return None
+        lengths = np.linalg.norm(replicates, axis=2)
+        if not (stretch * lengths.std(axis=0) > 0.3 * lengths.mean(axis=0)).any():
+            return None
+        return (
+            "The length of a component is arbitrary and varies widely between fits, which widens "
+            "its intervals. Pass a callable statistic that scales each row of components_."
+        )
 
 
 class SparseFamily(_Decomposition):

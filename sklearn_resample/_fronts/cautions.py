@@ -24,8 +24,6 @@ from .._statistics.fit import Fit
 from .._typing import Array, Model
 from .model_job import ModelJob
 
-_PROBES = 3
-
 
 def few_groups(n_groups: int) -> None:
     if n_groups < 5:
@@ -49,14 +47,14 @@ def small_strata(units: Units) -> None:
 def non_smooth(result: JackknifeResult, sample: Sample) -> None:
     """The deletions of a median or another quantile land on just two or three values."""
     layout = result._layout
-    if layout.delete > 1 or layout.n_fits < 8:
+    if layout.delete > 1 or layout.n_units < 8 or layout.n_fits < 3:
         return
     fits = np.sort(result._deleted[:: max(1, layout.n_fits // 2000), :200], axis=0)
     centre, steps = result._centre[:200], np.nan_to_num(np.diff(fits, axis=0))
     n_jumps = (steps > 1e-12 * np.abs(centre)).sum(axis=0)
     # A proportion also takes two values, but one observation's worth apart.
     counted = np.isclose(steps.max(axis=0) * (layout.n_units - 1), 1)
-    jumpy = (n_jumps > 0) & (n_jumps < 3) & ~counted
+    jumpy = (n_jumps > 0) & (n_jumps < min(3, layout.n_fits // 2 - 1)) & ~counted
     # With ties a median does not move at all; it is told from a constant by being a data value.
     stuck = not n_jumps.any() and centre.all() and _are_data_values(centre, sample)
     if stuck or 2 * jumpy.sum() > np.count_nonzero(n_jumps):
@@ -86,7 +84,8 @@ def solver_noise(
     other = copy.copy(job)
     other.fitter, other.keep = copy.copy(job.fitter), False
     other.fitter.template = _tightened(job.fitter.template)
-    probes = np.linspace(0, scheme.layout.n_fits - 1, _PROBES).astype(int)
+    n_fits = scheme.layout.n_fits
+    probes = np.linspace(0, n_fits - 1, np.clip(n_fits // 15, 3, 12)).astype(int)
     noisy = []
     with suppress(Exception), catching():  # a check that cannot be made must not fail the fit
         whole = other(scheme.units.counts, None).values
@@ -135,5 +134,5 @@ def _is_noisy(result: JackknifeResult, probes: Array, moves: Array) -> bool:
     )
     in_bias = factor * common if not result._layout.paired else 0 * common
     return bool(
-        usable.any() and np.quantile(np.maximum(in_variance / 0.25, in_bias / 0.5), 0.75) > 1
+        usable.any() and np.quantile(np.maximum(in_variance / 0.25, in_bias / 0.5), 0.8) > 1
     )

@@ -30,6 +30,7 @@ from .._statistics.statistic import Statistic, as_labelled, positional_axes
 from .._typing import Array, Model
 from .kernel_job import KernelChain
 
+HIDDEN_COEF = "(coef)"
 _MOST_HIDDEN_FLOATS = 2**25
 
 
@@ -83,10 +84,12 @@ class ModelJob:
         # Only a callable could change the data, so nothing else needs a copy of them.
         untouched = not self.fitter.overwrites and counts.max() == 1
         fit = Fit(
-            recipe.reference, lambda: sample if untouched else self.fitter.written_out(counts)
+            recipe.reference,
+            lambda: sample if untouched else self.fitter.written_out(counts),
+            recipe.align,
         )
         asked = _asked(recipe, fit)
-        names = column_names(sample.X) if hasattr(sample.X, "columns") else None
+        names = _input_names(sample.X)
         trace = Trace(fit.model, names)
         statistics = asked + _hidden(asked, fit, sample)
         self.estimates = {s.name: _estimate(s, fit, trace, sample.y) for s in statistics}
@@ -138,11 +141,13 @@ class ModelJob:
         return ""
 
 
+def _input_names(X: Any) -> list[Any] | None:
+    shape = getattr(X, "shape", ())
+    return column_names(X) or [f"x{j}" for j in range(shape[1])] if len(shape) == 2 else None
+
+
 def _asked(recipe: ModelRecipe, fit: Fit) -> list[Statistic]:
-    request = recipe.request
-    if request is None and hasattr(recipe.align, "axes"):
-        request = _declared_default(recipe.align, fit)
-    asked = select(request, fit)
+    asked = select(recipe.request, fit)
     if not asked and not recipe.keep:
         raise ValueError(
             f"{type(fit.part(fit.steps[-1]).model).__name__} has no default statistic. Set "
@@ -152,21 +157,12 @@ def _asked(recipe: ModelRecipe, fit: Fit) -> list[Statistic]:
     return asked
 
 
-def _declared_default(declared: Any, fit: Fit) -> dict[str, Any] | None:
-    first = next(iter(declared.axes))
-    final = fit.part(fit.steps[-1]).model
-    return {first: first} if hasattr(final, first) and not hasattr(final, "coef_") else None
-
-
 def _hidden(asked: list[Statistic], fit: Fit, sample: Sample) -> list[Statistic]:
     final, hidden = fit.steps[-1], linear_statistics(fit, sample.X)
     covered = any((s.name, s.path, s.attribute) == ("coef_", final, "coef_") for s in asked)
     if not covered and hasattr(fit.part(final).model, "coef_"):
         hidden.append(replace(by_name(HIDDEN_COEF, "coef_", fit), hidden=True))
     return hidden
-
-
-HIDDEN_COEF = "(coef)"
 
 
 def _estimate(statistic: Statistic, fit: Fit, trace: Trace, y: Any) -> Estimate:

@@ -14,13 +14,11 @@ from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._alignment.planning import DECLARE, check_align
-from .._alignment.probe import looks_reflected
-from .._alignment.report import alignment_report
+from .._alignment.planning import check_align
+from .._alignment.report import alignment_report, warn_of_unaligned
 from .._checks import check_choice, check_flag, check_level
 from .._engines.messages import catching
 from .._exceptions import warn
-from .._families import family_of
 from .._model import tree
 from .._model.inner_splits import cross_validators, uncontrolled_splits
 from .._model.template import make_template, routing_enabled
@@ -291,9 +289,8 @@ class Wrapper(Delegator, metaclass=ABCMeta):
         job, sites = study.job, study.job.aligner.sites
         names = ["__".join(site.path) or site.kind.__name__ for site in sites]
         alignment = alignment_report(sites, names, record.values, blank._weights, blank._stretch)
-        for statistic in job.aligner.statistics:
-            if self.align is not None and _is_undeclared(statistic, job.aligner, recipe.reference):
-                _warn_if_reflected(results[statistic.name])
+        if self.align is not None:
+            warn_of_unaligned(job.aligner, recipe.reference, results, blank._stretch)
         for name in job.visible:
             results[name].interval()  # so that the cost and the warnings belong to fit
         self.__dict__.pop("estimators_", None)
@@ -343,22 +340,3 @@ class Wrapper(Delegator, metaclass=ABCMeta):
                 "its input columns. Fit again with keep_estimators=True."
             )
         return KeptFits(self._kept, self._n_targets)
-
-
-def _is_undeclared(statistic: Any, aligner: Any, reference: Model) -> bool:
-    """Whether nobody has vouched for the signs of the statistic."""
-    if statistic.hidden or aligner.relies_on[statistic.name]:
-        return False
-    path = tree.final_path(reference) if statistic.path is None else statistic.path
-    model = tree.locate(reference, path)
-    known = family_of(model)
-    return not (tree.from_sklearn(model) and (known.members or known.kernels))
-
-
-def _warn_if_reflected(result: ResampleResult) -> None:
-    complete = result._values[~np.isnan(result._fits).any(axis=1)]
-    if len(complete) and looks_reflected(result._estimate.value, complete):
-        warn(
-            f"The replicates of {result.name!r} look reflected: they keep their line but change "
-            f"sign, which makes the error bars far too wide. {DECLARE}"
-        )

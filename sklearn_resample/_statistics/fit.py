@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
+from .._alignment.components import Components
 from .._families import family_of
 from .._model import tree
 from .._sample import Sample
@@ -13,8 +15,8 @@ from .part import Part, Rows
 
 
 class Fit:
-    def __init__(self, model: Model, load: Callable[[], Sample]) -> None:
-        self.model, self._load = model, load
+    def __init__(self, model: Model, load: Callable[[], Sample], align: Any = None) -> None:
+        self.model, self._load, self._align = model, load, align
         self._parts: dict[Path, Part] = {}
 
     @property
@@ -33,6 +35,13 @@ class Fit:
             # The loader must not hold this object: a cycle would keep each resample's data alive.
             self._parts[path] = Part(model, family_of(model), lambda: _rows(root, path, load()))
         return self._parts[path]
+
+    def declared(self, path: Path) -> Any:
+        """The user's declaration of this part's components, given as ``align`` or on its class."""
+        model, align = self.part(path).model, self._align
+        if isinstance(align, Components) and all(hasattr(model, name) for name in align.axes):
+            return align
+        return getattr(model, "resample_components", None)
 
     def forget(self, path: Path) -> None:
         """Drop the parts at and below a path, after they have been fitted again."""

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
 
+from .._alignment.components import Components
 from .._families.base import PER_ROW
 from .._model import tree
 from .._typing import Path
@@ -46,12 +47,18 @@ def _label(item: Any) -> str:
 
 def select(request: dict[str, Any] | None, fit: Fit) -> list[Statistic]:
     if request is None:
-        part = fit.part(tree.final_path(fit.model))
-        request = {name: name for name in part.family.defaults(part.model)}
+        request = {name: name for name in _defaults(fit)}
     return [
         Statistic(label, function=item) if callable(item) else by_name(label, item, fit)
         for label, item in request.items()
     ]
+
+
+def _defaults(fit: Fit) -> tuple[str, ...]:
+    part, declared = fit.part(fit.steps[-1]), fit.declared(fit.steps[-1])
+    if isinstance(declared, Components) and not hasattr(part.model, "coef_"):
+        return tuple(declared.axes)[:1]
+    return part.family.defaults(part.model)
 
 
 def by_name(label: str, name: str, fit: Fit) -> Statistic:
@@ -106,7 +113,7 @@ def _with_kinds(statistic: Statistic, fit: Fit) -> Statistic:
     part, attribute = fit.part(statistic.path), statistic.attribute
     value = part.read(attribute)
     shape = as_labelled(statistic.name, value)[0].shape
-    kinds = _kinds(part, attribute, shape)
+    kinds = _kinds(part, attribute, shape, fit.declared(statistic.path))
     unexplained = kinds[:1] == ("index",) and not isinstance(value, pd.Series | pd.DataFrame)
     if attribute in PER_ROW or (unexplained and shape[0] == len(fit.sample) > 10):
         raise ValueError(
@@ -116,13 +123,19 @@ def _with_kinds(statistic: Statistic, fit: Fit) -> Statistic:
     return replace(statistic, kinds=kinds)
 
 
-def _kinds(part: Part, attribute: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+def _kinds(part: Part, attribute: str, shape: tuple[int, ...], own: Any) -> tuple[str, ...]:
     model, family = part.model, part.family
     derived = family.derived.get(attribute)
     declared = derived.axes if derived else family.axes.get(attribute)
     classifier = hasattr(model, "__sklearn_tags__") and is_classifier(model)
     width = getattr(model, "n_features_in_", None)
-    if declared is not None and len(declared) >= len(shape):
+    if width is None:
+        width = next(iter(getattr(part.data.given, "shape", ())[1:]), None)
+    if (
+        attribute not in getattr(own, "axes", ())
+        and declared is not None
+        and len(declared) >= len(shape)
+    ):
         # A model with one output often drops the leading axis.
         output = "class" if classifier and np.ndim(model.classes_[0]) == 0 else "target"
         kinds = [output if k == "output" else k for k in declared[len(declared) - len(shape) :]]
@@ -134,8 +147,8 @@ def _kinds(part: Part, attribute: str, shape: tuple[int, ...]) -> tuple[str, ...
     classes = len(getattr(model, "classes_", ())) if classifier else None
     if shape and shape[0] == classes and (kinds[0] == "index" or len(shape) > 1):
         kinds[0] = "class"
-    components = family.components(model)
-    axis = None if components is None else components.axes.get(attribute)
-    if axis is not None:
+    components = own or family.components(model)
+    axis = components.axes.get(attribute) if isinstance(components, Components) else None
+    if axis is not None and -len(shape) <= axis < len(shape):
         kinds[axis] = "component"
     return tuple(kinds)

@@ -1,0 +1,52 @@
+import json
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+matplotlib.use("Agg")
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Read a data set or a reference result that may not be distributed with the project."""
+
+    def read(name):
+        path = SHARED / ("data" if name.endswith(".csv") else "reference") / name
+        if not path.exists():
+            pytest.skip(f"{name} is in ../shared, which is absent")
+        if name.endswith(".csv"):
+            return pd.read_csv(path, keep_default_na=False)
+        return json.loads(path.read_text())
+
+    return read
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def linear(rng):
+    X = rng.normal(size=(40, 4)) * [4, 2, 1, 0.5] + [1, -2, 3, 0]
+    return X, X @ [1.0, -2.0, 0.0, 3.0] + 5 + rng.normal(size=40)
+
+
+@pytest.fixture
+def classes(rng):
+    y = np.arange(90) % 3
+    centres = np.array([[0, 0, 0, 0], [5, 1, 0, 0], [-5, 2.5, 1, 0]])
+    return rng.normal(size=(90, 4)) + centres[y], y
+
+
+@pytest.fixture
+def survey(rng):
+    """Five ordered items of one trait, and a second trait in two of them."""
+    first, second = rng.normal(size=(2, 300, 1))
+    latent = first * [1, 1, 1, 0.3, 0.3] + second * [0, 0, 0, 0.8, 0.8]
+    latent += 0.6 * rng.normal(size=latent.shape)
+    return pd.DataFrame(np.digitize(latent, [-0.8, 0, 0.8]), columns=list("abcde"))

@@ -1,0 +1,48 @@
+"""Plain, slow and obviously right ways to get what the package computes."""
+
+import warnings
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from sklearn_resample import ResampleWarning, bootstrap
+
+tolerant = pytest.mark.filterwarnings("ignore::sklearn_resample.ResampleWarning")
+"""For tests whose small samples rightly draw cautions that are beside their point."""
+
+
+def close(actual, desired, tol=1e-8):
+    """Agreement relative to the largest entry, with NaN in the same places."""
+    desired = np.asarray(desired, dtype=float)
+    assert np.shape(actual) == desired.shape
+    scale = np.abs(desired[np.isfinite(desired)]).max(initial=0)
+    np.testing.assert_allclose(actual, desired, rtol=0, atol=tol * max(scale, 1e-3))
+
+
+def leave_out(function, *arrays, groups=None):
+    groups = np.arange(len(arrays[0])) if groups is None else np.asarray(groups)
+    return np.array([function(*(a[groups != g] for a in arrays)) for g in np.unique(groups)])
+
+
+def jackknife_error(replicates):
+    return np.sqrt((len(replicates) - 1) * np.var(replicates, axis=0))
+
+
+def drawn_counts(n, **options):
+    """The resamples of a bootstrap, as counts."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResampleWarning)
+        result = bootstrap(lambda rows: np.bincount(rows, minlength=n), np.arange(n), **options)
+    return result.replicates.astype(int)
+
+
+def drawn_rows(n, **options):
+    return [np.repeat(np.arange(n), counts) for counts in drawn_counts(n, **options)]
+
+
+@contextmanager
+def recorded():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught

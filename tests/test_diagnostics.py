@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import close, leave_out
+from scipy import stats
+from sklearn.datasets import load_breast_cancer
+from sklearn.decomposition import PCA
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression
+from sklearn.preprocessing import scale
+
+from sklearn_resample import JackknifeEstimator, ResampleWarning, bootstrap, jackknife
+
+
+def means(X):
+    return X.mean(axis=0)
+
+
+def test_influence_is_labelled_by_the_users_index(linear):
+    X = pd.DataFrame(linear[0], [f"case {i}" for i in range(40)], list("abcd"))
+    y = linear[1] + 30 * (X.index == "case 7")
+    model = JackknifeEstimator(LinearRegression()).fit(X, y)
+    result = model.results_["coef_"]
+    close(
+        result.influence(),
+        model.coef_ - leave_out(lambda *a: LinearRegression().fit(*a).coef_, linear[0], y),
+    )
+    assert list(result.influence().columns) == list("abcd")
+    assert (result.influence(standardize=True) ** 2).sum(axis=1).idxmax() == "case 7"
+    by_site = model.fit(X, y, groups=pd.Series(list("edcba") * 8, name="site")).results_["coef_"]
+    pd.testing.assert_index_equal(by_site.influence().index, pd.Index(list("abcde"), name="site"))
+
+
+@pytest.mark.parametrize("resample", [jackknife, bootstrap])
+def test_simultaneous_interval_spans_sidak_to_pointwise(rng, resample):
+    X = np.linalg.qr(stats.zscore(rng.normal(size=(200, 8))))[0]
+    for data, level in ((X, 0.95 ** (1 / 8)), (X[:, [0] * 8], 0.95)):
+        result = resample(means, data, random_state=0)
+        widths = np.ptp(result.simultaneous_interval(), axis=1) / 2 / result.standard_error
+        close(widths, np.full(8, stats.t.ppf((1 + level) / 2, 199)), 0.015)
+
+
+def test_adjusted_p_values(rng):
+    result = jackknife(means, rng.normal(size=(30, 12)) + np.linspace(0, 0.9, 12))
+    p, adjusted = result.p_value, result.adjusted_p_value
+    close(adjusted("bonferroni"), np.minimum(12 * p, 1))
+    close(adjusted("fdr_bh"), stats.false_discovery_control(p))
+    close(adjusted("holm"), [min(1, max(q * (p >= q).sum() for q in p[p <= own])) for own in p])
+    assert (p <= adjusted() + 1e-15).all() and (adjusted() <= adjusted("bonferroni") + 1e-15).all()
+    assert np.array_equal(adjusted() < 0.05, result.simultaneous_interval().prod(axis=1) > 0)
+
+
+def test_solver_error_draws_a_warning_until_tol_is_lowered():
+    X, y = load_breast_cancer(return_X_y=True)
+    X = scale(X[:, :10])
+    with pytest.warns(ResampleWarning, match="Solver error.*tol"):
+        JackknifeEstimator(LogisticRegression()).fit(X, y)
+    tight = LogisticRegression(solver="newton-cholesky", tol=1e-10)
+    assert JackknifeEstimator(tight).fit(X, y).failures_.empty
+
+
+def test_randomness_draws_a_warning_but_a_converged_lasso_does_not(linear):
+    with pytest.warns(ResampleWarning, match="randomness"):
+        JackknifeEstimator(RandomForestRegressor(5), random_state=0).fit(*linear)
+    assert JackknifeEstimator(Lasso(0.5)).fit(*linear).failures_.empty
+
+
+def test_pca_far_from_the_origin_draws_a_warning(linear):
+    with pytest.warns(ResampleWarning, match="svd_solver='full'"):
+        JackknifeEstimator(PCA(1)).fit(linear[0] + 1e7)
+
+
+@pytest.mark.parametrize("n", [30, 31])
+@pytest.mark.parametrize("statistic", [np.median, np.max, lambda x: np.quantile(x, 0.3)])
+def test_non_smooth_statistic_draws_a_warning(rng, n, statistic):
+    x = rng.normal(size=n)
+    with pytest.warns(ResampleWarning, match="not smooth"):
+        jackknife(statistic, x)
+    assert jackknife(statistic, x, delete=8, n_resamples=100, random_state=0).standard_error > 0
+
+
+def test_median_of_tied_ratings_draws_a_warning_but_a_proportion_does_not(rng):
+    with pytest.warns(ResampleWarning, match="not smooth"):
+        jackknife(np.median, np.repeat([1, 2, 3, 4, 5], 8))
+    x = rng.normal(size=40)
+    close(jackknife(lambda x: np.mean(x > 0), x).standard_error, stats.sem(x > 0))
+
+
+def test_too_few_resamples_or_groups_for_the_level(rng):
+    x = rng.normal(size=60)
+    result = bootstrap(np.mean, x, n_resamples=100, random_state=0)
+    with pytest.warns(ResampleWarning, match="100 resamples are too few.*n_resamples=1,000"):
+        result.interval(0.99)
+    with pytest.warns(ResampleWarning, match="6 groups are too few"):
+        bootstrap(np.mean, x, groups=np.arange(60) % 6)
+    with pytest.warns(ResampleWarning, match="only 3 groups"):
+        jackknife(np.mean, x, groups=np.arange(60) % 3)
+    assert bootstrap(np.mean, x, groups=np.arange(60) % 6, confidence_level=0.8).n_valid == 1000

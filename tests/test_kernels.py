@@ -1,0 +1,293 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import sklearn
+from helpers import close, tolerant
+from scipy import sparse
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.decomposition import PCA
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import Lasso, LinearRegression, Ridge
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.utils.validation import has_fit_parameter
+
+from sklearn_resample import BootstrapEstimator, JackknifeEstimator
+from sklearn_resample._engines.secular import downdated_eigenpairs
+
+pytestmark = tolerant
+LINEAR = ["coef_", "intercept_", "standardized_coef"]
+AXES = [
+    "components_",
+    "explained_variance_",
+    "explained_variance_ratio_",
+    "singular_values_",
+    "mean_",
+]
+PLS = [
+    *LINEAR,
+    "intercept",
+    "vip",
+    "x_weights_",
+    "x_loadings_",
+    "x_rotations_",
+    "y_loadings_",
+    "y_weights_",
+]
+LDA = [*LINEAR, "structure_coef", "canonical_correlations", "means_", "priors_"]
+SCHEMES = {
+    "rows": (JackknifeEstimator, {}, None),
+    "groups": (JackknifeEstimator, {}, "groups"),
+    "strata": (JackknifeEstimator, {}, "strata"),
+    "blocks": (JackknifeEstimator, {"n_blocks": 7}, None),
+    "delete 2": (JackknifeEstimator, {"delete": 2, "n_resamples": 15}, None),
+    "delete 9": (JackknifeEstimator, {"delete": 9, "n_resamples": 15}, None),
+    "random": (JackknifeEstimator, {"n_resamples": 9}, None),
+    "bootstrap": (BootstrapEstimator, {"n_resamples": 20}, None),
+    "clusters": (BootstrapEstimator, {"n_resamples": 12, "method": "bca"}, "groups"),
+    "stratified": (BootstrapEstimator, {"n_resamples": 20}, "strata"),
+    "half": (BootstrapEstimator, {"n_resamples": 20, "scheme": "half"}, None),
+    "studentized": (
+        BootstrapEstimator,
+        {"n_resamples": 5, "method": "studentized", "n_inner": 4},
+        None,
+    ),
+}
+
+
+def random_case(kind, rng):
+    """A model with random options, its statistics, and data of a random shape."""
+
+    def coin(chance=0.5):
+        return bool(rng.random() < chance)
+
+    wide = kind in ("pls", "ridge", "pca", "pcr") and coin(0.3)
+    n, p = int(rng.integers(45, 60)), int(rng.integers(62, 130) if wide else rng.integers(4, 8))
+    X = rng.normal(size=(n, 3)) * [3, 2, 1] @ rng.normal(size=(3, p)) + rng.normal(size=(n, p))
+    X += rng.normal(size=p)
+    y = X @ rng.normal(size=(p, 3)) + rng.normal(size=(n, 3))
+    y = [y[:, 0], y[:, :1], y][rng.integers(3)]
+    pca = PCA(int(rng.integers(1, 4)), whiten=coin())
+    if kind == "lda":
+        k, solver = int(rng.integers(2, 4)), str(rng.choice(["svd", "lsqr", "eigen"]))
+        y = rng.permutation(np.arange(n) % k)
+        X += 2 * rng.normal(size=(k, p))[y]
+        priors = rng.dirichlet(np.full(k, 9)) if solver == "svd" and coin() else None
+        steps = [LinearDiscriminantAnalysis(solver, priors=priors)]
+        names = LDA + ["scalings_", "explained_variance_ratio_"] * (solver == "svd")
+    else:
+        steps, names = {
+            "pls": ([PLSRegression(int(rng.integers(1, 5)), scale=coin())], PLS),
+            "ols": ([LinearRegression(fit_intercept=coin(0.7))], LINEAR),
+            "ridge": ([Ridge(rng.uniform(0.1, 20), fit_intercept=coin(0.7))], LINEAR),
+            "pca": ([pca], AXES),
+            "pcr": (
+                [pca, LinearRegression() if coin() else Ridge()],
+                [*LINEAR, "pca__components_"],
+            ),
+        }[kind]
+    if coin():
+        steps = [StandardScaler(with_mean=coin(0.8), with_std=coin(0.8)), *steps]
+    return make_pipeline(*steps) if len(steps) > 1 else steps[0], names, X, y
+
+
+def both_engines(wrapper, model, X, y, fit_params=(), **options):
+    return [
+        wrapper(model, engine=engine, random_state=0, **options).fit(X, y, **dict(fit_params))
+        for engine in ("kernel", "refit")
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("kind", ["pls", "ols", "ridge", "pca", "pcr", "lda"])
+def test_kernel_equals_refitting(kind, scheme, seed):
+    rng = np.random.default_rng([seed, *f"{kind}{scheme}".encode()])
+    model, names, X, y = random_case(kind, rng)
+    wrapper, options, by = SCHEMES[scheme]
+    params = (
+        {}
+        if by is None
+        else {by: rng.integers(0, 25, len(X)) if by == "groups" else np.arange(len(X)) % 3}
+    )
+    if rng.random() < 0.4:
+        params["counts"] = rng.integers(1, 4, len(X))
+    for name, step in model.steps if isinstance(model, Pipeline) else [("", model)]:
+        if has_fit_parameter(step, "sample_weight") and rng.random() < 0.5:
+            params[f"{name}__sample_weight".lstrip("_")] = rng.uniform(0.2, 3, len(X))
+    align = (
+        "auto" if kind in ("ols", "ridge") else rng.choice(["auto", "permutation", "procrustes"])
+    )
+    kernel, refit = both_engines(
+        wrapper, model, X, y, params, statistics=names, align=str(align), **options
+    )
+    assert kernel.n_refitted_ == 0 < refit.n_refitted_
+    for name in names:
+        close(kernel.results_[name].replicates, refit.results_[name].replicates)
+        close(kernel.results_[name].interval(), refit.results_[name].interval(), 1e-7)
+        close(kernel.results_[name].corrected, refit.results_[name].corrected)
+    numbers = ["reflected", "match", "swapped"]
+    close(kernel.alignment_[numbers].to_numpy(float), refit.alignment_[numbers].to_numpy(float))
+    if kind not in ("pca", "lda"):
+        close(kernel.predict_interval(X[:3]), refit.predict_interval(X[:3]))
+
+
+def make_hard(trouble, X, y):
+    if trouble == "large means":
+        X += 1e6
+    elif trouble == "outlier":
+        X[3, 1] = 1e7
+    elif trouble == "outlier in y":
+        y[3] = 1e7
+    elif trouble == "single 1":
+        X[:, 2] = np.arange(len(X)) == 5
+    elif trouble == "constant":
+        X[:, 2] = 0.1
+    elif trouble == "duplicates":
+        X[:, 3] = X[:, 0]
+    elif trouble == "near duplicates":
+        X[:, 3] = X[:, 0] + 1e-5 * X[:, 3]
+    elif trouble == "units":
+        X *= np.geomspace(1e-3, 1e3, X.shape[1])
+    elif trouble == "tiny":
+        X *= 1e-9
+    return X.astype(np.float32) if trouble == "float32" else X
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
+@pytest.mark.parametrize("scaled", [False, True])
+@pytest.mark.parametrize(
+    "model",
+    [
+        PLSRegression(3),
+        PLSRegression(3, scale=False),
+        LinearRegression(),
+        Ridge(),
+        PCA(2),
+        LinearDiscriminantAnalysis(),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        "large means",
+        "outlier",
+        "outlier in y",
+        "single 1",
+        "constant",
+        "duplicates",
+        "near duplicates",
+        "units",
+        "tiny",
+        "wide",
+        "float32",
+    ],
+)
+def test_hard_data(rng, trouble, model, scaled, wrapper):
+    n, p = (20, 30) if trouble == "wide" else (50, 5)
+    X = rng.normal(size=(n, p)) * np.linspace(3, 1, p)
+    y = X @ rng.normal(size=p) + rng.normal(size=n)
+    X = make_hard(trouble, X, y)
+    y = y > np.median(y) if isinstance(model, LinearDiscriminantAnalysis) else y
+    model = make_pipeline(StandardScaler(), model) if scaled else model
+    options = {"n_resamples": 20} if wrapper is BootstrapEstimator else {}
+    kernel, refit = both_engines(wrapper, model, X, y, **options)
+    for name, wanted in refit.results_.items():
+        np.testing.assert_allclose(
+            kernel.results_[name].standard_error,
+            wanted.standard_error,
+            rtol=2e-3 if trouble == "float32" else 1e-5,
+            atol=1e-12 * np.abs(wanted.estimate).max(),
+        )
+
+
+@pytest.mark.parametrize(
+    "model", [PLSRegression(2), LinearRegression(), make_pipeline(StandardScaler(), Ridge())]
+)
+def test_only_the_affected_replicate_is_refitted(linear, model):
+    X, y = linear
+    X[:, 2] = np.arange(40) == 5
+    fitted = JackknifeEstimator(model).fit(X, y)
+    assert (fitted.engine_, fitted.n_refitted_) == ("kernel", 1)
+
+
+class Subclass(Ridge):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "reason"),
+    [
+        (Lasso(), {}, "Lasso has no kernel"),
+        (Subclass(), {}, "Subclass has no kernel"),
+        (make_pipeline(MinMaxScaler(), Ridge()), {}, "MinMaxScaler has no kernel"),
+        (LinearRegression(positive=True), {}, "positive=True"),
+        (Ridge(solver="lsqr"), {}, "solver='lsqr'"),
+        (PCA(0.9), {}, "n_components=0.9"),
+        (Ridge(), {"statistics": lambda m, X, y: m.coef_}, "callable"),
+        (LinearRegression(), {"statistics": "singular_"}, "does not compute 'singular_'"),
+        (Ridge(), {"sparse": True}, "sparse"),
+    ],
+)
+def test_user_sees_why_no_kernel_was_used(linear, model, options, reason):
+    options, (X, y) = dict(options), linear
+    X = sparse.csr_array(X) if options.pop("sparse", False) else X
+    fitted = JackknifeEstimator(model, n_blocks=5, **options).fit(X, y)
+    assert fitted.engine_ == "refit" and reason in fitted.engine_reason_
+    with pytest.raises(ValueError, match=f"engine='kernel'.*{reason}"):
+        JackknifeEstimator(model, engine="kernel", **options).fit(X, y)
+
+
+def test_changed_convention_costs_speed_and_not_correctness(linear, monkeypatch):
+    wanted, fit = JackknifeEstimator(Ridge(2)).fit(*linear).replicates_, Ridge.fit
+
+    def twice_the_penalty(self, X, y, sample_weight=None):
+        return fit(self, X, y, np.full(len(X), 0.5))
+
+    monkeypatch.setattr(Ridge, "fit", twice_the_penalty)
+    model = JackknifeEstimator(Ridge(1)).fit(*linear)
+    assert "does not reproduce 'coef_'" in model.engine_reason_
+    close(model.replicates_, wanted)
+
+
+@pytest.mark.parametrize("model", [PCA(2), PLSRegression(2)])
+def test_unaligned_signs_are_scikit_learns(linear, model):
+    name = "components_" if isinstance(model, PCA) else "x_weights_"
+    kernel, refit = both_engines(
+        BootstrapEstimator, model, *linear, statistics=name, align=None, n_resamples=40
+    )
+    close(kernel.replicates_, refit.replicates_)
+
+
+def test_secular_equation_against_eigh(rng):
+    d = np.sort(rng.uniform(1, 100, 12))[::-1]
+    z = rng.normal(size=(200, 12)) * rng.choice([1e-6, 0.01, 0.2], (200, 12))
+    values, vectors, found = downdated_eigenpairs(d, z, 5)
+    wanted, axes = np.linalg.eigh(np.diag(d) - z[:, :, None] * z[:, None, :])
+    assert found.mean() > 0.95
+    close(values[found], wanted[found, :-6:-1], 1e-13)
+    close(np.abs(vectors[found]), np.abs(axes[found, :, :-6:-1]).swapaxes(1, 2), 1e-10)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        JackknifeEstimator(make_pipeline(StandardScaler(), Ridge())),
+        BootstrapEstimator(PLSRegression(), n_resamples=400),
+    ],
+)
+def test_blocks_respect_working_memory(rng, model):
+    X, y = rng.normal(size=(20_000, 10)), rng.normal(size=20_000)
+    wanted = model.set_params(random_state=0).fit(X, y).standard_error_
+    tracemalloc.start()
+    try:
+        with sklearn.config_context(working_memory=2):
+            model.fit(X, y)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * X.nbytes + 2 * 2**20
+    close(model.standard_error_, wanted)

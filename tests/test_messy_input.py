@@ -1,0 +1,173 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from helpers import close, leave_out, tolerant
+from scipy import sparse
+from sklearn.cluster import DBSCAN
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.impute import SimpleImputer
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.linear_model import Lasso, LinearRegression, Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import SVR
+
+from sklearn_resample import BootstrapEstimator, JackknifeEstimator, jackknife
+
+pytestmark = tolerant
+
+
+def read_only(array):
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+def reindexed(index):
+    return lambda X, y: (pd.DataFrame(X, index), pd.Series(y, index[::-1]))
+
+
+FORMS = {
+    "nullable": lambda X, y: (pd.DataFrame(X).convert_dtypes(), pd.Series(y).convert_dtypes()),
+    "object": lambda X, y: (pd.DataFrame(X).astype(object), y),
+    "categorical": lambda X, y: (
+        pd.DataFrame(X).astype("category"),
+        pd.Series(y).astype("category"),
+    ),
+    "duplicate index": reindexed(np.arange(40) // 8),
+    "shuffled index": reindexed(np.arange(40) * 7 % 40),
+    "polars": lambda X, y: (pl.DataFrame(X), pl.Series(y)),
+    "lists": lambda X, y: (X.tolist(), y.tolist()),
+    "read-only": lambda X, y: (read_only(X), read_only(y)),
+    "fortran": lambda X, y: (np.asfortranarray(X), y),
+    "column y": lambda X, y: (X, y[:, None]),
+    "frame y": lambda X, y: (X, pd.DataFrame({"y": y})),
+}
+
+
+@pytest.fixture(params=[JackknifeEstimator, BootstrapEstimator])
+def wrap(request):
+    options = {"n_resamples": 12} if request.param is BootstrapEstimator else {}
+    return lambda model, **more: request.param(model, random_state=0, **options, **more)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.DataConversionWarning")
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("engine", ["refit", "kernel"])
+@pytest.mark.parametrize("model", [PLSRegression(), LinearDiscriminantAnalysis()])
+def test_same_result_as_clean_arrays(linear, wrap, form, engine, model):
+    X, y = (10 * linear[0]).round(), np.digitize(linear[1], [5, 12])
+    X[1], y[1] = X[0], y[0]
+    wrapper = wrap(model, statistics="standardized_coef", engine=engine)
+    close(wrapper.fit(*FORMS[form](X, y)).replicates_, wrapper.fit(X, y).replicates_)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo", "bsr", "lil", "dok", "dia"])
+@pytest.mark.parametrize("kind", ["array", "matrix"])
+def test_every_sparse_format(linear, wrap, form, kind):
+    X, y = linear[0][:20] * (linear[0][:20] > 0), linear[1][:20]
+    wrapper = wrap(Lasso(0.1, tol=1e-12, max_iter=10**5))
+    close(
+        wrapper.fit(getattr(sparse, f"{form}_{kind}")(X), y).replicates_,
+        wrapper.fit(X, y).replicates_,
+    )
+
+
+@pytest.mark.parametrize(
+    "dress",
+    [
+        lambda g: [f"site {i}" for i in g],
+        lambda g: pd.Timestamp("2020-01-01") + pd.to_timedelta(g, "D"),
+        lambda g: np.datetime64("2020-01") + g,
+        lambda g: pd.Categorical(g, categories=range(20, -5, -1)),
+        lambda g: pd.Series(g, index=g[::-1], dtype="Int64"),
+        lambda g: pl.Series(g.astype(str)),
+        lambda g: [i if i % 2 else str(i) for i in g.tolist()],
+        lambda g: pd.DataFrame(g / 3),
+    ],
+)
+@pytest.mark.parametrize("role", ["groups", "strata"])
+def test_labels_of_any_kind(linear, wrap, dress, role):
+    labels, model = np.arange(40) * 5 % 13, wrap(Ridge())
+    close(
+        model.fit(*linear, **{role: dress(labels)}).interval_,
+        model.fit(*linear, **{role: labels}).interval_,
+    )
+
+
+def test_documents_as_a_list():
+    texts, y = ["red apple", "green apple", "red pear", "green pear pear"] * 3, np.arange(12.0)
+    pipeline = make_pipeline(CountVectorizer(), Ridge())
+    model = JackknifeEstimator(pipeline).fit(texts, y)
+    close(model.replicates_, leave_out(lambda *a: pipeline.fit(*a)[-1].coef_, np.array(texts), y))
+    assert list(model.summary().index.get_level_values("feature")) == [
+        "apple",
+        "green",
+        "pear",
+        "red",
+    ]
+
+
+def test_nan_is_left_to_the_model(linear):
+    X, y = linear
+    X[::7, 1] = np.nan
+    with pytest.raises(ValueError, match="LinearRegression does not accept missing values"):
+        JackknifeEstimator(LinearRegression()).fit(X, y)
+    pipeline = make_pipeline(SimpleImputer(), Ridge())
+    close(
+        JackknifeEstimator(pipeline).fit(X, y).replicates_,
+        leave_out(lambda *a: pipeline.fit(*a)[-1].coef_, X, y),
+    )
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"groups": ["a", None] * 20}, "groups has 20 missing"),
+        ({"groups": ["a", np.nan] * 20}, "groups has 20 missing"),
+        ({"strata": pd.array([1, pd.NA] * 20)}, "strata has 20 missing"),
+        ({"groups": np.arange(39)}, "groups has length 39.*40 rows"),
+        ({"counts": np.ones(41)}, "counts has length 41"),
+        ({"sample_weight": np.ones(41)}, "sample_weight has length 41"),
+        ({"groups": np.ones((40, 2))}, "one value a row"),
+        ({"groups": "site"}, "one value a row"),
+        ({"counts": np.arange(40) - 1}, "negative"),
+        ({"counts": np.full(40, 1.5)}, "fractional.*sample_weight"),
+        ({"counts": np.arange(40) == 0}, "at least 2 rows"),
+        ({"counts": np.zeros(40)}, "at least 2 rows"),
+        ({"groups": np.ones(40)}, "at least 2 groups"),
+        ({"strata": np.arange(40) == 3}, "Stratum 'True'.*only one row"),
+        (
+            {"groups": np.arange(40) // 4, "strata": np.arange(40) // 10},
+            "Group '2' lies in more than one stratum",
+        ),
+    ],
+)
+def test_bad_designs_name_their_cause(linear, wrap, params, message):
+    with pytest.raises(ValueError, match=message):
+        wrap(Ridge()).fit(*linear, **params)
+
+
+def test_mismatched_arrays(linear, wrap):
+    with pytest.raises(ValueError, match="y has length 39"):
+        wrap(Ridge()).fit(linear[0], linear[1][1:])
+    with pytest.raises(ValueError, match="array 2 has length 3"):
+        jackknife(np.dot, [1, 2], [1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        KernelRidge(kernel="precomputed"),
+        DBSCAN(metric="precomputed"),
+        make_pipeline(KNeighborsRegressor(metric="precomputed")),
+        GridSearchCV(SVR(kernel="precomputed"), {"C": [1]}),
+    ],
+)
+def test_precomputed_matrices_are_refused(linear, wrap, model):
+    with pytest.raises(ValueError, match="precomputed kernel or distance"):
+        wrap(model).fit(np.eye(40), linear[1])
