@@ -115,7 +115,7 @@ def test_helpful_refusals(linear):
     model = JackknifeEstimator(Ridge()).fit(*linear)
     with pytest.raises(TypeError, match="fitted JackknifeEstimator"):
         plot.IntervalDisplay.from_estimator(model.estimator_)
-    with pytest.raises(ValueError, match="statistic='vip'.*'coef_'"):
+    with pytest.raises(ValueError, match=r"statistic='vip'.*'coef_'"):
         plot.IntervalDisplay.from_estimator(model, "vip")
     with pytest.raises(ValueError, match="matches 0 of the 4"):
         plot.ReplicateDisplay.from_estimator(model, element="x9")

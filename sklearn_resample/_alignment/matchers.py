@@ -21,15 +21,17 @@ class Matcher(ABC):
 
     def anchored(self, reference: Any) -> Matcher:
         self.reference = self.coordinates(reference, None)
+        self._directions = _unit(self.reference).T
+        self.baseline = self.similarity(self.reference)
         return self
 
     @abstractmethod
     def coordinates(self, subject: Any, reindex: Reindex) -> Array:
         """One row a component, in a space where plain geometry is the right one."""
 
-    def similarity(self, coordinates: Array, reference: Array) -> Array:
+    def similarity(self, coordinates: Array) -> Array:
         """Of each component (row) to each of the full fit (column); 1 is a perfect match."""
-        return _unit(coordinates) @ _unit(reference).T
+        return _unit(coordinates) @ self._directions
 
 
 class Directions(Matcher):
@@ -41,7 +43,7 @@ class Directions(Matcher):
     def coordinates(self, subject: Any, reindex: Reindex) -> Array:
         values = np.asarray(getattr(subject, self.attribute), dtype=float)
         lead = int(is_block(subject))
-        values = np.moveaxis(values, self.axis + lead if self.axis >= 0 else self.axis, lead)
+        values = values.swapaxes(self.axis + lead if self.axis >= 0 else self.axis, lead)
         width = math.prod(values.shape[lead + 1 :])
         values = values.reshape(*values.shape[: lead + 1], width)[..., : self.most, :]
         if reindex is not None:
@@ -54,11 +56,11 @@ class Directions(Matcher):
 class Positions(Directions):
     """Compares points by distance, in units of the typical gap between the full fit's points."""
 
-    def similarity(self, coordinates: Array, reference: Array) -> Array:
-        gaps = _squared_distances(reference, reference)
+    def similarity(self, coordinates: Array) -> Array:
+        gaps = _squared_distances(self.reference, self.reference)
         np.fill_diagonal(gaps, np.inf)
         gap = max(gaps.min(axis=1).mean(), np.finfo(float).tiny)
-        return 1 - _squared_distances(coordinates, reference) / gap
+        return 1 - _squared_distances(coordinates, self.reference) / gap
 
 
 class Scores(Matcher):
@@ -83,8 +85,7 @@ def is_block(subject: Any) -> bool:
 
 
 def _unit(rows: Array) -> Array:
-    norms = np.linalg.norm(rows, axis=-1, keepdims=True)
-    return rows / np.where(norms > 0, norms, 1)
+    return rows / np.maximum(np.sqrt((rows * rows).sum(axis=-1, keepdims=True)), 1e-300)
 
 
 def _squared_distances(A: Array, B: Array) -> Array:

@@ -39,7 +39,7 @@ def verify_columns(
         )
     except (TypeError, ValueError):  # not numbers, so there is nothing to correlate
         return columns
-    width = theirs.shape[1]
+    width, raw = theirs.shape[1], take(X, rows)
     source = np.arange(width) if columns is None else columns.source
     if not mine.shape[1] or source.max(initial=0) >= mine.shape[1]:
         return columns
@@ -48,6 +48,9 @@ def verify_columns(
     best = np.abs(mine.T @ theirs[:, doubtful]).max(axis=0, initial=0)
     strength = np.abs(own[doubtful])
     other = (best - strength > 0.1) | (1 - best < (1 - strength) / 100 - 1e-12)
+    # Where both fits just copy an input column, anything short of agreement is another column.
+    copies = _is_copy(theirs[:, doubtful], raw) & _is_copy(mine[:, source[doubtful]], raw)
+    other |= copies & (strength < 1 - 1e-12)
     if (own[doubtful] < -0.5).any():
         warn(f"An earlier step's output columns look reflected from fit to fit. {DECLARE}")
     if not other.any():
@@ -76,6 +79,14 @@ def looks_reflected(estimate: Array, replicates: Array) -> bool:
         if (steady & on_line & (along < -0.8).any(axis=0)).any():
             return True
     return False
+
+
+def _is_copy(columns: Array, X: Any) -> Array:
+    try:
+        inputs = _standardised(X) if columns.size else columns
+    except (TypeError, ValueError):
+        inputs = columns[:, :0]
+    return np.abs(inputs.T @ columns).max(axis=0, initial=0) > 1 - 1e-12
 
 
 def _standardised(Z: Any) -> Array:

@@ -29,8 +29,8 @@ def alignment_report(
     values: Mapping[Any, Array],
     weights: Array,
     inflation: float,
-) -> pd.DataFrame:
-    """``inflation`` turns the spread of the replicates into that of the estimate."""
+) -> list[tuple[Any, ...]]:
+    """One row a component. ``inflation`` turns the replicates' spread into the estimate's."""
     rows, worries = [], {}
     analysed = {site.path for site in sites if site.on_analysis}
     for site, name in zip(sites, names):
@@ -49,17 +49,13 @@ def alignment_report(
             rows += [(name, j, site.mode, *row) for j, row in enumerate(columns, 1)]
     for name, (mode, components) in worries.items():
         _warn_of_close_axes(name, mode, components)
-    heading = [
-        "step",
-        "component",
-        "method",
-        "reflected",
-        "match",
-        "swapped",
-        "distinct",
-        "n_valid",
-    ]
-    return pd.DataFrame(rows, columns=heading).set_index(["step", "component"])
+    return rows
+
+
+def alignment_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+    measures = ["method", "reflected", "match", "swapped", "distinct", "n_valid"]
+    keys = ["step", "component"]
+    return pd.DataFrame(rows, columns=keys + measures).set_index(keys)
 
 
 def warn_of_unaligned(

@@ -59,34 +59,35 @@ class Site:
         block = is_block(subject)
         coordinates = np.where(np.isfinite(coordinates), coordinates, 0)
         coordinates = coordinates if block else coordinates[None]
-        before = matcher.similarity(coordinates, matcher.reference)
-        mixing = self._mixing(before, coordinates, matcher.reference)
+        before = matcher.similarity(coordinates)
+        if self.mode == "procrustes":
+            left, _, right = np.linalg.svd(coordinates @ matcher.reference.T)
+            mixing = left @ right
+            after = matcher.similarity(mixing.swapaxes(1, 2) @ coordinates)
+            reflected = np.diagonal(before, 0, 1, 2) < 0
+        else:
+            mixing, reflected = self._order_and_signs(before)
+            after = mixing.swapaxes(1, 2) @ before
         self._apply(subject, mixing, block, {} if self.on_analysis else part.before_alignment)
         part.family.finish_alignment(part, matcher)
-        after = matcher.similarity(mixing.swapaxes(1, 2) @ coordinates, matcher.reference)
-        measures = self._measure(before, after, mixing, matcher)
+        measures = self._measure(before, after, reflected, matcher.baseline)
         return measures if block else measures[0]
 
-    def _mixing(self, similarity: Array, coordinates: Array, reference: Array) -> Array:
-        """For each fit, the matrix whose column j makes the aligned component j."""
+    def _order_and_signs(self, similarity: Array) -> tuple[Array, Array]:
+        """For each fit, the matrix whose column j makes aligned component j, and the flips."""
         n, k, _ = similarity.shape
-        if self.mode == "procrustes":
-            left, _, right = np.linalg.svd(coordinates @ reference.T)
-            return left @ right
-        signed = bool(self.components.signed)
-        mixing = np.tile(np.eye(k), (n, 1, 1))
+        signed, mixing = bool(self.components.signed), np.eye(k)[None].repeat(n, axis=0)
         if self.mode == "permutation":
             for fit, gain in enumerate(np.abs(similarity) if signed else similarity):
                 mixing[fit] = mixing[fit][:, linear_sum_assignment(gain.T, maximize=True)[1]]
-        if signed:
-            shared = min(k, self.size)
-            matched = (mixing[:, :, :shared] * similarity[:, :, :shared]).sum(axis=1)
-            mixing[:, :, :shared] *= np.where(matched < 0, -1, 1)[:, None, :]
-        return mixing
+            similarity = mixing.swapaxes(1, 2) @ similarity
+        reflected = (similarity.diagonal(0, 1, 2) < 0) & signed
+        mixing[:, :, : self.size] *= (1 - 2 * reflected)[:, None, :]
+        return mixing, reflected
 
     def _apply(self, subject: Any, mixing: Array, block: bool, saved: dict[str, Any]) -> None:
         components = self.components
-        if not block and np.array_equal(mixing[0], np.eye(len(mixing[0]))):
+        if not block and (mixing[0].diagonal() == 1).all():
             return
         moved = components.signed if self.mode == "sign" else components.axes
         # All are read before any is written, in case one is computed from another.
@@ -105,30 +106,25 @@ class Site:
                 old = getattr(subject, name)
                 setattr(subject, name, mixing[0].argmax(axis=1).astype(old.dtype)[old])
 
-    def _measure(self, before: Array, after: Array, mixing: Array, matcher: Matcher) -> Array:
-        shared = min(before.shape[1], self.size)
-        own = np.arange(shared)
-        match = after[:, own, own]
-        strength = np.abs if self.components.signed else np.asarray
-        baseline = matcher.similarity(matcher.reference, matcher.reference)
+    def _measure(self, before: Array, after: Array, reflected: Array, baseline: Array) -> Array:
+        shared = reflected.shape[1]
+        own, match = np.arange(shared), after.diagonal(0, 1, 2)
         drift = np.abs(after[:, :shared, :shared] - baseline[:shared, :shared])
         drift[:, own, own] = 0
-        used = np.abs(mixing).argmax(axis=1)[:, None, :shared]
-        values = (
-            np.take_along_axis(mixing[:, :, :shared], used, axis=1)[:, 0] < 0,
-            np.maximum(match, 0),
-            strength(before).argmax(axis=1)[:, :shared] != own,
-            (strength(after).argmax(axis=1)[:, :shared] != own) | (match < _HALF_RIGHT_ANGLE),
-            drift.max(axis=2),
-        )
+        if self.components.signed:
+            before, after = np.abs(before), np.abs(after)
         measures = np.full((len(before), len(MEASURES), self.size), np.nan)
-        measures[:, :, :shared] = np.stack(values, axis=1)
+        found = measures[:, :, :shared].swapaxes(0, 1)
+        found[0], found[1] = reflected, np.maximum(match, 0)
+        found[2] = before.argmax(axis=1)[:, :shared] != own
+        found[3] = (after.argmax(axis=1)[:, :shared] != own) | (match < _HALF_RIGHT_ANGLE)
+        found[4] = drift.max(axis=2)
         return measures
 
 
 def _mix(value: Any, axis: int, mixing: Array) -> Any:
     """Combine the leading entries along an axis. LDA keeps more, or fewer, than are matched."""
-    array = np.moveaxis(np.asarray(value), axis, -1)
+    array = np.asarray(value).swapaxes(axis, -1)
     n, k, _ = mixing.shape
     rows = array.reshape(n, -1, array.shape[-1])
     shared = min(k, rows.shape[-1])
@@ -137,7 +133,7 @@ def _mix(value: Any, axis: int, mixing: Array) -> Any:
     if shared < k:
         unknown = np.abs(mixing[:, shared:, :shared]).sum(axis=1, keepdims=True) > 0
         mixed = np.where(unknown, np.nan, mixed)
-    mixed = np.ascontiguousarray(np.moveaxis(mixed.reshape(array.shape), -1, axis))
+    mixed = np.ascontiguousarray(mixed.reshape(array.shape).swapaxes(axis, -1))
     if isinstance(value, pd.DataFrame):
         return pd.DataFrame(mixed, value.index, value.columns)
     return pd.Series(mixed, value.index) if isinstance(value, pd.Series) else mixed

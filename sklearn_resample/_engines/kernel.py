@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable
+from contextlib import closing
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,12 +13,18 @@ from .._schemes.blocks import Block, Scheme, chunks
 from .._typing import Array
 from .outputs import Replicates
 from .products import is_dense, working_floats
+from .threads import blas_threads, in_threads
 
 _CACHE_FLOATS = 2**20
-_LEAST_FOR_BLAS = 128
+_LEAST_FOR_BLAS = 64
+_WORTH_A_THREAD = 2**19
 
 
 class KernelJob(Protocol):
+    n_columns: int
+    mostly_products: bool
+    """Whether large matrix products, which BLAS spreads over its threads, are most of the work."""
+
     def footprint(self, one_row_each: bool) -> int:
         """About how many numbers one resample needs, beside its description."""
 
@@ -24,30 +32,44 @@ class KernelJob(Protocol):
         """The outputs; which resamples must be refitted; and which of them each note is about."""
 
 
-def block_size(footprint: Callable[[bool], int], scheme: Scheme, n_columns: int) -> int:
-    """Small enough for the processor's cache if BLAS can still run well; always within memory."""
-    first = scheme.block(np.zeros(1, dtype=np.intp))
-    if is_dense(first):
-        floats = footprint(False) + 5 * max(scheme.width, len(scheme.units.counts))
-    else:
-        floats = footprint(scheme.width == 1) + 4 * scheme.width * n_columns
-    return max(1, min(max(_CACHE_FLOATS // floats, _LEAST_FOR_BLAS), working_floats() // floats))
+def floats_a_resample(footprint: Callable[[bool], int], scheme: Scheme, n_columns: int) -> int:
+    if is_dense(scheme.block(np.zeros(1, dtype=np.intp))):
+        return footprint(False) + 4 * max(scheme.width, len(scheme.units.counts))
+    return footprint(scheme.width == 1) + 4 * scheme.width * n_columns
+
+
+def block_size(n_resamples: int, floats: int, n_threads: int = 1) -> int:
+    """Small enough for the cache if BLAS can still run well; within memory; and equal shares."""
+    most = min(
+        max(_CACHE_FLOATS // floats, _LEAST_FOR_BLAS), working_floats() // (floats * n_threads)
+    )
+    rounds = math.ceil(n_resamples / (max(most, 1) * n_threads))
+    return math.ceil(n_resamples / (rounds * n_threads))
 
 
 def run_kernel(
-    job: KernelJob, scheme: Scheme, into: Replicates, size: int, advance: Callable[[int], Any]
+    job: KernelJob, scheme: Scheme, into: Replicates, advance: Callable[[int], Any]
 ) -> Array:
     """Fill in the replicates, and return the resamples whose numbers could not be trusted."""
-    doubtful = [into.indices[:0]]
-    for places in chunks(np.arange(len(into.indices)), size):
-        indices = into.indices[places]
-        values, unsafe, notes = job(scheme.block(indices))
-        for key, array in into.values.items():
-            span = array[places[0] : places[-1] + 1]
-            span[:] = values[key]
+    n, floats = len(into.indices), floats_a_resample(job.footprint, scheme, job.n_columns)
+    # Where BLAS has little to spread, the threads that it would use do better on a block each.
+    n_threads = min(n * floats // _WORTH_A_THREAD, working_floats() // floats, n, 8)
+    n_threads = min(n_threads, blas_threads()) if n_threads > 1 and not job.mostly_products else 1
+
+    def fill(places: Array) -> tuple[Array, Array, dict[str, Array]]:
+        values, unsafe, notes = job(scheme.block(into.indices[places]))
+        for key, array in values.items():
+            span = into.values[key][places[0] : places[-1] + 1]
+            span[:] = array
             span[unsafe] = np.nan
-        for text, concerned in notes.items():
-            into.messages.add_note(text, int(np.sum(concerned & ~unsafe)))
-        doubtful.append(indices[unsafe])
-        advance(len(indices) - len(doubtful[-1]))
+        return places, unsafe, notes
+
+    doubtful = []
+    blocks = chunks(np.arange(n), block_size(n, floats, n_threads))
+    with closing(in_threads(fill, blocks, n_threads)) as done:
+        for places, unsafe, notes in done:
+            for text, concerned in notes.items():
+                into.messages.add_note(text, int(np.sum(concerned & ~unsafe)))
+            doubtful.append(into.indices[places[unsafe]])
+            advance(len(places) - len(doubtful[-1]))
     return np.concatenate(doubtful)

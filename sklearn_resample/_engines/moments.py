@@ -7,12 +7,12 @@ a resample's moments then follow from matrix products, or from taking the left-o
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._lazy import lazy
 from .._schemes.blocks import Block, Counts
 from .._typing import Array
 from .products import Products, is_dense
@@ -50,23 +50,23 @@ class Table:
         n_rows = self.n_rows - block.removed.sum(axis=1)
         return (OneDeleted if block.one_row_each else Deleted)(self, removed, n_rows)
 
-    @cached_property
+    @lazy
     def n_rows(self) -> int:
         return int(self.counts.sum())
 
-    @cached_property
+    @lazy
     def squares(self) -> Array:
         return np.einsum("i,ij,ij->j", self.products.weights, self.Z, self.Z)
 
-    @cached_property
+    @lazy
     def squared(self) -> Array:
         return self.Z**2
 
-    @cached_property
+    @lazy
     def xy(self) -> Array:
         return self.X.T @ (self.Y * self.products.weights[:, None])
 
-    @cached_property
+    @lazy
     def xx(self) -> Array:
         return np.ascontiguousarray(self.products.full[: self.p, : self.p])
 
@@ -75,13 +75,13 @@ class Table:
             return V @ self.xx
         return (V @ self.X.T * self.products.weights) @ self.X
 
-    @cached_property
+    @lazy
     def row_space(self) -> tuple[Table, Array]:
         """Wide data in an orthonormal basis of their rows, and that basis."""
         basis, triangle = np.linalg.qr(self.X.T)
         return Table(triangle.T, self.Y, self.counts, self.weights), basis
 
-    @cached_property
+    @lazy
     def cache(self) -> dict[Any, Any]:
         """For what a kernel derives from the full sample once, for all its blocks."""
         return {}
@@ -166,16 +166,18 @@ class Resampled(Moments):
     def base(self) -> Resampled:
         return self
 
-    @cached_property
+    @lazy
     def x_mean(self) -> Array:
         return self.table.centre[: self.p] + self.shift[:, : self.p]
 
-    @cached_property
+    @lazy
     def y_mean(self) -> Array:
         return self.table.centre[self.p :] + self.shift[:, self.p :]
 
-    @cached_property
+    @lazy
     def _squares(self) -> Array:
+        if "_products" in vars(self):
+            return np.einsum("bii->bi", self._products)
         return self._raw_squares - self.n[:, None] * self.shift**2
 
     @property
@@ -186,17 +188,17 @@ class Resampled(Moments):
     def y_squares(self) -> Array:
         return self._squares[:, self.p :]
 
-    @cached_property
+    @lazy
     def _products(self) -> Array:
         products = self._raw_products
         products -= (self.n[:, None] * self.shift)[:, :, None] * self.shift[:, None, :]
         return products
 
-    @cached_property
+    @lazy
     def xx(self) -> Array:
         return self._products[:, : self.p, : self.p]
 
-    @cached_property
+    @lazy
     def loss(self) -> Array:
         # A constant column is exactly 0 throughout, and so loses nothing.
         varied = self.table.squares > 0
@@ -236,7 +238,7 @@ class Weighted(Resampled):
     def _raw_products(self) -> Array:
         return self.table.products.weighted(self.weights)
 
-    @cached_property
+    @lazy
     def xy(self) -> Array:
         if "_products" in vars(self):
             return self._products[:, : self.p, self.p :]
@@ -269,7 +271,7 @@ class Deleted(Resampled):
     def _raw_products(self) -> Array:
         return self.table.products.without(self.weights)
 
-    @cached_property
+    @lazy
     def xy(self) -> Array:
         X, Y = self.rows[:, : self.p], self.rows[:, self.p :]
         taken = np.stack([self.adder @ (X * y[:, None]) for y in Y.T], axis=2)
@@ -301,12 +303,16 @@ class OneDeleted(Resampled):
     def _raw_products(self) -> Array:
         return self.table.products.without(self.weights)
 
-    @cached_property
+    @lazy
+    def _squares(self) -> Array:
+        return self.table.squares - self.amount[:, None] * self.rows**2
+
+    @lazy
     def xx(self) -> Array:
         outer = np.einsum("bi,bj->bij", self.taken, self.x)
         return np.subtract(self.table.xx, outer, out=outer)
 
-    @cached_property
+    @lazy
     def xy(self) -> Array:
         return self.table.xy - self.taken[:, :, None] * self.y[:, None, :]
 
@@ -355,7 +361,7 @@ class Scaled(Transformed):
     def x_squares(self) -> Array:
         return self.source.x_squares * self.factor**2
 
-    @cached_property
+    @lazy
     def xx(self) -> Array:
         scaled = np.einsum("bi,bj->bij", self.factor, self.factor)
         return np.multiply(scaled, self.source.xx, out=scaled)
@@ -382,7 +388,7 @@ class Projected(Transformed):
     def x_squares(self) -> Array:
         return np.einsum("bii->bi", self.xx)
 
-    @cached_property
+    @lazy
     def xx(self) -> Array:
         products = [self.source.xx_times(self.axes[:, k]) for k in range(self.p)]
         return self.axes @ np.stack(products, axis=2)
@@ -394,4 +400,6 @@ class Projected(Transformed):
 
 def dots(A: Array, B: Array) -> Array:
     """The inner product of each row of A with the same row of B."""
-    return np.einsum("ij,ij->i", A, B)
+    if A.shape[1] < 64:
+        return np.einsum("ij,ij->i", A, B)
+    return (A[:, None, :] @ B[:, :, None])[:, 0, 0]  # long rows are worth a call to BLAS each

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager, closing, nullcontext
-from functools import cache
+from contextlib import closing, nullcontext
 from typing import Any
 
 import joblib
 from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
 
 from .messages import catching
+from .threads import at_most
 
 _DASK_ATTEMPTS = 3
 
@@ -36,7 +35,7 @@ def dispatch(
     threads = max(1, joblib.cpu_count() // n_workers)
     # Threads share the warning filters and BLAS, so both are held here for the whole run.
     shared = on_dask or getattr(backend, "uses_threads", False)
-    with catching(), _at_most(threads) if shared else nullcontext():
+    with catching(), at_most(threads) if shared else nullcontext():
         if on_dask:
             yield from _on_dask(backend.client, work, tasks, n_jobs, threads)
         else:
@@ -82,16 +81,5 @@ def _on_dask(
 
 
 def _call(work: Callable[[Any], Any], task: Any, threads: int | None) -> Any:
-    with _at_most(threads) if threads else nullcontext():
+    with at_most(threads) if threads else nullcontext():
         return work(task)
-
-
-def _at_most(threads: int) -> AbstractContextManager[Any]:
-    pools = _thread_pools()
-    busy = [pool["filepath"] for pool in pools.info() if pool["num_threads"] > threads]
-    return pools.select(filepath=busy).limit(limits=threads)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

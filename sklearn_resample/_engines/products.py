@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 import sklearn
 from scipy import sparse
 
+from .._lazy import lazy
 from .._schemes.blocks import Block, Counts
 from .._typing import Array
 
@@ -29,8 +28,10 @@ class Products:
 
     def __init__(self, Z: Array, weights: Array) -> None:
         self.Z, self.weights = Z, weights
+        # Read here, since scikit-learn's configuration does not reach other threads.
+        self.rows_at_once = max(1, working_floats() // (2 * Z.shape[1] ** 2))
 
-    @cached_property
+    @lazy
     def full(self) -> Array:
         return self._one(self.Z, self.weights)
 
@@ -40,7 +41,7 @@ class Products:
         if len(W) < 16 or d > 80:
             return np.array([self._one(self.Z, weights) for weights in W])
         # One large matrix product with the rows' outer products beats many small ones.
-        step = max(1, working_floats() // (2 * d * d))
+        step = self.rows_at_once
         if step >= n:
             packed = W @ self._all_outer.T
         else:
@@ -64,7 +65,7 @@ class Products:
             )
         return np.subtract(self.full, parts, out=parts)
 
-    @cached_property
+    @lazy
     def _all_outer(self) -> Array:
         return self._outer(self.Z)
 

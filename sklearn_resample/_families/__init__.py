@@ -1,5 +1,7 @@
 """What is known about each family of models: one file a family, and one line here."""
 
+from functools import lru_cache
+
 from .._typing import Model
 from .base import Family
 from .clusters import KMeansFamily, MixtureFamily
@@ -31,4 +33,10 @@ _OTHER = Family()
 
 
 def family_of(model: Model) -> Family:
-    return next((family for family in FAMILIES if family.claims(model)), _OTHER)
+    return next((family for family in _candidates(type(model)) if family.claims(model)), _OTHER)
+
+
+@lru_cache(maxsize=256)
+def _candidates(kind: type) -> list[Family]:
+    """This is asked for every part of every replicate."""
+    return [family for family in FAMILIES if issubclass(kind, family.members or object)]

@@ -47,6 +47,8 @@ class Kernel:
     stands_for_block = True
     uses_moments: ClassVar[bool] = True
     """Whether its data are ``Moments``, which other kernels can transform for it."""
+    mostly_products: ClassVar[bool] = False
+    """Whether BLAS alone keeps all the cores busy."""
     arbitrary_signs: ClassVar[frozenset[str]] = frozenset()
     """Attributes that equal a real fit's only after alignment."""
 

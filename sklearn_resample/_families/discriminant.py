@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._alignment.components import Components
 from .._alignment.matchers import Directions, Matcher, is_block
 from .._engines.moments import Moments
 from .._engines.solve import SAFE, beyond, solve_checked
+from .._lazy import lazy
 from .._typing import Array, Model
 from .base import Derived, Family, Kernel
 
@@ -148,7 +149,7 @@ class DiscriminantKernel(Kernel):
     def targets(cls, model: Model, y: Any, n_rows: int) -> Array:
         return _indicators(model, y)
 
-    @cached_property
+    @lazy
     def discriminants(self) -> Discriminants:
         model = self.reference
         found = Discriminants(
@@ -159,13 +160,13 @@ class DiscriminantKernel(Kernel):
         self.unsafe |= beyond(values[:, 0] / gap, min(SAFE / 10, 0.01 / model.tol**2))
         return found
 
-    @cached_property
+    @lazy
     def _divisor(self) -> Array:
         """Of W. The svd solver has n in some releases of scikit-learn, and n - K in others."""
         fewer = len(self.reference.classes_) * _svd_solver_is_unbiased()
         return (self.data.n - fewer * (self.reference.solver == "svd"))[:, None, None]
 
-    @cached_property
+    @lazy
     def _linear(self) -> tuple[Array, Array]:
         priors = class_priors(self.reference, self._sizes)
         mean, offsets, solved = self.data.x_mean[:, None, :], self._offsets, self._solved
@@ -182,28 +183,28 @@ class DiscriminantKernel(Kernel):
             return np.diff(coef, axis=1), np.diff(intercept, axis=1)
         return coef, intercept
 
-    @cached_property
+    @lazy
     def coef_(self) -> Array:
         return self._linear[0]
 
-    @cached_property
+    @lazy
     def intercept_(self) -> Array:
         return self._linear[1]
 
-    @cached_property
+    @lazy
     def means_(self) -> Array:
         return self.data.x_mean[:, None, :] + self._offsets
 
-    @cached_property
+    @lazy
     def priors_(self) -> Array:
         return class_priors(self.reference, self._sizes)
 
-    @cached_property
+    @lazy
     def explained_variance_ratio_(self) -> Array:
         values = self.discriminants.eigenvalues
         return (values / values.sum(axis=1, keepdims=True))[:, : self.reference.n_components]
 
-    @cached_property
+    @lazy
     def scalings_(self) -> Array:
         df = (self.data.n - self._sizes.shape[1])[:, None, None]
         return self.discriminants.all_functions.swapaxes(1, 2) * np.sqrt(self._divisor / df)

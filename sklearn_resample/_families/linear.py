@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,6 +13,7 @@ from sklearn.svm import SVC, NuSVC
 
 from .._alignment.matchers import is_block
 from .._engines.solve import SAFE, Solution, beyond, solve_checked
+from .._lazy import lazy
 from .._typing import Array, Model
 from .base import Derived, Family, Kernel
 
@@ -54,11 +54,11 @@ class LeastSquaresKernel(Kernel):
             return 8 * (n_features + model.coef_.size)
         return 4 * (n_features + model.coef_.size // n_features) ** 2
 
-    @cached_property
+    @lazy
     def coef_(self) -> Array:
         return self._coef.reshape(-1, *self.reference.coef_.shape)
 
-    @cached_property
+    @lazy
     def intercept_(self) -> Array:
         data, shape = self.data, np.shape(self.reference.intercept_)
         if not self.reference.fit_intercept:
@@ -67,7 +67,7 @@ class LeastSquaresKernel(Kernel):
             -1, *shape
         )
 
-    @cached_property
+    @lazy
     def _coef(self) -> Array:
         solution = self._solve()
         self.unsafe |= beyond(solution.condition * self.data.loss, SAFE)
@@ -143,8 +143,7 @@ class LinearFamily(Family):
     def affine(self, part: Part) -> tuple[Array, Array] | None:
         slope = coef_matrix(part.model)
         offset = np.asarray(getattr(part.model, "intercept_", 0.0))
-        offset = offset.reshape(*slope.shape[:-2], -1)
-        return slope, np.broadcast_to(offset, slope.shape[:-1])
+        return slope, np.zeros(slope.shape[:-1]) + offset.reshape(*slope.shape[:-2], -1)
 
 
 class PairwiseFamily(LinearFamily):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._alignment.components import Components
 from .._alignment.labels import by_keys
 from .._alignment.matchers import Matcher, Reindex, is_block
 from .._engines.products import Products, is_dense
+from .._lazy import lazy
 from .._overals.estimator import LEAST_EIGENVALUE, OVERALS, HomogeneityAnalysis, Start
 from .._overals.outputs import Outputs
 from .._overals.profiles import Design, Tables
@@ -91,23 +91,23 @@ class OveralsKernel(Kernel, Outputs):
     def source(cls, model: Model, sample: Sample, counts: Array, weights: Array | None) -> Any:
         return _Source(model, sample, counts, weights)
 
-    @cached_property
+    @lazy
     def weights_(self) -> Array:
         return self._by_term(self._weight)
 
-    @cached_property
+    @lazy
     def category_coordinates_(self) -> Array:
         return self._by_category(self._category_coordinates)
 
-    @cached_property
+    @lazy
     def centroids_(self) -> Array:
         return self._by_category(self._centroids)
 
-    @cached_property
+    @lazy
     def discrimination_measures_(self) -> Array:
         return self._by_term(self._discrimination)
 
-    @cached_property
+    @lazy
     def canonical_correlations_(self) -> Array:
         return canonical_correlations(self)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, ClassVar
 
@@ -13,6 +12,7 @@ from .._alignment.components import Components, FamilyComponents
 from .._engines.moments import Moments, OneDeleted, Projected
 from .._engines.secular import downdated_eigenpairs
 from .._engines.solve import SAFE, beyond
+from .._lazy import lazy
 from .._typing import Array, Model
 from .base import Family, Transformer
 
@@ -81,24 +81,24 @@ class PCAKernel(Transformer):
             values, vectors = _leading(data.xx, k)
         return values, vectors if basis is None else vectors @ basis.T
 
-    @cached_property
+    @lazy
     def components_(self) -> Array:
         largest = np.abs(self._vectors).argmax(axis=2)[:, :, None]
         return self._vectors * np.sign(np.take_along_axis(self._vectors, largest, axis=2))
 
-    @cached_property
+    @lazy
     def explained_variance_(self) -> Array:
         return self._values / (self.data.n[:, None] - 1)
 
-    @cached_property
+    @lazy
     def explained_variance_ratio_(self) -> Array:
         return self._values / self._total[:, None]
 
-    @cached_property
+    @lazy
     def singular_values_(self) -> Array:
         return np.sqrt(self._values)
 
-    @cached_property
+    @lazy
     def mean_(self) -> Array:
         return self.data.x_mean
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._alignment.components import Components
 from .._alignment.matchers import Directions, Matcher, is_block
 from .._engines.moments import Moments, dots
 from .._engines.solve import SAFE, beyond
+from .._lazy import lazy
 from .._typing import Array, Model
 from .base import Derived, Family, Kernel
 from .linear import standardized_coef
@@ -32,31 +32,36 @@ def conventional_intercept(part: Part) -> Array:
 def vip(part: Part) -> Array:
     """Wold's variable importance in the projection, whose squares average 1."""
     if is_block(part.model):
-        score_squares = part.model.score_squares
+        squares, explained = part.model.importance_terms()
     else:
-        score_squares = (part.unaligned("x_scores_") ** 2).sum(axis=0)
-    explained = score_squares * (part.unaligned("y_loadings_") ** 2).sum(axis=-2)
+        squares, scores, loadings = (
+            part.unaligned(name) ** 2 for name in ("x_weights_", "x_scores_", "y_loadings_")
+        )
+        explained = scores.sum(axis=0) * loadings.sum(axis=0)
     shares = explained / explained.sum(axis=-1, keepdims=True)
-    weights = part.unaligned("x_weights_")
-    return np.sqrt(weights.shape[-2] * np.einsum("...pk,...k->...p", weights**2, shares))
+    return np.sqrt(squares.shape[-2] * np.einsum("...pk,...k->...p", squares, shares))
 
 
 class PLSKernel(Kernel):
     """Dayal and MacGregor's algorithm, which deflates only X'Y, on all resamples at once.
 
-    The private arrays are indexed by resample, component and column, in the scaled units.
+    X is never scaled: its variances enter as a metric. The private arrays are indexed by resample,
+    component and column; they are in the units of X, and have arbitrary lengths.
     """
+
+    mostly_products = True
 
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
-        self.x_scale, self.y_scale = (
-            np.where(std > 0, std, 1) if reference.scale else np.ones_like(std)
-            for std in (data.x_std, data.y_std)
-        )
-        (n, p), q, k = self.x_scale.shape, self.y_scale.shape[1], reference.n_components
-        self._weights, self._rotations, self._loadings = np.empty((3, n, k, p))
-        self._y_loadings = np.empty((n, k, q))
-        self.score_squares, self._covariances = np.empty((2, n, k))
+        self._metric, self._y_scale = np.ones_like(data.x_squares), np.ones_like(data.y_std)
+        if reference.scale:
+            variances = data.x_squares / (data.n[:, None] - 1)
+            self._metric = 1 / np.where(variances > 0, variances, 1)
+            self._y_scale = np.where(data.y_std > 0, data.y_std, 1)
+        (n, p), q, k = self._metric.shape, self._y_scale.shape[1], reference.n_components
+        # One allocation, which the allocator reuses for the next block without faulting in pages.
+        self._directions, self._rotations, self._images = np.empty((3, k, n, p)).swapaxes(1, 2)
+        self._y_loadings, self._squares = np.empty((n, k, q)), np.empty((n, k))
         self._extract()
         self._check()
 
@@ -65,32 +70,27 @@ class PLSKernel(Kernel):
         return n_features * (3 * model.n_components + 3 * len(model.coef_) + 8)
 
     def _extract(self) -> None:
-        data, scaled, shrink = self.data, self.reference.scale, 1 / self.x_scale
-        residual = data.xy.swapaxes(1, 2) * shrink[:, None, :] / self.y_scale[:, :, None]
+        rotations, images, squares = self._rotations, self._images, self._squares
+        residual = np.divide(self.data.xy.swapaxes(1, 2), self._y_scale[:, :, None], order="C")
         for a in range(self.reference.n_components):
-            weight, rotation, loading = (
-                array[:, a] for array in (self._weights, self._rotations, self._loadings)
-            )
             direction = residual[:, 0] if residual.shape[1] == 1 else self._power_method(residual)
-            self._covariances[:, a] = np.sqrt(dots(direction, direction))
-            np.multiply(direction, 1 / self._covariances[:, a, None], out=weight)
-            overlap = weight[:, None, :] @ self._loadings[:, :a].swapaxes(1, 2)
-            np.subtract(weight, (overlap @ self._rotations[:, :a])[:, 0], out=rotation)
-            product = data.xx_times(rotation * shrink if scaled else rotation)
-            if scaled:
-                product *= shrink
-            squares = self.score_squares[:, a] = dots(product, rotation)
-            np.multiply(product, 1 / squares[:, None], out=loading)
-            y_loading = np.einsum("bqp,bp->bq", residual, rotation) / squares[:, None]
-            self._y_loadings[:, a] = y_loading
-            residual -= y_loading[:, :, None] * product[:, None, :]
+            self._directions[:, a] = direction
+            rotation = np.multiply(direction, self._metric, out=rotations[:, a])
+            if a:  # make its scores uncorrelated with the earlier ones
+                overlap = rotation[:, None, :] @ images[:, :a].swapaxes(1, 2) / squares[:, None, :a]
+                rotation -= (overlap @ rotations[:, :a])[:, 0]
+            image = images[:, a] = self.data.xx_times(rotation)
+            squares[:, a] = dots(image, rotation)
+            y_loading = residual @ rotation[:, :, None] / squares[:, a, None, None]
+            self._y_loadings[:, a] = y_loading[:, :, 0]
+            residual -= y_loading * image[:, None, :]
 
     def _power_method(self, residual: Array) -> Array:
         """NIPALS, stopped where scikit-learn stops it: its default ``tol`` is far from exact.
 
         A weight vector is a mix of the rows of ``residual``, so the iterations run on the mix.
         """
-        gram = residual @ residual.swapaxes(1, 2)
+        gram = residual * self._metric[:, None, :] @ residual.swapaxes(1, 2)
         mix = np.zeros(gram.shape[:2])
         mix[:, 0] = 1 / np.sqrt(gram[:, 0, 0])
         moving = np.arange(len(gram))
@@ -109,66 +109,74 @@ class PLSKernel(Kernel):
 
     def _check(self) -> None:
         """Mark the resamples in which a component, or the rest of a target, is mere rounding."""
-        data = self.data
-        self.x_total = (data.x_squares / self.x_scale**2).sum(axis=1)
-        self.y_squares = data.base.y_squares / self.y_scale**2
-        lengths = np.einsum("bkp,bkp->bk", self._rotations, self._rotations)
-        condition = self.x_total * np.abs(lengths / self.score_squares).max(axis=1)
+        data, rotations, variances = self.data, self._rotations, 1 / self._metric
+        lengths = np.column_stack([dots(r * variances, r) for r in rotations.swapaxes(0, 1)])
+        condition = dots(data.x_squares, self._metric) * np.abs(lengths / self._squares).max(axis=1)
         self.unsafe |= beyond(condition * data.loss, 10 * SAFE)
-        explained = np.einsum(
-            "bk,bkq->bq", self.score_squares[:, :-1], self._y_loadings[:, :-1] ** 2
-        )
-        self.unsafe |= beyond((explained / self.y_squares).max(axis=1), 1 - 1e-12)
+        explained = np.einsum("bk,bkq->bq", self._squares[:, :-1], self._y_loadings[:, :-1] ** 2)
+        shares = explained * self._y_scale**2 / data.base.y_squares
+        self.unsafe |= beyond(shares.max(axis=1), 1 - 1e-12)
 
-    @cached_property
+    @lazy
     def coef_(self) -> Array:
-        coef = self._y_loadings.swapaxes(1, 2) @ self._rotations
-        return coef * self.y_scale[:, :, None] / self.x_scale[:, None, :]
+        return (self._y_loadings * self._y_scale[:, None, :]).swapaxes(1, 2) @ self._rotations
 
-    @cached_property
+    @lazy
     def intercept_(self) -> Array:
         return self.data.base.y_mean
 
-    @cached_property
-    def _signs(self) -> Array:
-        """scikit-learn makes each component's largest weight positive."""
+    @lazy
+    def _root(self) -> Array:
+        return np.sqrt(self._metric)[:, None, :]
+
+    @lazy
+    def _weights(self) -> Array:
+        return self._directions * self._root
+
+    @lazy
+    def _lengths(self) -> Array:
+        """Signed, so that each weight vector over its length has its largest entry positive."""
+        lengths = np.linalg.norm(self._weights, axis=2, keepdims=True)
         # Once X'Y is used up, the next weights are noise, though they add nothing to coef_.
-        left = self._covariances.min(axis=1) / self._covariances[:, 0]
+        left = (lengths.min(axis=1) / lengths[:, 0])[:, 0]
         self.unsafe |= beyond(self.data.loss / left, SAFE / 10)
         largest = np.abs(self._weights).argmax(axis=2)[:, :, None]
-        return np.sign(np.take_along_axis(self._weights, largest, axis=2))
+        return lengths * np.sign(np.take_along_axis(self._weights, largest, axis=2))
 
-    def _published(self, array: Array) -> Array:
-        return (array * self._signs).swapaxes(1, 2)
-
-    @cached_property
+    @lazy
     def x_weights_(self) -> Array:
-        return self._published(self._weights)
+        return (self._weights / self._lengths).swapaxes(1, 2)
 
-    @cached_property
+    @lazy
     def x_rotations_(self) -> Array:
-        return self._published(self._rotations)
+        return (self._rotations / self._root / self._lengths).swapaxes(1, 2)
 
-    @cached_property
+    @lazy
     def x_loadings_(self) -> Array:
-        return self._published(self._loadings)
+        factors = self._lengths / self._squares[:, :, None]
+        return (self._images * self._root * factors).swapaxes(1, 2)
 
-    @cached_property
+    @lazy
     def y_loadings_(self) -> Array:
-        return self._published(self._y_loadings)
+        return (self._y_loadings * self._lengths).swapaxes(1, 2)
 
-    @cached_property
+    @lazy
     def y_weights_(self) -> Array:
-        return self._published(self._y_loadings)  # in regression the two are the same
+        return (self._y_loadings * self._lengths).swapaxes(1, 2)  # in regression, the loadings
+
+    def importance_terms(self) -> tuple[Array, Array]:
+        """Squared weights, and the variance in y that each component explains, for the VIP."""
+        squares = self._weights**2
+        squares /= squares.sum(axis=2, keepdims=True)
+        return squares.swapaxes(1, 2), self._squares * (self._y_loadings**2).sum(axis=2)
 
     def predictions_by_size(self, resample: Array, X: Array) -> Array:
         """Predict each row of X from the given resample's fit, with 0, 1, 2, ... components."""
         data = self.data
-        centred = (X - data.x_mean[resample]) / self.x_scale[resample]
-        bounds = np.flatnonzero(np.diff(resample, prepend=-1, append=-1))
-        spans = itertools.pairwise(bounds)
+        centred = X - data.x_mean[resample]
+        spans = pairwise(np.flatnonzero(np.diff(resample, prepend=-1, append=-1)))
         scores = np.vstack([centred[a:b] @ self._rotations[resample[a]].T for a, b in spans])
-        steps = scores[:, :, None] * self._y_loadings[resample] * self.y_scale[resample, None, :]
+        steps = scores[:, :, None] * self._y_loadings[resample] * self._y_scale[resample, None, :]
         return np.concatenate([data.base.y_mean[resample, None, :], steps], axis=1).cumsum(axis=1)
 
 

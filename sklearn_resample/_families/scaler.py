@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -10,6 +9,7 @@ from sklearn.preprocessing import StandardScaler
 
 from .._engines.moments import Moments, Scaled
 from .._engines.solve import SAFE, beyond
+from .._lazy import lazy
 from .._typing import Array, Model
 from .base import Family, Transformer
 
@@ -27,15 +27,15 @@ class ScalerKernel(Transformer):
     def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
         return 6 * n_features
 
-    @cached_property
+    @lazy
     def mean_(self) -> Array:
         return self.data.x_mean
 
-    @cached_property
+    @lazy
     def var_(self) -> Array:
         return self.data.x_squares / self.data.n[:, None]
 
-    @cached_property
+    @lazy
     def scale_(self) -> Array:
         scale = np.sqrt(self.var_)
         # Near this bound, scikit-learn takes a column for a constant.

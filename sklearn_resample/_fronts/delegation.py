@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
@@ -109,9 +109,7 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         if not hasattr(self.estimator, "__sklearn_tags__"):
             return super().__sklearn_tags__()
-        tags = copy.deepcopy(get_tags(self.estimator))
-        tags.array_api_support, tags.requires_fit = False, True
-        return tags
+        return replace(get_tags(self.estimator), array_api_support=False, requires_fit=True)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "estimator_" in vars(self)

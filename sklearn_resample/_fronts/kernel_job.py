@@ -58,6 +58,7 @@ class KernelChain:
         if sparse.issparse(sample.X):
             raise NoKernel("X is sparse")
         self.n_columns = self.steps[0].model.n_features_in_
+        self.mostly_products = self.steps[-1].kernel.mostly_products
         for number, step in enumerate(self.steps):
             slow = step.kernel.too_slow(len(sample), step.model.n_features_in_, number == 0)
             if slow and not forced:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._checks import check_choice
 from .._engines import budget
-from .._engines.kernel import block_size, run_kernel
+from .._engines.kernel import run_kernel
 from .._engines.messages import Message, Tally, catching
 from .._engines.outputs import Failure, Replicates
 from .._engines.parallel import count_workers
@@ -91,8 +91,7 @@ class Study:
         replicates = Replicates.empty(left, self.job.shapes)
         with _progress(n_fits, self.settings.verbose, purpose) as advance:
             if self.kernel is not None and self.kernel.usable:
-                step = block_size(self.kernel.footprint, scheme, self.kernel.n_columns)
-                left = run_kernel(self.kernel, scheme, replicates, step, advance)
+                left = run_kernel(self.kernel, scheme, replicates, advance)
             if len(left):
                 self._refit(scheme, left, replicates, advance)
         self._messages.merge(replicates.messages)

@@ -15,7 +15,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._alignment.planning import check_align
-from .._alignment.report import alignment_report, warn_of_unaligned
+from .._alignment.report import alignment_report, alignment_table, warn_of_unaligned
 from .._checks import check_choice, check_flag, check_level
 from .._engines.messages import catching
 from .._exceptions import warn
@@ -191,6 +191,11 @@ class Wrapper(Delegator, metaclass=ABCMeta):
         return result.interval()
 
     @property
+    def alignment_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        return alignment_table(self._alignment)
+
+    @property
     def failures_(self) -> pd.DataFrame:
         check_is_fitted(self)
         return failure_table(self._failures)
@@ -298,7 +303,7 @@ class Wrapper(Delegator, metaclass=ABCMeta):
         self.results_ = {name: results[name] for name in job.visible}
         self.engine_ = "refit" if study.kernel is None else "kernel"
         self.engine_reason_, self.n_refitted_ = study.engine_reason or None, record.n_refitted
-        self.alignment_ = alignment
+        self._alignment = alignment
         self._hidden = {name: r for name, r in results.items() if name not in job.visible}
         self._blank, self._failures = blank, record.failures
         self._kept = [record.kept.get(i) for i in range(record.n_fits)] if recipe.keep else None

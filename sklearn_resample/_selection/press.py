@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.cross_decomposition import PLSRegression
 
 from .._checks import check_choice, draw_seed
-from .._engines.kernel import block_size
+from .._engines.kernel import block_size, floats_a_resample
 from .._engines.moments import Table
 from .._families.pls import PLSKernel
 from .._results.html import render
@@ -113,7 +113,8 @@ def _fold_errors(model: PLSRegression, X: Array, Y: Array, scheme: Jackknife) ->
     """Each fold's sum of squared errors, for each number of components."""
     table, (n, p) = Table(X, Y, scheme.units.counts, None), X.shape
     errors = np.full((len(scheme), model.n_components + 1), np.nan)
-    size = block_size(lambda direct: PLSKernel.footprint(n, p, model, direct), scheme, p)
+    floats = floats_a_resample(lambda direct: PLSKernel.footprint(n, p, model, direct), scheme, p)
+    size = block_size(len(scheme), floats)
     with np.errstate(all="ignore"):
         whole = PLSKernel(model, table.of(Counts(np.ones((1, n))))).coef_[0]
         agrees = np.abs(whole - model.coef_).max() <= 1e-7 * np.abs(model.coef_).max()

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 from .._alignment.components import Components
 from .._families import family_of
+from .._lazy import lazy
 from .._model import tree
 from .._sample import Sample
 from .._typing import Model, Path
@@ -23,7 +23,7 @@ class Fit:
     def sample(self) -> Sample:
         return self._load()
 
-    @cached_property
+    @lazy
     def steps(self) -> list[Path]:
         """The parts that the data pass through, the last included."""
         final = tree.final_path(self.model)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
+from .._lazy import lazy
 from .._sample import to_floats
 from .._typing import Array, Model
 
@@ -27,11 +27,11 @@ class Part:
         self.model, self.family, self._load = model, family, load
         self.before_alignment: dict[str, Any] = {}
 
-    @cached_property
+    @lazy
     def data(self) -> Any:
         return self._load()
 
-    @cached_property
+    @lazy
     def analysis(self) -> Any:
         """Components that the family works out from the data, where the model keeps none."""
         return self.family.analyse(self)
@@ -51,11 +51,11 @@ class Rows:
         self.given, self.y = X, y
         self.weights = None if weights is None else np.asarray(weights, dtype=float)
 
-    @cached_property
+    @lazy
     def X(self) -> Array:
         return self.given.astype(float) if sparse.issparse(self.given) else to_floats(self.given)
 
-    @cached_property
+    @lazy
     def x_mean(self) -> Array:
         return self._mean(self.X)
 
