@@ -20,7 +20,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_resample import OVERALS, BootstrapEstimator, HomogeneityAnalysis, JackknifeEstimator
 
-MODELS = [Ridge(), LinearDiscriminantAnalysis(), PCA()]
+MODELS = [PLSRegression(1), Ridge(), LinearDiscriminantAnalysis(), PCA()]
 
 
 def expected_failures(estimator):

@@ -9,12 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._exceptions import warn
-from .._families import family_of
-from .._model import tree
-from .._typing import Array, Model
-from .aligner import Aligner
-from .planning import DECLARE
-from .probe import looks_reflected
+from .._typing import Array
 from .site import MEASURES, Site
 
 # A standard error of 0.3 radians puts the limits of an axis most of the way to the 45 degrees
@@ -56,29 +51,6 @@ def alignment_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
     measures = ["method", "reflected", "match", "swapped", "distinct", "n_valid"]
     keys = ["step", "component"]
     return pd.DataFrame(rows, columns=keys + measures).set_index(keys)
-
-
-def warn_of_unaligned(
-    aligner: Aligner, reference: Model, results: Mapping[str, Any], stretch: float
-) -> None:
-    """Look in the replicates for what alignment has missed."""
-    for statistic in aligner.statistics:
-        model = tree.locate(reference, aligner.final if statistic.path is None else statistic.path)
-        family, result = family_of(model), results[statistic.name]
-        known = tree.from_sklearn(model) and bool(family.members or family.kernels)
-        vouched_for = known or aligner.relies_on[statistic.name]
-        if statistic.hidden or (vouched_for and not family.has_cautions):
-            continue
-        complete = result._values[~np.isnan(result._fits).any(axis=1)]
-        if len(complete) < 2:
-            continue
-        if caution := family.caution(statistic.attribute or "", complete, stretch):
-            warn(caution)
-        elif not vouched_for and looks_reflected(result._estimate.value, complete):
-            warn(
-                f"The replicates of {result.name!r} look reflected: they keep their line but "
-                f"change sign, which makes the error bars far too wide. {DECLARE}"
-            )
 
 
 def _warn_of_close_axes(name: str, mode: str, components: Array) -> None:

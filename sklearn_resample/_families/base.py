@@ -104,8 +104,8 @@ class Family:
     analysis_components: ClassVar[Components | None] = None
     all_move: ClassVar[bool] = False
     """Whether every statistic depends on the alignment."""
-    has_cautions: ClassVar[bool] = False
-    """Whether ``caution`` is worth a pass over the replicates."""
+    maximised: ClassVar[tuple[str, ...]] = ()
+    """Statistics that the fit makes as large as it can, and that are therefore biased."""
     absence: ClassVar[str | None] = None
     """What a NaN in a statistic means, where it is no failure."""
 
@@ -156,9 +156,20 @@ class Family:
         """What is known to make this fit lose digits on these data, with the remedy."""
         return None
 
-    def caution(self, attribute: str, replicates: Array, stretch: float) -> str | None:
-        """What alignment cannot mend in these replicates, which vary 1/stretch as much as data."""
-        return None
+    def caution(self, attribute: str, result: Any) -> str | None:
+        """Why the result's interval for this statistic misleads, if it does."""
+        # A percentile interval doubles the bias, and so tolerates half as much.
+        limits = {"percentile": (0.4, "basic"), "expanded": (0.4, "basic"), "t": (0.8, "tukey")}
+        if attribute not in self.maximised or result._options.method not in limits:
+            return None
+        limit, remedy = limits[result._options.method]
+        excess = np.abs(result.bias) - 2 * result.monte_carlo_error.bias
+        if not (excess > limit * result.standard_error).any():
+            return None
+        return (
+            f"{result.name!r} has a large bias, for which the {result._options.method} interval "
+            f"does not correct, so it will often miss. Use method={remedy!r} for this statistic."
+        )
 
     def affine(self, part: Part) -> tuple[Array, Array] | None:
         """The slope (targets x features) and the offset of a model that predicts linearly."""

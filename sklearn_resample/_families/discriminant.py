@@ -239,6 +239,7 @@ class DiscriminantFamily(Family):
             lambda part: part.analysis.canonical_correlations(), ("component",)
         ),
     }
+    maximised = ("canonical_correlations",)
     analysis_components = Components({"functions": 0})
 
     def defaults(self, model: Model) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from sklearn import decomposition
@@ -50,17 +50,16 @@ class PartsFamily(_Decomposition):
         decomposition.LatentDirichletAllocation,
     )
 
-    has_cautions = True
-
     def components(self, model: Model) -> Components:
         axes = {"components_": 0, "exp_dirichlet_component_": 0}
         return Components(unsigned=axes, align="permutation")
 
-    def caution(self, attribute: str, replicates: Array, stretch: float) -> str | None:
+    def caution(self, attribute: str, result: Any) -> str | None:
         if attribute != "components_":
             return None
-        lengths = np.linalg.norm(replicates, axis=2)
-        if not (stretch * lengths.std(axis=0) > 0.3 * lengths.mean(axis=0)).any():
+        lengths = np.linalg.norm(result._values, axis=2)
+        spread = result._stretch * np.nanstd(lengths, axis=0)
+        if not (spread > 0.3 * np.nanmean(lengths, axis=0)).any():
             return None
         return (
             "The length of a component is arbitrary and varies widely between fits, which widens "

@@ -147,6 +147,7 @@ class OveralsFamily(Family):
     }
     derived: ClassVar = {"quantifications_": Derived(_quantifications, ("index",))}
     all_move = True
+    maximised = ("eigenvalues_", "canonical_correlations_")
     absence = (
         "A category is absent from the resample, or its variable is constant. Its values count "
         "as missing (see n_valid); merging rare categories avoids this."

@@ -1,4 +1,4 @@
-"""Warnings for the cases in which a jackknife misleads."""
+"""Warnings for the cases in which a result would mislead."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import copy
 from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -13,8 +14,12 @@ from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
+from .._alignment.aligner import Aligner
+from .._alignment.planning import DECLARE
+from .._alignment.probe import looks_reflected
 from .._engines.messages import catching
 from .._exceptions import warn
+from .._families import family_of
 from .._model import tree
 from .._results.jackknife import JackknifeResult
 from .._sample import Sample
@@ -23,6 +28,26 @@ from .._schemes.units import Units
 from .._statistics.fit import Fit
 from .._typing import Array, Model
 from .model_job import ModelJob
+
+
+def about_statistics(
+    aligner: Aligner, reference: Model, results: Mapping[str, Any], aligned: bool
+) -> None:
+    """What each statistic's family has to say, and reflections that nobody has declared."""
+    for statistic in (s for s in aligner.statistics if not s.hidden):
+        model = tree.locate(reference, aligner.final if statistic.path is None else statistic.path)
+        family, result = family_of(model), results[statistic.name]
+        if caution := family.caution(statistic.attribute or "", result):
+            warn(caution)
+        known = tree.from_sklearn(model) and bool(family.members or family.kernels)
+        if not aligned or known or aligner.relies_on[statistic.name]:
+            continue
+        complete = result._values[~np.isnan(result._fits).any(axis=1)]
+        if len(complete) and looks_reflected(result._estimate.value, complete):
+            warn(
+                f"The replicates of {result.name!r} look reflected: they keep their line but "
+                f"change sign, which makes the error bars far too wide. {DECLARE}"
+            )
 
 
 def few_groups(n_groups: int) -> None:

@@ -15,7 +15,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._alignment.planning import check_align
-from .._alignment.report import alignment_report, alignment_table, warn_of_unaligned
+from .._alignment.report import alignment_report, alignment_table
 from .._checks import check_choice, check_flag, check_level
 from .._engines.messages import catching
 from .._exceptions import warn
@@ -30,6 +30,7 @@ from .._schemes.units import Units
 from .._statistics.linear_map import OFFSET, SLOPE
 from .._statistics.selection import check_statistics
 from .._typing import Array, Model
+from . import cautions
 from .delegation import Delegator, model_has
 from .model_job import HIDDEN_COEF, ModelRecipe
 from .prediction import Fits, KeptFits, LinearFits, Residuals, mean_limits, observation_limits
@@ -96,7 +97,7 @@ class Wrapper(Delegator, metaclass=ABCMeta):
 
     @available_if(model_has("fit_transform"))
     def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
-        """Fit, and return what the model's own ``fit_transform`` does. Takes what ``fit`` takes."""
+        """Fit, and return X as the model's ``fit_transform`` does. Takes what ``fit`` takes."""
         return self._fit_and("transform", X, y, params)
 
     @available_if(model_has("fit_predict"))
@@ -242,7 +243,9 @@ class Wrapper(Delegator, metaclass=ABCMeta):
 
         # With counts the model is fitted to other rows than those that the caller wants back.
         output = self._fit(X, y, design, params, how if design.counts is None else None)
-        return getattr(self, method)(X) if output is None else output
+        output = getattr(self, method)(X) if output is None else output
+        # PLS returns the scores of y as well, which the next step of a pipeline cannot take.
+        return output[0] if isinstance(output, tuple) else output
 
     def _options(self) -> IntervalOptions:
         options = IntervalOptions(self.method, self.confidence_level, self.alternative)
@@ -294,8 +297,7 @@ class Wrapper(Delegator, metaclass=ABCMeta):
         job, sites = study.job, study.job.aligner.sites
         names = ["__".join(site.path) or site.kind.__name__ for site in sites]
         alignment = alignment_report(sites, names, record.values, blank._weights, blank._stretch)
-        if self.align is not None:
-            warn_of_unaligned(job.aligner, recipe.reference, results, blank._stretch)
+        cautions.about_statistics(job.aligner, recipe.reference, results, self.align is not None)
         for name in job.visible:
             results[name].interval()  # so that the cost and the warnings belong to fit
         self.__dict__.pop("estimators_", None)

@@ -21,6 +21,8 @@ def make_template(estimator: Model, seed: int) -> Model:
         state = getattr(part, "__dict__", {})
         # A splitter that does not shuffle refuses a seed.
         takes_seed = is_estimator(part) or state.get("shuffle", True)
+        # Cyclic coordinate descent draws nothing, but would spend a fifth of a fit on a seed.
+        takes_seed = takes_seed and state.get("selection") != "cyclic"
         if takes_seed and state.get("random_state", 0) is None:
             part.random_state = seed + offset
     return template

@@ -127,9 +127,13 @@ class Problem:
         mass = np.broadcast_to(self.mass[:, term.active], target.shape[:2])
         weights = np.einsum("bc,bcd->bd", mass * q[:, term.active], target)
         free = self._standardised(term, np.einsum("bcd,bd->bc", target, _unit(weights)))
-        up, down = (self._standardised(term, _monotone(sign * free, mass)) for sign in (1, -1))
+        up = self._standardised(term, _monotone(free, mass))
+        # Rising and falling vectors are over 90 degrees apart, so within 45 of one settles it.
+        if ((self.means[:, term.active] * free * up).sum(axis=1) > np.sqrt(0.5)).all():
+            return [up]
+        down = self._standardised(term, _monotone(-free, mass))
         fit_up, fit_down = (
-            (np.einsum("bc,bcd->bd", mass * c, target) ** 2).sum(1) for c in (up, down)
+            (np.einsum("bc,bcd->bd", mass * c, target) ** 2).sum(axis=1) for c in (up, down)
         )
         return [np.where((fit_down > fit_up + 1e-12)[:, None], down, up)]
 

@@ -6,7 +6,7 @@ from .._typing import Array
 from .layout import Layout
 from .solver import Problem, iterate
 
-_ROUGH_TOL, _ROUGH_ITER = 1e-5, 100
+_ROUGH_TOL, _ROUGH_ITER = 1e-4, 100
 
 
 def ranks(layout: Layout) -> Array:
