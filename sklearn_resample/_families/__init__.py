@@ -33,7 +33,8 @@ _OTHER = Family()
 
 
 def family_of(model: Model) -> Family:
-    return next((family for family in _candidates(type(model)) if family.claims(model)), _OTHER)
+    kind: type = type(model)
+    return next((family for family in _candidates(kind) if family.claims(model)), _OTHER)
 
 
 @lru_cache(maxsize=256)

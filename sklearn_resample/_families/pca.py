@@ -134,7 +134,6 @@ def _projection(model: Model) -> Array:
 
 class PCAFamily(Family):
     members = (PCA, IncrementalPCA, TruncatedSVD)
-    maximised = _VARIANCES
     kernels: ClassVar = {PCA: PCAKernel}
     axes: ClassVar = {
         "components_": ("component", "feature"),

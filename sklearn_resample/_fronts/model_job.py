@@ -142,8 +142,9 @@ class ModelJob:
 
 
 def _input_names(X: Any) -> list[Any] | None:
-    shape = getattr(X, "shape", ())
-    return column_names(X) or [f"x{j}" for j in range(shape[1])] if len(shape) == 2 else None
+    if len(getattr(X, "shape", ())) != 2:
+        return None
+    return column_names(X) or [f"x{j}" for j in range(X.shape[1])]
 
 
 def _asked(recipe: ModelRecipe, fit: Fit) -> list[Statistic]:

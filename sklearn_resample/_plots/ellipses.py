@@ -70,11 +70,15 @@ class EllipseDisplay(ResultDisplay):
         families = self.labels["variable"] if by_variable else np.zeros(len(self.points))
         colours, variables = pd.factorize(families)
         names = self.labels["category"] if by_variable else names_of(self.labels)
+        middle = (self.points[:, 0].min() + self.points[:, 0].max()) / 2  # names point inwards
         ax.axhline(0, color="0.6", linewidth=0.8)
         ax.axvline(0, color="0.6", linewidth=0.8)
         for point, shape, name, colour in zip(self.points, self.shapes, names, colours):
             ax.fill(*(point[:, None] + shape @ circle), color=f"C{colour}", alpha=0.2, linewidth=0)
-            ax.annotate(text(name), point, (3, 3), textcoords="offset points", fontsize="small")
+            offset, side = ((-5, 2), "right") if point[0] > middle else ((5, 2), "left")
+            ax.annotate(
+                text(name), point, offset, textcoords="offset points", ha=side, size="small"
+            )
         marks = [
             ax.plot(*self.points[colours == colour].T, ".", color=f"C{colour}")[0]
             for colour in range(len(variables))
