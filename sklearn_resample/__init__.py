@@ -1,6 +1,6 @@
 """Jackknife and bootstrap error bars for any scikit-learn model."""
 
-from ._alignment.components import Components
+from ._components import Components
 from ._exceptions import ResampleError, ResampleWarning
 from ._fronts.bootstrap_estimator import BootstrapEstimator
 from ._fronts.functions import bootstrap, jackknife

@@ -9,6 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.feature_selection import RFE, SelectKBest, f_regression
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, PolynomialFeatures, StandardScaler
 
@@ -165,3 +166,14 @@ def test_fit_that_fails_for_want_of_a_class_names_the_remedy(rng):
     with pytest.raises(ResampleError, match="stratify=True"):
         model.fit(X, y)
     assert model.set_params(stratify=True).fit(X, y).failures_.empty
+
+
+def test_search_that_changes_the_units_is_never_averaged_in(weak):
+    pipeline = make_pipeline(StandardScaler(), Ridge())
+    grid = {"standardscaler": [StandardScaler(), "passthrough"]}
+    search = GridSearchCV(pipeline, grid, cv=2, refit=lambda cv: int(cv["mean_test_score"][0] > 0))
+    model = BootstrapEstimator(search, keep_estimators=True, **OPTIONS)
+    with pytest.warns(ResampleWarning, match="search chose other steps"):
+        model.fit(100 * weak[0], weak[1])
+    other = [kept.best_index_ != model.best_index_ for kept in model.estimators_]
+    assert np.array_equal(np.isnan(model.replicates_[:, 0]), other)

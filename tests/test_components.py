@@ -3,12 +3,12 @@ import pytest
 from helpers import close, drawn_rows, recorded, tolerant
 from scipy.linalg import orthogonal_procrustes
 from sklearn.base import BaseEstimator, TransformerMixin, clone
-from sklearn.cluster import KMeans
+from sklearn.cluster import BisectingKMeans, KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
 from sklearn.decomposition import NMF, PCA, FactorAnalysis, FastICA, TruncatedSVD
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.linear_model import Lasso, LinearRegression, Ridge
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline, make_union
@@ -326,3 +326,20 @@ def test_lost_component_is_missing_and_reported(linear):
         sum(s > 2 for s in sizes),
     ]
     assert any("component of the full fit is lost" in str(w.message) for w in caught)
+
+
+@tolerant
+def test_undeclared_clusters_that_swap_draw_a_warning(rng):
+    model = BootstrapEstimator(BisectingKMeans(3), n_resamples=20, random_state=0)
+    with pytest.warns(ResampleWarning, match="look swapped.*Components"):
+        model.fit(blobs(rng)[0])
+
+
+@tolerant
+def test_rotation_before_a_step_that_it_changes_draws_a_warning(rng):
+    X, options = factors(rng)[0], {"align": "procrustes", "n_blocks": 5}
+    with pytest.warns(ResampleWarning, match="Lasso is fitted to components that were rotated"):
+        JackknifeEstimator(make_pipeline(PCA(2), Lasso(0.1)), **options).fit(X, X[:, 0])
+    with recorded() as caught:
+        JackknifeEstimator(make_pipeline(PCA(2), Ridge()), **options).fit(X, X[:, 0])
+    assert not caught

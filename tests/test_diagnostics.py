@@ -6,7 +6,7 @@ from scipy import stats
 from sklearn.datasets import load_breast_cancer
 from sklearn.decomposition import PCA
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression
+from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, QuantileRegressor
 from sklearn.preprocessing import scale
 
 from sklearn_resample import JackknifeEstimator, ResampleWarning, bootstrap, jackknife
@@ -96,3 +96,31 @@ def test_too_few_resamples_or_groups_for_the_level(rng):
     with pytest.warns(ResampleWarning, match="only 3 groups"):
         jackknife(np.mean, x, groups=np.arange(60) % 3)
     assert bootstrap(np.mean, x, groups=np.arange(60) % 6, confidence_level=0.8).n_valid == 1000
+
+
+@pytest.mark.parametrize("smooth", [lambda p: 100 * p, lambda p: np.log(p / (1 - p))])
+def test_smooth_function_of_a_proportion_draws_no_warning(rng, smooth):
+    assert jackknife(lambda x: smooth(np.mean(x > 0)), rng.normal(size=40)).standard_error > 0
+
+
+def test_median_regression_is_not_smooth(rng):
+    X = rng.normal(size=(60, 1))
+    with pytest.warns(ResampleWarning, match="not smooth"):
+        JackknifeEstimator(QuantileRegressor(alpha=0)).fit(X, X[:, 0] + rng.normal(size=60))
+
+
+def test_small_strata_draw_a_warning_wherever_they_shrink_the_error(linear):
+    pairs = np.arange(40) // 2
+    with pytest.warns(ResampleWarning, match="40 rows in 20 strata are too few"):
+        bootstrap(np.mean, linear[1], strata=pairs)
+    with pytest.warns(ResampleWarning, match="49% too low"):
+        JackknifeEstimator(LinearRegression(), statistics=lambda m, X, y: y.mean()).fit(
+            *linear, strata=pairs
+        )
+
+
+@pytest.mark.parametrize("engine", ["refit", "kernel"])
+def test_indicator_that_a_resample_leaves_constant_draws_a_warning(linear, engine):
+    X = pd.DataFrame(linear[0], columns=list("abcd")).assign(rare=np.arange(40) == 7)
+    with pytest.warns(ResampleWarning, match=r"\('rare'\) is constant.*in 1 of 40"):
+        JackknifeEstimator(LinearRegression(), engine=engine).fit(X, linear[1])

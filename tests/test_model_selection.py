@@ -177,3 +177,32 @@ def test_variance_inflation(rng):
     close(twin, [np.inf, np.inf, 1 / wanted[2], 1 / wanted[3], np.inf])
     with pytest.raises(ValueError, match="'e' is constant"):
         variance_inflation(X.assign(e=1))
+
+
+def test_encoded_integers_are_not_replaced_by_noise(rng):
+    model = make_pipeline(OneHotEncoder(handle_unknown="ignore"), Ridge())
+    with pytest.warns(ResampleWarning, match="takes its columns for categories"):
+        validation_report(
+            model, rng.integers(0, 3, (30, 1)), rng.normal(size=30), methods="monte_carlo"
+        )
+
+
+def test_pooled_auc_of_a_flat_model_draws_a_warning(linear):
+    with pytest.warns(ResampleWarning, match="leave_one_out score is too low"):
+        validation_report(
+            LogisticRegression(C=1e-4),
+            linear[0],
+            linear[1] > 10,
+            scoring="roc_auc",
+            methods="leave_one_out",
+        )
+
+
+def test_several_labels_and_a_scorer_that_calls_score(linear):
+    X, Y = linear[0], linear[0][:, :2] > 0
+    options = {"methods": ["leave_one_out", ".632+"], "n_resamples": 5, "random_state": 0}
+    report = validation_report(
+        KNeighborsClassifier(), X, Y, scoring=lambda m, X, y: m.score(X, y), **options
+    )
+    predicted = cross_val_predict(KNeighborsClassifier(), X, Y, cv=LeaveOneOut())
+    close(report["score"]["leave_one_out"], (predicted == Y).all(axis=1).mean())

@@ -16,10 +16,10 @@ from sklearn.linear_model import (
     PoissonRegressor,
     Ridge,
 )
-from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut
+from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, LeaveOneOut, cross_val_score
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator, ResampleWarning
 
@@ -144,3 +144,36 @@ def test_refusals(linear):
         assert np.isinf(
             JackknifeEstimator(Ridge()).fit(X[:10], y[:10]).predict_interval(X, "observation")
         ).all()
+
+
+def test_search_that_is_linear_only_sometimes_uses_the_kept_fits(linear):
+    (X, y), new = linear, linear[0][:1]
+    least = cross_val_score(LinearRegression(), X, y, cv=2).mean() - 1e-9
+    search = GridSearchCV(
+        make_pipeline(LinearRegression()),
+        {"linearregression": [LinearRegression(), KNeighborsRegressor()]},
+        cv=2,
+        refit=lambda cv: int(cv["mean_test_score"][0] < least),
+    )
+    model = BootstrapEstimator(
+        search, statistics=lambda m, *_: m.predict(new), n_resamples=40, random_state=0
+    )
+    model.set_params(keep_estimators=True).fit(X, y)
+    assert model.best_index_ == 0 < sum(kept.best_index_ for kept in model.estimators_)
+    close(model.predict_interval(new), model.interval_)
+
+
+@pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
+def test_rare_category(rng, wrapper):
+    X, y = np.array(["a", *"bc" * 20])[:, None], rng.normal(size=41)
+    model = wrapper(
+        make_pipeline(OneHotEncoder(), Ridge()),
+        keep_estimators=True,
+        n_resamples=40,
+        random_state=0,
+    )
+    model.fit(X, y)
+    with pytest.warns(ResampleWarning, match="1 training row"):
+        assert np.isfinite(model.predict_interval(X[1:3], "observation")).all()
+    with pytest.warns(ResampleWarning, match="cannot predict some"):
+        close(model.predict_interval(X[:3])[1:], model.predict_interval(X[1:3]))

@@ -196,3 +196,21 @@ def test_refitting_leaves_nothing_of_the_fit_before(classes):
     model = JackknifeEstimator(LogisticRegression(), n_blocks=5, keep_estimators=True).fit(*classes)
     assert len(model.estimators_) == 5
     assert not hasattr(model.set_params(keep_estimators=False).fit(*classes), "estimators_")
+
+
+@tolerant
+@pytest.mark.parametrize("alias", [True, "w"])
+def test_strata_respect_the_users_routing(linear, rng, alias):
+    weights, strata = rng.uniform(0.2, 5, 40), np.arange(40) % 2
+    options = {"statistics": "standardized_coef", "engine": "refit"}
+    with sklearn.config_context(enable_metadata_routing=True):
+        scaler = StandardScaler().set_fit_request(sample_weight=False)
+        pipeline = make_pipeline(scaler, Ridge(5).set_fit_request(sample_weight=alias))
+        params = {"sample_weight" if alias is True else alias: weights}
+        model = JackknifeEstimator(pipeline, **options).fit(*linear, strata=strata, **params)
+        search = JackknifeEstimator(GridSearchCV(Ridge(), {"alpha": [1, 2]}, cv=2))
+        assert search.fit(*linear, strata=strata).failures_.empty
+    X, y = StandardScaler().fit_transform(linear[0][1:]), linear[1][1:]
+    weights = (weights * np.where(strata == 0, 20 / 19, 1))[1:]
+    deviations = np.sqrt(np.diag(np.cov(X.T, y, aweights=weights)))
+    close(model.replicates_[0], Ridge(5).fit(X, y, weights).coef_ * deviations[:4] / deviations[4])

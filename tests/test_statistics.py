@@ -4,9 +4,10 @@ import pytest
 from helpers import close, leave_out, tolerant
 from scipy import sparse, stats
 from sklearn.cluster import KMeans
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
-from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor, Ridge
 from sklearn.metrics import get_scorer
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -167,3 +168,16 @@ def test_bad_statistics(linear, model, statistics, message):
 def test_statistic_must_be_real_numbers(value):
     with pytest.raises(TypeError, match="real number"):
         jackknife(lambda x: value, np.arange(5))
+
+
+@tolerant
+def test_standardized_coef_when_the_output_is_not_y(linear):
+    X, y = linear[0], np.exp(linear[1] / 10)
+    logged = TransformedTargetRegressor(LinearRegression(), func=np.log, inverse_func=np.exp)
+    found = JackknifeEstimator(logged, statistics="regressor__standardized_coef").fit(X, y)
+    plain = JackknifeEstimator(LinearRegression(), statistics="standardized_coef").fit(*linear)
+    close(found.replicates_, plain.replicates_)
+    counts = JackknifeEstimator(PoissonRegressor(), statistics="standardized_coef", n_blocks=5).fit(
+        X, y
+    )
+    close(counts.results_["standardized_coef"].estimate, counts.coef_ * X.std(axis=0, ddof=1))

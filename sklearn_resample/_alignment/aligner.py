@@ -1,71 +1,49 @@
-"""Fitting one replicate and reading it in the full fit's terms."""
+"""What a worker needs to know of the full fit: its labels and axes, and seldom the fit itself."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.preprocessing import PolynomialFeatures
 
-from .._exceptions import warn
-from .._families.base import COEFFICIENTS, INTERCEPTS
 from .._model import tree
-from .._results.base import Estimate
-from .._sample import Sample
 from .._statistics.axes import class_keys
+from .._statistics.estimate import Estimate
 from .._statistics.fit import Fit
-from .._statistics.statistic import Statistic, as_labelled
-from .._typing import Array, Model, Path
-from . import labels
-from .columns import ColumnMap, Trace, keeps_columns
-from .planning import depends
-from .probe import is_opaque, verify_columns
-from .site import Site
-from .staged import StagedFit
+from .._statistics.statistic import Statistic
+from .._typing import Model, Path
+from .columns import Trace, keeps_columns
+from .planning import depends, plan_sites
+from .probe import is_opaque
 
 
 class Aligner:
-    """What a worker needs to know of the full fit: labels and axes, and seldom the fit itself."""
-
     def __init__(
         self,
         reference: Fit,
         trace: Trace,
         statistics: Sequence[Statistic],
         estimates: Mapping[str, Estimate],
-        sites: Sequence[Site],
-        *,
-        names: Sequence[Any] | None,
+        align: Any,
+        keep: bool,
         class_remedy: str,
-        probing: bool,
     ) -> None:
-        self.statistics, self.estimates, self.sites = statistics, estimates, sites
-        self.names, self.class_remedy = names, class_remedy
-        final = reference.steps[-1]
-        self.calls = any(s.function is not None and not s.hidden for s in statistics)
-        paths = {s.path for s in statistics if s.path is not None} | {s.path for s in sites}
-        before = {
-            p: tree.upstream(reference.model, p) for p in paths | ({final} if self.calls else set())
-        }
-        searched = tree.unwrap(reference.model) is not reference.model
-        self.columns = {
-            path: trace.into(path)
-            for path, steps in before.items()
-            if (searched and path) or not all(_is_stable(step) for _, step in steps)
-        }
-        self.baselines = trace.baselines
-        declared = {site.path for site in sites}
-        self.opaque = {
-            path
-            for path in (paths if probing else ())
-            for top, step in before[path]
-            for where, part in tree.parts(step, top)
-            if where not in declared and is_opaque(part)
-        }
+        self.statistics, self.estimates, self.class_remedy = statistics, estimates, class_remedy
+        self.sites, self.final = plan_sites(reference, align, statistics, keep), reference.steps[-1]
+        self.relies_on = {s.name: self._sites_behind(s, reference) for s in statistics}
+
+        # The columns that reach each part that is read, wherever a resample could change them.
+        paths = {s.path for s in statistics if s.path is not None} | {s.path for s in self.sites}
+        calls = any(s.function is not None and not s.hidden for s in statistics)
+        watched = paths | {self.final} if calls else paths
+        self.columns = {p: trace.into(p) for p in watched if _may_change(reference.model, p)}
+        self.names, self.baselines = trace.names, trace.baselines
+        self.opaque = {p for p in paths if align is not None and self._behind_opaque(reference, p)}
         self.reference = reference.model if self.opaque else None
-        self.final, self.classes = final, _classes(reference.part(final).model)
+
+        self.classes = classes_of(reference.part(self.final).model)
         self.class_keys = {
             s.name: class_keys(
                 reference.part(s.path), estimates[s.name].value.shape[s.kinds.index("class")]
@@ -73,162 +51,36 @@ class Aligner:
             for s in statistics
             if s.path is not None and "class" in s.kinds
         }
-        self.relies_on = {
-            s.name: {
-                site.path
-                for site in sites
-                if depends(s, site.path, site.on_analysis, site.components, reference)
-            }
-            for s in statistics
+
+    def _sites_behind(self, statistic: Statistic, fit: Fit) -> set[Path]:
+        return {
+            site.path
+            for site in self.sites
+            if depends(statistic, site.path, site.on_analysis, site.components, fit)
         }
 
-
-class Replicate:
-    """One resample's fit. What it lacks becomes NaN, with a warning that says why."""
-
-    def __init__(self, aligner: Aligner, model: Model, load: Callable[[], Sample]) -> None:
-        self.aligner, self.fit = aligner, Fit(model, load)
-        self.values: dict[Hashable, Array] = {}
-        self.defect: Exception | None = None
-        self._trace: Trace | None = None
-        self._maps: dict[Path, ColumnMap | None] = {}
-        self._unmatched: set[Path] = set()
-
-    def fit_model(self, model: Model, sample: Sample) -> None:
-        sites = self.aligner.sites
-        on_models = {site.path: site for site in sites if not site.on_analysis}
-        StagedFit(on_models, lambda path: self._align(on_models[path]))(model, sample)
-        for site in sites:
-            if site.on_analysis:
-                self._align(site)
-
-    def read(self) -> None:
-        aligner = self.aligner
-        if aligner.classes is not None:
-            self._note_lost_classes()
-        for statistic in aligner.statistics:
-            try:
-                self.values[statistic.name] = self._value(statistic)
-            except Exception:
-                if not statistic.hidden:
-                    raise
-
-    def _align(self, site: Site) -> bool:
-        if not site.on_analysis:
-            self.fit.forget(site.path)
-        part, columns = self.fit.part(site.path), self._columns(site.path)
-        measures = None
-        if site.fits(part):
-            reindex = None if columns is None else partial(columns.apply, axis=-1, fill=0.0)
-            measures = site.align(part, reindex)
-        if measures is None:
-            self._unmatched.add(site.path)
-        else:
-            self.values[site.key] = measures
-        return bool(part.before_alignment)
-
-    def _columns(self, path: Path) -> ColumnMap | None:
-        aligner = self.aligner
-        if path not in self._maps:
-            found = None
-            if path in aligner.columns:
-                self._trace = self._trace or Trace(self.fit.model, aligner.names)
-                found = self._trace.matched_to(aligner.columns[path], path)
-            if path in aligner.opaque:
-                X = self.fit.sample.X
-                found = verify_columns(self.fit.model, aligner.reference, path, X, found)
-            self._maps[path] = found
-        return self._maps[path]
-
-    def _value(self, statistic: Statistic) -> Array:
-        estimate, name = self.aligner.estimates[statistic.name], statistic.name
-        note = (lambda text: None) if statistic.hidden else warn
-        if statistic.path is not None and self._unmatched & self.aligner.relies_on[name]:
-            note("The number of components differs from the full fit's, so they count as missing.")
-            return np.full(estimate.value.shape, np.nan)
-        values, own_labels = as_labelled(name, statistic.read(self.fit))
-        absence = statistic.path is not None and self.fit.part(statistic.path).family.absence
-        values, defect = labels.not_finite(name, values, estimate.value)
-        if defect and absence:
-            note(absence)
-        elif defect and not statistic.hidden:
-            self.defect = defect
-        if own_labels is not None:
-            values, lost = labels.by_labels(values, own_labels, estimate.axes)
-            if lost:
-                note(absence or f"Entries of {name!r} are absent, and count as missing.")
-        elif statistic.path is not None:
-            values = self._in_place(statistic, values, estimate.value, note)
-        elif not statistic.hidden:
-            self._note_blind_callable(name, values)
-        labels.check_shape(name, values, estimate.value)
-        return values
-
-    def _in_place(
-        self, statistic: Statistic, values: Array, estimate: Array, note: Callable[[str], None]
-    ) -> Array:
-        path = statistic.path
-        assert path is not None
-        if values.ndim != estimate.ndim:
-            return np.full(estimate.shape, np.nan) if "class" in statistic.kinds else values
-        columns = self._columns(path)
-        # Columns first, so that a lost class's row is NaN even under a dropped column.
-        for axis, kind in sorted(enumerate(statistic.kinds), key=lambda a: a[1] != "feature"):
-            length, wanted = values.shape[axis], estimate.shape[axis]
-            if kind == "feature" and columns is not None:
-                zero = columns.dropped & (statistic.attribute in COEFFICIENTS)
-                values = columns.apply(values, axis, np.where(zero, 0.0, np.nan))
-                if ((columns.source < 0) & ~zero).any():
-                    note(_LOST_COLUMNS)
-            elif kind == "class":
-                keys = class_keys(self.fit.part(path), length)
-                if keys != self.aligner.class_keys[statistic.name]:
-                    found = labels.by_keys(keys, self.aligner.class_keys[statistic.name])
-                    values = found.apply(values, axis, np.nan)
-            elif kind == "component" and length != wanted:
-                values = labels.by_keys(range(length), range(wanted)).apply(values, axis, np.nan)
-                if length < wanted and self._has_all_classes():
-                    note(
-                        "A component of the full fit is lost, and counts as missing (see n_valid)."
-                    )
-        recoded = self._trace is not None and self._trace.differs_from(self.aligner.baselines)
-        if recoded and statistic.attribute in INTERCEPTS:
-            note(_LOST_COLUMNS)
-            return np.full(estimate.shape, np.nan)
-        return values
-
-    def _has_all_classes(self) -> bool:
-        classes = self.aligner.classes
-        return classes is None or classes == _classes(self.fit.part(self.aligner.final).model)
-
-    def _note_lost_classes(self) -> None:
-        if not self._has_all_classes():
-            warn(
-                "A class is missing from the resample. What refers to it counts as missing (see "
-                "n_valid), and the rest comes from a model of fewer classes. "
-                + self.aligner.class_remedy
-            )
-
-    def _note_blind_callable(self, name: str, values: Array) -> None:
-        wanted = self.aligner.columns.get(self.aligner.final)
-        if wanted and len(wanted) in values.shape and self._columns(self.aligner.final):
-            warn(
-                f"The pipeline's columns differ from the full fit's, and {name!r} has no labels. "
-                "If it has one entry a column, return a pandas Series labelled by feature name."
-            )
+    def _behind_opaque(self, fit: Fit, path: Path) -> bool:
+        declared = {site.path for site in self.sites}
+        return any(
+            where not in declared and is_opaque(part)
+            for top, step in tree.upstream(fit.model, path)
+            for where, part in tree.parts(step, top)
+        )
 
 
-_LOST_COLUMNS = (
-    "A column of the full fit is absent or means something else: a category or a component is "
-    "lost, or a reference level has changed. It counts as missing (see n_valid). Merging rare "
-    "categories, or resampling within them as strata, avoids this."
-)
+def _may_change(root: Model, path: Path) -> bool:
+    searched = any(tree.is_search(part) for part in (root, *_parents(root, path)))
+    steps = (step for _, step in tree.upstream(root, path))
+    return (searched and bool(path)) or not all(
+        keeps_columns(step) or isinstance(step, PolynomialFeatures) for step in steps
+    )
 
 
-def _is_stable(step: Model) -> bool:
-    return keeps_columns(step) or isinstance(step, PolynomialFeatures)
+def _parents(root: Model, path: Path) -> list[Model]:
+    """The parts above a path, searches among them not yet unwrapped."""
+    return [tree.children(tree.locate(root, path[:i]))[path[i]] for i in range(len(path) - 1)]
 
 
-def _classes(model: Model) -> list[Any] | None:
+def classes_of(model: Model) -> list[Any] | None:
     classes = getattr(model, "classes_", None)
     return classes.tolist() if isinstance(classes, np.ndarray) else None

@@ -50,7 +50,7 @@ class Trace:
     """The columns that reach each part of a model, which need be fitted only as far as asked."""
 
     def __init__(self, root: Model, names: Sequence[Any] | None) -> None:
-        self.root = root
+        self.root, self.names = root, names
         self.start = None if names is None else [Column(str(name)) for name in names]
         self.dropped: set[Any] = set()
         self.baselines: dict[Any, Any] = {}
@@ -113,7 +113,8 @@ class Trace:
         if isinstance(step, preprocessing.OrdinalEncoder):
             return [self._ordinal(path, step, j, column) for j, column in enumerate(columns)]
         if keeps_columns(step):
-            return columns
+            # A search may choose another scaler, or none, and so other units.
+            return [c._replace(meaning=(*c.meaning, type(step).__name__)) for c in columns]
         names = _names_out(step, columns)
         if isinstance(step, preprocessing.OneHotEncoder) and names is not None:
             return self._one_hot(path, step, columns, names)

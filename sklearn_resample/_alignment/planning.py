@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import TargetEncoder
 
 from .._checks import check_choice
+from .._components import MODES, Components
+from .._exceptions import warn
 from .._model import tree
 from .._statistics.fit import Fit
 from .._statistics.part import Part
 from .._statistics.statistic import Statistic
 from .._typing import Path
-from .components import MODES, Components
 from .matchers import Directions, Matcher, Scores
 from .site import Site
 
@@ -60,6 +62,8 @@ def plan_sites(fit: Fit, align: Any, statistics: Sequence[Statistic], keep: bool
             kind = type(part.model)
             sites.append(Site(path, kind, on_analysis, declared, mode, matcher, watched))
             _check_not_beside_encoder(fit, path)
+            if mode == "procrustes" and not on_analysis:
+                _check_rotation_is_harmless(fit, path)
     return sites
 
 
@@ -126,6 +130,23 @@ def depends(
         return analysed == on_analysis and (moves or family.all_move)
     before = (step for step, _ in tree.upstream(fit.model, statistic.path))
     return not on_analysis and any(path[: len(step)] == step for step in before)
+
+
+def _check_rotation_is_harmless(fit: Fit, path: Path) -> None:
+    place = next(i for i, step in enumerate([*fit.steps, ()]) if path[: len(step)] == step)
+    later = [fit.part(step) for step in fit.steps[place + 1 :]]
+    # Whitened scores are rescaled as well as rotated, which only least squares ignores.
+    whitened = getattr(fit.part(path).model, "whiten", False)
+    for part in later:
+        alpha = getattr(part.model, "alpha", 1)
+        penalised = not isinstance(part.model, LinearRegression) and np.any(alpha)
+        if not part.family.ignores_rotation(part.model) or (whitened and penalised):
+            warn(
+                f"{type(part.model).__name__} is fitted to components that were rotated towards "
+                "the full fit's, and rotation changes it. Its replicates, predictions included, "
+                "leave out the uncertainty of the axes. For predictions, set align=None."
+            )
+            return
 
 
 def _check_not_beside_encoder(fit: Fit, path: Path) -> None:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.preprocessing import FunctionTransformer
 
@@ -79,6 +81,17 @@ def looks_reflected(estimate: Array, replicates: Array) -> bool:
         if (steady & on_line & (along < -0.8).any(axis=0)).any():
             return True
     return False
+
+
+def looks_swapped(estimate: Array, replicates: Array) -> bool:
+    """Whether the rows of a matrix often turn up, hardly changed, in each other's places."""
+    if estimate.ndim != 2 or not 1 < len(estimate) <= 100 or estimate.shape[1] < 2:
+        return False
+    swapped = []
+    for replicate in replicates[:: max(1, len(replicates) // 200)]:
+        distances = cdist(replicate, estimate, "sqeuclidean")
+        swapped.append(distances[linear_sum_assignment(distances)].sum() < distances.trace() / 20)
+    return bool(np.mean(swapped) > 0.02)
 
 
 def _is_copy(columns: Array, X: Any) -> Array:

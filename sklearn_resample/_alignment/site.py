@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from .._components import Components
 from .._statistics.part import Part
 from .._typing import Array, Path
-from .components import Components
 from .matchers import Matcher, Reindex, Scores, is_block
 
 MEASURES = ("reflected", "match", "swapped", "ambiguous", "drift")

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from .._alignment.components import Components
 from .._alignment.matchers import Directions, Matcher
+from .._components import Components
 from .._engines.moments import Moments, Table
 from .._sample import Sample, to_floats
 from .._typing import Array, Model
@@ -170,6 +170,10 @@ class Family:
             f"{result.name!r} has a large bias, for which the {result._options.method} interval "
             f"does not correct, so it will often miss. Use method={remedy!r} for this statistic."
         )
+
+    def ignores_rotation(self, model: Model) -> bool:
+        """Whether the model predicts the same when its input columns are rotated."""
+        return False
 
     def affine(self, part: Part) -> tuple[Array, Array] | None:
         """The slope (targets x features) and the offset of a model that predicts linearly."""

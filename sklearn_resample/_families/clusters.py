@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.cluster import KMeans, MiniBatchKMeans
 from sklearn.mixture import GaussianMixture
 
-from .._alignment.components import Components, FamilyComponents
 from .._alignment.matchers import Matcher, Positions, Reindex
+from .._components import Components, FamilyComponents
 from .._typing import Array, Model
 from .base import Family
 

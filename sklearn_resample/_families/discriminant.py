@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from .._alignment.components import Components
 from .._alignment.matchers import Directions, Matcher, is_block
+from .._components import Components
 from .._engines.moments import Moments
 from .._engines.solve import SAFE, beyond, solve_checked
 from .._lazy import lazy
@@ -270,6 +270,9 @@ class DiscriminantFamily(Family):
         if on_analysis:
             return Directions("functions", 0, root).anchored(reference.analysis)
         return Directions("scalings_", 1, root, most=len(model.classes_) - 1).anchored(model)
+
+    def ignores_rotation(self, model: Model) -> bool:
+        return not _is_shrunk(model)
 
     def is_exact(self, model: Model) -> bool:
         return True

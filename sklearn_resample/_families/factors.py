@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from sklearn import decomposition
 
-from .._alignment.components import Components
+from .._components import Components
 from .._typing import Array, Model
 from .base import Family
 

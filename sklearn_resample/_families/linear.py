@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier
-from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.linear_model import (
+    GammaRegressor,
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    RidgeClassifier,
+    RidgeCV,
+    TweedieRegressor,
+)
 from sklearn.svm import SVC, NuSVC
 
 from .._alignment.matchers import is_block
@@ -30,13 +39,19 @@ def coef_matrix(model: Model) -> Array:
 def standardized_coef(part: Part) -> Array:
     """The change in the output, in its standard deviations, for one of a feature's.
 
-    A classifier's decision function has no deviation of its own, so there only X is scaled.
+    Behind a link function, or in a classifier, the output is not y, so only X is scaled.
     """
     model, data = part.model, part.data
     scaled = coef_matrix(model) * data.x_std[..., None, :]
-    if is_block(model) or not (is_classifier(model) or data.y is None):
+    if is_block(model) or not (is_classifier(model) or _has_link(model) or data.y is None):
         scaled = scaled / np.where(data.y_std > 0, data.y_std, 1)[..., :, None]
     return scaled.reshape(model.coef_.shape)
+
+
+def _has_link(model: Model) -> bool:
+    if isinstance(model, TweedieRegressor):
+        return model.link == "log" or (model.link == "auto" and model.power > 0)
+    return isinstance(model, PoissonRegressor | GammaRegressor)
 
 
 class LeastSquaresKernel(Kernel):
@@ -139,6 +154,12 @@ class LinearFamily(Family):
         if isinstance(model, LinearRegression | Ridge):
             return getattr(model, "solver", "auto") in ("auto", "cholesky", "svd")
         return super().is_exact(model)
+
+    def ignores_rotation(self, model: Model) -> bool:
+        ridge_like = isinstance(model, LinearRegression | Ridge | RidgeClassifier | RidgeCV)
+        if isinstance(model, LogisticRegression):
+            ridge_like = not model.l1_ratio and getattr(model, "penalty", None) != "l1"
+        return ridge_like and not getattr(model, "positive", False)
 
     def affine(self, part: Part) -> tuple[Array, Array] | None:
         slope = coef_matrix(part.model)

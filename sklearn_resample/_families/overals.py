@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._alignment.components import Components
 from .._alignment.labels import by_keys
 from .._alignment.matchers import Matcher, Reindex, is_block
+from .._components import Components
 from .._engines.products import Products, is_dense
 from .._lazy import lazy
 from .._overals.estimator import LEAST_EIGENVALUE, OVERALS, HomogeneityAnalysis, Start

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from sklearn.decomposition import PCA, IncrementalPCA, TruncatedSVD
 
-from .._alignment.components import Components, FamilyComponents
-from .._engines.moments import Moments, OneDeleted, Projected
+from .._components import Components, FamilyComponents
+from .._engines.moments import Moments, OneDeleted
 from .._engines.secular import downdated_eigenpairs
 from .._engines.solve import SAFE, beyond
+from .._engines.transformed import Projected
 from .._lazy import lazy
 from .._typing import Array, Model
 from .base import Family, Transformer

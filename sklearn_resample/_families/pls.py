@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
 
-from .._alignment.components import Components
 from .._alignment.matchers import Directions, Matcher, is_block
+from .._components import Components
 from .._engines.moments import Moments, dots
 from .._engines.solve import SAFE, beyond
 from .._lazy import lazy

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from sklearn.preprocessing import StandardScaler
 
-from .._engines.moments import Moments, Scaled
+from .._engines.moments import Moments
 from .._engines.solve import SAFE, beyond
+from .._engines.transformed import Scaled
 from .._lazy import lazy
 from .._typing import Array, Model
 from .base import Family, Transformer

@@ -1,1 +1,1 @@
-"""What users call, and the wiring that leads their data through the five stages."""
+"""What users call: the two wrappers and the two functions."""

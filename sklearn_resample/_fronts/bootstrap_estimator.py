@@ -10,17 +10,17 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import check_flag, draw_seed
-from .._results.base import Estimate
 from .._results.bootstrap import BootstrapResult
 from .._sample import Sample
 from .._schemes.bootstrap import RandomBootstrap
 from .._schemes.classes import build_class_units
 from .._schemes.units import Units, build_units
+from .._statistics.estimate import Estimate
 from .._statistics.selection import check_statistics
 from .._typing import Array, Model
-from .bootstrap_run import BootstrapRun, Plan, check_n_resamples
+from .._wiring.bootstrap_run import BootstrapRun, Plan, check_n_resamples
+from .._wiring.study import Study
 from .prediction import Fits, Residuals, out_of_bag_ensembles
-from .study import Study
 from .wrapper import Design, FullFit, Wrapper
 
 _MAY_CHANGE_ON_WARM_START = {

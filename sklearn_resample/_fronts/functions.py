@@ -14,10 +14,10 @@ from .._results.jackknife import JackknifeResult
 from .._sample import Sample
 from .._schemes.jackknife import check_jackknife_options, choose_jackknife
 from .._schemes.units import build_units
-from .bootstrap_run import BootstrapRun, Plan, check_n_resamples
-from .function_job import FunctionRecipe
-from .jackknife_run import run_jackknife
-from .study import Settings, Study
+from .._wiring.bootstrap_run import BootstrapRun, Plan, check_n_resamples
+from .._wiring.function_job import FunctionRecipe
+from .._wiring.jackknife_run import run_jackknife
+from .._wiring.study import Settings, Study
 
 
 def jackknife(

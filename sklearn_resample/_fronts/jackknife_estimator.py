@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from .._cautions.solver import check_solver
 from .._checks import draw_seed
-from .._model.template import weight_names
+from .._model.weights import weight_names
 from .._results.jackknife import JackknifeResult
 from .._sample import Sample
 from .._schemes.jackknife import check_jackknife_options, choose_jackknife
 from .._schemes.units import build_units
 from .._statistics.fit import Fit
 from .._typing import Array, Model
-from . import cautions
-from .jackknife_run import blank_result, run_jackknife
+from .._wiring.jackknife_run import blank_result, run_jackknife
 from .prediction import Fits, Residuals, jackknife_residuals
 from .wrapper import Design, FullFit, Wrapper
 
@@ -145,7 +145,8 @@ class JackknifeEstimator(Wrapper):
         remedy = "Merge the rarest classes, or leave out fewer rows at a time."
         recipe, study, output = self._start(template, sample, scheme, seed, how, remedy)
         record, results = run_jackknife(study, scheme, self._options(), sample)
-        cautions.solver_noise(study.job, Fit(recipe.reference, sample.copy), scheme, results)
+        reference = Fit(recipe.reference, sample.copy)
+        check_solver(study.job, reference, scheme, results, quick=study.kernel is not None)
         self._store(recipe, study, record, results, blank_result(scheme, self._options()))
         if self._kept is not None:
             self.estimators_ = [self._kept[i] for i in scheme.layout.expand(np.arange(len(scheme)))]

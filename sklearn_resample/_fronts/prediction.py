@@ -11,13 +11,13 @@ from scipy import sparse
 
 from .._engines.products import working_floats
 from .._exceptions import warn
-from .._results.base import Estimate
 from .._results.jackknife import JackknifeResult
 from .._results.out_of_bag import absences, out_of_bag_means
 from .._sample import Sample, count_rows, take, to_floats
 from .._schemes.blocks import chunks
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.jackknife import Jackknife
+from .._statistics.estimate import Estimate
 from .._typing import Array, Model
 
 
@@ -61,21 +61,30 @@ class KeptFits:
         return len(self.estimators)
 
     def predict(self, X: Any) -> Array:
-        return np.array([self.predict_one(fit, X) for fit in range(len(self))])
+        predictions = np.array([self.predict_one(fit, X) for fit in range(len(self))])
+        if np.isnan(predictions[[model is not None for model in self.estimators]]).any():
+            warn(
+                "Some replicates cannot predict some of these rows, as when a resample lacked "
+                "their category. Those rows' intervals come from the other replicates."
+            )
+        return predictions
 
     def predict_one(self, fit: int, X: Any) -> Array:
         model, n_rows = self.estimators[fit], count_rows(X)
         if model is None:
             return np.full((n_rows, self.n_targets), np.nan)
-        return to_floats(model.predict(take(X, np.arange(n_rows))))
+        try:
+            return to_floats(model.predict(take(X, np.arange(n_rows))))
+        except ValueError:  # such as a category that this resample lacked; find the rows at fault
+            if n_rows == 1:
+                return np.full((1, self.n_targets), np.nan)
+        halves = np.array_split(np.arange(n_rows), 2)
+        return np.vstack([self.predict_one(fit, take(X, rows)) for rows in halves])
 
     def predict_pairs(self, fits: Array, rows: Array, X: Any) -> Array:
         predictions = np.full((len(rows), self.n_targets), np.nan)
         for pairs in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(fits)) + 1):
-            try:
-                predictions[pairs] = self.predict_one(fits[pairs[0]], take(X, rows[pairs]))
-            except ValueError:  # such as a category that only the left-out row has
-                continue
+            predictions[pairs] = self.predict_one(fits[pairs[0]], take(X, rows[pairs]))
         return predictions
 
 
@@ -115,13 +124,14 @@ def out_of_bag_ensembles(
         each = fits.predict(X)
         return out_of_bag_means(scheme, each.reshape(len(fits), -1)).reshape(-1, *each.shape[1:])
 
-    total, count = np.zeros_like(y), np.zeros((len(y), 1))
+    total, count = np.zeros_like(y), np.zeros_like(y)
     for indices, absent in absences(scheme):
         for fit, weights in zip(indices, absent[:, which]):
             out = np.flatnonzero(weights)
-            if len(out) and fits.estimators[fit] is not None:
-                total[out] += weights[out, None] * fits.predict_one(fit, take(sample.X, out))
-                count[out] += weights[out, None]
+            if len(out):
+                predicted = fits.predict_one(fit, take(sample.X, out))
+                total[out] += weights[out, None] * np.nan_to_num(predicted)
+                count[out] += weights[out, None] * ~np.isnan(predicted)
     predictions = total / np.where(count > 0, count, np.nan)
     return predict, Residuals(which, np.abs(y - predictions), units.counts)
 
@@ -185,6 +195,7 @@ def _linear_mean_limits(
 
 
 def _smallest(values: Array, repeats: Array, rank: int) -> Array:
+    np.fmax(values, -np.inf, out=values)  # a prediction that could not be made widens the limit
     if (repeats == 1).all():
         values.partition(rank - 1, axis=-1)
         return values[..., rank - 1]

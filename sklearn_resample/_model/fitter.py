@@ -15,8 +15,8 @@ from .._sample import Sample
 from .._schemes.units import Units
 from .._typing import Array, Model
 from .inner_splits import cross_validators, kept_together, needs_ledger_always
-from .template import request_weights, weight_names
 from .tree import from_sklearn, walk
+from .weights import request_weights, weight_names
 
 
 class Draw:
@@ -78,6 +78,11 @@ class Fitter:
 
     def draw(self, counts: Array, reweighting: Array | None = None) -> Draw:
         return Draw(self, counts, reweighting)
+
+    def whole(self) -> Sample:
+        """The full sample, copied only if it could be changed or has to be written out."""
+        as_it_is = not self.overwrites and self.units.counts.max() == 1
+        return self.sample if as_it_is else self.written_out(self.units.counts)
 
     def written_out(self, counts: Array, reweighting: Array | None = None) -> Sample:
         return self.take(np.repeat(self.positions, counts), reweighting)

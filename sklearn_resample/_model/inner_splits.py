@@ -114,6 +114,12 @@ class _LeaveUnitOut:
         try:
             if splitter.ledger.groups is not None or getattr(self, "class_weight", None):
                 # There is no closed form for these, so folds stand in for it.
+                for option in ("alpha_per_target", "store_cv_results"):
+                    if getattr(self, option, False):
+                        raise ValueError(
+                            f"{option}=True needs leave-one-out, which would let the rows of a "
+                            "group, or weighted copies, leak into each other. Turn it off."
+                        )
                 self.cv = UnitSplit(
                     _RIDGE_FOLDS, splitter.ledger, classifier=splitter.classifier, seed=None
                 )

@@ -7,7 +7,6 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
-from sklearn.utils.validation import has_fit_parameter
 
 from .._typing import Model
 from .tree import children, is_estimator, is_search, walk
@@ -36,15 +35,15 @@ def _check_refittable(estimator: Model) -> None:
             else ("For a plain function of arrays, use jackknife() or bootstrap().")
         )
         raise TypeError(f"estimator must be a scikit-learn estimator, not {estimator!r}. {hint}")
-    chain = _chain(estimator)
-    if isinstance(chain[-1], FrozenEstimator):
+    links = chain(estimator)
+    if isinstance(links[-1], FrozenEstimator):
         raise ValueError(
             "A FrozenEstimator cannot be refitted, so its replicates would not vary. Pass the "
             "model itself (its .estimator); an already fitted one is fine."
         )
-    if any(is_search(part) and part.refit is False for part in chain):
+    if any(is_search(part) and part.refit is False for part in links):
         raise ValueError("A search with refit=False has no best estimator to read. Set refit=True.")
-    first = _chain(estimator, 0)[-1]
+    first = chain(estimator, 0)[-1]
     settings = getattr(first, "__dict__", {})
     precomputed = any(
         isinstance(value, str) and value.startswith("precomputed") for value in settings.values()
@@ -61,34 +60,14 @@ def _check_refittable(estimator: Model) -> None:
         )
 
 
-def _chain(model: Model, end: int = -1) -> list[Model]:
+def chain(model: Model, end: int = -1) -> list[Model]:
     """From an unfitted model down to its last step, or its first."""
     if isinstance(model, Pipeline) and children(model):
-        return [model, *_chain(list(children(model).values())[end], end)]
+        return [model, *chain(list(children(model).values())[end], end)]
     if not isinstance(model, FrozenEstimator) and is_search(model):
-        return [model, *_chain(model.estimator, end)]
+        return [model, *chain(model.estimator, end)]
     return [model]
 
 
 def routing_enabled() -> bool:
     return bool(sklearn.get_config()["enable_metadata_routing"])
-
-
-def weight_names(template: Model) -> list[str]:
-    """The fit parameters that give weights to the model, and to each step that takes them."""
-    if not has_fit_parameter(_chain(template)[-1], "sample_weight"):
-        return []
-    if routing_enabled():
-        return ["sample_weight"]
-    if isinstance(template, Pipeline):
-        steps = children(template).items()
-        return [f"{step}__{name}" for step, part in steps for name in weight_names(part)]
-    return weight_names(template.estimator) if is_search(template) else ["sample_weight"]
-
-
-def request_weights(template: Model) -> None:
-    """Under metadata routing, have each part that takes weights ask for them."""
-    for part in walk(template) if routing_enabled() else ():
-        refitted = is_estimator(part) and not isinstance(part, FrozenEstimator)
-        if refitted and has_fit_parameter(part, "sample_weight"):
-            part.set_fit_request(sample_weight=True)

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 from .._checks import check_flag, draw_seed
-from .._fronts.bootstrap_run import BootstrapRun, Plan, check_n_resamples
-from .._fronts.jackknife_run import run_jackknife
-from .._fronts.study import Settings, Study
 from .._results.base import IntervalOptions
 from .._results.bootstrap import BootstrapResult
 from .._results.jackknife import JackknifeResult
 from .._schemes.bootstrap import ExactBootstrap
 from .._schemes.jackknife import check_jackknife_options, choose_jackknife
+from .._wiring.bootstrap_run import BootstrapRun, Plan, check_n_resamples
+from .._wiring.jackknife_run import run_jackknife
+from .._wiring.study import Settings, Study
 from .table import TableRecipe
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_counts
-from .._fronts.function_job import FunctionRecipe
 from .._results.labels import element_labels, ordered_index
 from .._sample import Sample
 from .._schemes.units import Units
 from .._typing import Array
+from .._wiring.function_job import FunctionRecipe
 
 
 @dataclass(frozen=True)

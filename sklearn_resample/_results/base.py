@@ -13,6 +13,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from .._checks import ALTERNATIVES, check_choice, check_level
+from .._statistics.estimate import Estimate
 from .._typing import Array
 from . import multiplicity
 from .html import render
@@ -37,15 +38,6 @@ class IntervalOptions:
     def tail(self) -> float:
         """The probability beyond a finite end."""
         return (1 - self.confidence_level) / (2 if self.alternative == "two-sided" else 1)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A statistic on the full sample, with its labels."""
-
-    name: str
-    value: Array
-    axes: tuple[pd.Index, ...]
 
 
 class ResampleResult(ABC):
@@ -226,6 +218,9 @@ class ResampleResult(ABC):
         }
         return {**state, "_format_version": FORMAT_VERSION}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(checked_state(state))
+
     # What a scheme defines. Each array has one entry an element.
 
     @property
@@ -331,6 +326,14 @@ class ResampleResult(ABC):
         options = self._options
         sided = "" if options.alternative == "two-sided" else "one-sided "
         return f"{100 * options.confidence_level:g}% {sided}{options.method} interval"
+
+
+def checked_state(state: dict[str, Any]) -> dict[str, Any]:
+    """A stored object's attributes. Migrations from earlier formats belong here."""
+    state = dict(state)
+    if state.pop("_format_version") > FORMAT_VERSION:
+        raise ValueError("This was stored by a newer sklearn_resample. Upgrade to open it.")
+    return state
 
 
 def failure_table(failures: Sequence[tuple[int, str, str]]) -> pd.DataFrame:

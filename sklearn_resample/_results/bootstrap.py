@@ -12,10 +12,11 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .._schemes.bootstrap import Bootstrap
+from .._statistics.estimate import Estimate
 from .._typing import Array
 from . import intervals
-from .base import Estimate, IntervalOptions, ResampleResult, ratio
-from .cautions import too_few_groups, too_few_resamples
+from .base import IntervalOptions, ResampleResult, ratio
+from .cautions import too_few_resamples, too_few_units
 from .out_of_bag import out_of_bag_means
 from .quantiles import Distribution, WeightedDistribution
 from .spread import Spread, error_of_deviation, measure
@@ -218,8 +219,9 @@ class BootstrapResult(ResampleResult):
                 upper = ndtr(-method.moved(-z)) if options.alternative != "greater" else 1.0
                 reach[:] = np.minimum(lower, upper)
             too_few_resamples(len(self._fits), reach[self._error > 0], options)
-        if self._draws.of_groups and options.method not in ("expanded", "studentized"):
-            too_few_groups(self._draws.n_units, self._draws.n_strata, options)
+        draws, allows_for_it = self._draws, options.method in ("expanded", "studentized")
+        if (draws.of_groups or draws.n_strata > 1) and not allows_for_it:
+            too_few_units(draws.n_units, draws.n_strata, draws.of_groups, options)
 
     def _noise(self) -> tuple[Array, Array]:
         """The Monte Carlo error of the bias and of the standard error."""

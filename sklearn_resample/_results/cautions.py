@@ -27,13 +27,14 @@ def too_few_resamples(n_resamples: int, reach: Array, options: IntervalOptions) 
     )
 
 
-def too_few_groups(n_groups: int, n_strata: int, options: IntervalOptions) -> None:
-    df = n_groups - n_strata
+def too_few_units(n_units: int, n_strata: int, of_groups: bool, options: IntervalOptions) -> None:
+    df = n_units - n_strata
     # The error rate that the interval would have for the mean of normal data.
-    actual = stats.t.sf(stats.norm.isf(options.tail) * math.sqrt(df / n_groups), df)
+    actual = stats.t.sf(stats.norm.isf(options.tail) * math.sqrt(df / n_units), df)
     if actual > 2 * options.tail:
+        within = f" in {n_strata} strata" if n_strata > 1 else ""
         warn(
-            f"{n_groups} groups are too few for a {100 * options.confidence_level:g}% "
-            f"{options.method} interval: it will be too narrow. Use the jackknife, whose t "
-            "interval allows for that, or method='studentized'."
+            f"{n_units} {'groups' if of_groups else 'rows'}{within} are too few for a "
+            f"{100 * options.confidence_level:g}% {options.method} interval: it and the standard "
+            f"error are too small. Use method='expanded' or the jackknife, which allow for that."
         )

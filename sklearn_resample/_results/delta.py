@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .._statistics.estimate import Estimate
 from .._typing import Array
-from .base import Estimate, IntervalOptions, ResampleResult, ratio
+from .base import IntervalOptions, ResampleResult, ratio
 
 
 class DeltaResult(ResampleResult):

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import stats
 
 from .._schemes.jackknife import Layout
+from .._statistics.estimate import Estimate
 from .._typing import Array
-from .base import Estimate, IntervalOptions, ResampleResult, ratio
+from .base import IntervalOptions, ResampleResult, ratio
 from .spread import Spread, error_of_deviation, measure
 
 

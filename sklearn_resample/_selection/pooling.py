@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import get_tags
 
 from .._sample import Sample, count_rows, take
@@ -25,12 +26,15 @@ class Predictions:
 
     @classmethod
     def of(cls, model: Model, sample: Sample, rows: Array, classes: Any) -> Predictions:
-        responses = {
-            name: np.asarray(getattr(model, name)(take(sample.X, rows)))
-            for name in _RESPONSES
-            if hasattr(model, name)
-        }
-        if isinstance(classes, np.ndarray) and not np.array_equal(model.classes_, classes):
+        methods = (name for name in _RESPONSES if hasattr(model, name))
+        given = {name: getattr(model, name)(take(sample.X, rows)) for name in methods}
+        # With several outputs, probabilities come as a list, which cannot be pooled by row.
+        responses = {k: np.asarray(v) for k, v in given.items() if not isinstance(v, list)}
+        if (
+            isinstance(classes, np.ndarray)
+            and classes.ndim == 1
+            and not np.array_equal(model.classes_, classes)
+        ):
             # A class that the fit never saw has probability 0, but no decision value.
             responses.pop("decision_function", None)
             if "predict_proba" in responses:
@@ -79,6 +83,9 @@ class _Replay(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return True
+
+    def score(self, X: Any, y: Any) -> float:
+        return float((accuracy_score if is_classifier(self) else r2_score)(y, self.predict(X)))
 
     def __getattr__(self, name: str) -> Any:
         if name not in self.__dict__.get("responses", ()):

@@ -136,7 +136,9 @@ def _fold_errors(model: PLSRegression, X: Array, Y: Array, scheme: Jackknife) ->
 def _refitted_errors(model: PLSRegression, X: Array, Y: Array, rows: Array) -> Array:
     train = np.delete(Y, rows, axis=0)
     fold = clone(model).fit(np.delete(X, rows, axis=0), train.copy())
-    steps = fold.transform(X[rows])[:, :, None] * fold.y_loadings_.T * _scale(model, train)
+    steps = (
+        np.asarray(fold.transform(X[rows]))[:, :, None] * fold.y_loadings_.T * _scale(model, train)
+    )
     start = (train.mean(axis=0) - Y[rows])[:, None]
     return (np.concatenate([start, steps], axis=1).cumsum(axis=1) ** 2).sum(axis=(0, 2))
 

@@ -128,7 +128,10 @@ class _Report:
             return getattr(self, method), 1
         if method in ("holdout", "leave_one_out"):
             n_fits = 2 if method == "holdout" else len(self.trials.fitter.units)
-            return self._score(Predictions.pooled(list(self._run(method, n_fits)))), n_fits
+            pooled = Predictions.pooled(list(self._run(method, n_fits)))
+            if method == "leave_one_out":
+                self._check_ranking(pooled, n_fits)
+            return self._score(pooled), n_fits
         if method in ("random_assignment", "monte_carlo"):
             return self._chance(method)
         out_of_bag, optimism = self.bootstrap
@@ -150,6 +153,17 @@ class _Report:
         n, rng = len(self.own.rows), np.random.default_rng(self.trials.fitter.seed)
         shifts = rng.permutation(n)[: max(1, _MOST_PAIRS // n)]
         return self._score(self.own.at(rng.permutation(n)).against_others(shifts))
+
+    def _check_ranking(self, pooled: Predictions, n_fits: int) -> None:
+        """Leaving a row out shifts all probabilities by about 1/n, against the row's own class."""
+        ranks = any(word in repr(self.trials.scorer) for word in ("auc", "average_precision"))
+        chances = pooled.responses.get("predict_proba")
+        if ranks and chances is not None and chances.std(axis=0).min() < 5 / n_fits:
+            warn(
+                "The leave_one_out score is too low: the model's probabilities vary so little "
+                "that the tilt from leaving a row out spoils their pooled ranking. Go by holdout "
+                "or out_of_bag, whose classes are balanced."
+            )
 
     def _chance(self, method: str) -> tuple[float, int]:
         try:

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 import sklearn
 from scipy import sparse
+from sklearn.utils import get_tags
 
 from .._engines.messages import Tally, catching
 from .._exceptions import ResampleError
 from .._model.fitter import Fitter
+from .._model.tree import walk
 from .._sample import Sample, is_polars, take, to_floats
 from .._schemes.bootstrap import RandomBootstrap
 from .._schemes.jackknife import deal
@@ -100,6 +102,9 @@ class Trials:
         """The mean of X, and a square root of its covariance."""
         if sparse.issparse(self.fitter.sample.X):
             raise ValueError("X is sparse")
+        for part in walk(self.fitter.template):
+            if hasattr(part, "__sklearn_tags__") and get_tags(part).input_tags.categorical:
+                raise ValueError(f"{type(part).__name__} takes its columns for categories")
         X = to_floats(self.fitter.sample.X)
         if not np.isfinite(X).all():
             raise ValueError("X has missing values")

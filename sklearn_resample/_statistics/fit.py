@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .._alignment.components import Components
+from sklearn.compose import TransformedTargetRegressor
+
+from .._components import Components
 from .._families import family_of
 from .._lazy import lazy
 from .._model import tree
-from .._sample import Sample
+from .._model.weights import weight_name
+from .._sample import Sample, to_floats
 from .._typing import Model, Path
 from .part import Part, Rows
 
@@ -49,6 +52,11 @@ class Fit:
 
 
 def _rows(root: Model, path: Path, sample: Sample) -> Rows:
-    params = sample.params
-    weights = params.get("__".join([*path, "sample_weight"]), params.get("sample_weight"))
-    return Rows(tree.input_of(root, path, sample.X), sample.y, weights)
+    name, y = weight_name(tree.locate(root, path), path), sample.y
+    weights = sample.params.get(name or "")
+    for depth in range(len(path)):
+        parent = tree.locate(root, path[:depth])
+        if isinstance(parent, TransformedTargetRegressor):
+            y = parent.transformer_.transform(to_floats(y))
+            weights = sample.params.get("sample_weight") if weights is None else weights
+    return Rows(tree.input_of(root, path, sample.X), y, weights)

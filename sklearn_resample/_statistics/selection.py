@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
 
-from .._alignment.components import Components
+from .._components import Components
 from .._families.base import PER_ROW
 from .._model import tree
 from .._typing import Path

@@ -13,7 +13,7 @@ from scipy import sparse
 from .._typing import Array, Path
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Statistic:
     name: str
     path: Path | None = None

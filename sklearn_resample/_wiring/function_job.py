@@ -12,9 +12,9 @@ import numpy as np
 from .._alignment import labels
 from .._engines.outputs import Outcome
 from .._exceptions import warn
-from .._results.base import Estimate
 from .._sample import Sample
 from .._schemes.units import Units
+from .._statistics.estimate import Estimate
 from .._statistics.statistic import as_labelled, positional_axes
 from .._typing import Array
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
@@ -10,27 +11,30 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._alignment.aligner import Aligner, Replicate
+from .._alignment.aligner import Aligner
 from .._alignment.columns import Trace
-from .._alignment.planning import plan_sites
+from .._alignment.replicate import Replicate
 from .._alignment.site import MEASURES
+from .._cautions.rare_values import RareValues
 from .._engines.budget import check_memory
 from .._engines.outputs import Outcome
 from .._families import family_of
 from .._model import tree
 from .._model.fitter import Fitter
-from .._results.base import Estimate
+from .._model.weights import weight_name
 from .._sample import Sample, column_names
 from .._schemes.units import Units
 from .._statistics.axes import label_axis
+from .._statistics.estimate import Estimate
 from .._statistics.fit import Fit
 from .._statistics.linear_map import linear_statistics
 from .._statistics.selection import available, by_name, select
 from .._statistics.statistic import Statistic, as_labelled, positional_axes
-from .._typing import Array, Model
+from .._typing import Array, Model, Path
 from .kernel_job import KernelChain
 
 HIDDEN_COEF = "(coef)"
+_SLOPES = ("coef_", "standardized_coef")
 _MOST_HIDDEN_FLOATS = 2**25
 
 
@@ -76,45 +80,28 @@ class ModelRecipe:
 
 class ModelJob:
     def __init__(self, recipe: ModelRecipe) -> None:
-        start = perf_counter()
-        self.fitter, self.keep, sample = recipe.fitter(), recipe.keep, recipe.sample
+        start, sample = perf_counter(), recipe.sample
+        self.fitter, self.keep = recipe.fitter(), recipe.keep
         calls = any(map(callable, (recipe.request or {}).values()))
         self.fitter.overwrites |= calls
-        counts = recipe.units.counts
-        # Only a callable could change the data, so nothing else needs a copy of them.
-        untouched = not self.fitter.overwrites and counts.max() == 1
-        fit = Fit(
-            recipe.reference,
-            lambda: sample if untouched else self.fitter.written_out(counts),
-            recipe.align,
-        )
-        asked = _asked(recipe, fit)
-        names = _input_names(sample.X)
-        trace = Trace(fit.model, names)
-        statistics = asked + _hidden(asked, fit, sample)
-        self.estimates = {s.name: _estimate(s, fit, trace, sample.y) for s in statistics}
-        for statistic in statistics[len(asked) :]:
-            if self.estimates[statistic.name].value.size * recipe.n_fits > _MOST_HIDDEN_FLOATS:
-                del self.estimates[statistic.name]
-        statistics = [s for s in statistics if s.name in self.estimates]
+        fit = Fit(recipe.reference, self.fitter.whole, recipe.align)
+        trace, asked = Trace(fit.model, _input_names(sample.X)), _asked(recipe, fit)
+        estimates = {
+            s: _estimate(s, fit, trace, sample.y) for s in asked + _hidden(asked, fit, sample)
+        }
+        most = _MOST_HIDDEN_FLOATS / recipe.n_fits
+        statistics = [
+            s for s, found in estimates.items() if not s.hidden or found.value.size <= most
+        ]
+        self.estimates = {s.name: estimates[s] for s in statistics}
         self.visible = [s.name for s in asked]
         self.aligner = Aligner(
-            fit,
-            trace,
-            statistics,
-            self.estimates,
-            plan_sites(fit, recipe.align, statistics, recipe.keep),
-            names=names,
-            class_remedy=recipe.class_remedy,
-            probing=recipe.align is not None,
+            fit, trace, statistics, self.estimates, recipe.align, recipe.keep, recipe.class_remedy
         )
-        self.starts = {
-            path: start_from
-            for path in fit.steps
-            if (start_from := fit.part(path).family.warm_start(fit.part(path).model))
-            and all(type(fit.part(path[:i]).model) is Pipeline for i in range(len(path)))
-            and not any(map(tree.is_search, tree.walk(recipe.template)))
-        }
+        self.starts = _warm_starts(fit, recipe.template)
+        self.weighted = all(_is_weighted(s, fit, self.aligner) for s in asked)
+        raw = any(s.attribute in _SLOPES and s.path not in self.aligner.columns for s in asked)
+        self.rare = RareValues(sample.X, trace.names if raw else None, recipe.units)
         self.seconds = recipe.seconds + (perf_counter() - start if calls else 0)
 
     @property
@@ -131,6 +118,7 @@ class ModelJob:
         replicate = Replicate(self.aligner, draw.model, draw.data)
         draw.fit(replicate.fit_model if self.aligner.sites else None)
         replicate.read()
+        self.rare.check(counts)
         return Outcome(replicate.values, replicate.defect, draw.model if self.keep else None)
 
     def remedy(self, counts: Array) -> str:
@@ -139,6 +127,26 @@ class ModelJob:
         if classes is not None and len(set(np.ravel(np.asarray(y)[counts > 0]))) < len(classes):
             return f" A class is missing from it. {self.aligner.class_remedy}"
         return ""
+
+
+def _warm_starts(fit: Fit, template: Model) -> dict[Path, dict[str, Any]]:
+    """Only where the step that is fitted is the very object in the template."""
+    starts = {}
+    for path in fit.steps:
+        part, parents = fit.part(path), (fit.part(path[:i]).model for i in range(len(path)))
+        if (start := part.family.warm_start(part.model)) and all(
+            type(p) is Pipeline for p in parents
+        ):
+            starts[path] = start
+    return {} if any(map(tree.is_search, tree.walk(template))) else starts
+
+
+def _is_weighted(statistic: Statistic, fit: Fit, aligner: Aligner) -> bool:
+    """Whether the statistic comes from steps that take weights."""
+    if statistic.path is None:
+        return False
+    paths = (statistic.path, *aligner.relies_on[statistic.name])
+    return all(weight_name(fit.part(path).model) for path in paths)
 
 
 def _input_names(X: Any) -> list[Any] | None:
@@ -162,7 +170,8 @@ def _hidden(asked: list[Statistic], fit: Fit, sample: Sample) -> list[Statistic]
     final, hidden = fit.steps[-1], linear_statistics(fit, sample.X)
     covered = any((s.name, s.path, s.attribute) == ("coef_", final, "coef_") for s in asked)
     if not covered and hasattr(fit.part(final).model, "coef_"):
-        hidden.append(replace(by_name(HIDDEN_COEF, "coef_", fit), hidden=True))
+        with suppress(TypeError, ValueError):  # a coef_ that is no statistic, and was not asked for
+            hidden.append(replace(by_name(HIDDEN_COEF, "coef_", fit), hidden=True))
     return hidden
 
 

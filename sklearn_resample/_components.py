@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral
 
-from .._checks import check_choice
+from ._checks import check_choice
 
 MODES = ("sign", "permutation", "procrustes")
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from .._alignment.aligner import Aligner
 from .._families import family_of
@@ -18,6 +17,7 @@ from .._families.base import Family, Kernel, Transformer
 from .._model import tree
 from .._model.fitter import Fitter
 from .._model.template import routing_enabled
+from .._model.weights import weight_name
 from .._schemes.blocks import Block, Deletions
 from .._statistics.part import Part
 from .._statistics.statistic import Statistic
@@ -147,7 +147,7 @@ class KernelChain:
                     )
         return (
             [tables[id(sample.row_params.get(name))] for name in names],
-            [has_fit_parameter(step.model, "sample_weight") for step in self.steps],
+            [weight_name(step.model) is not None for step in self.steps],
         )
 
     def _check_against_full_fit(self) -> bool:

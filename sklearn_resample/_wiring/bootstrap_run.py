@@ -13,13 +13,14 @@ import numpy as np
 
 from .._checks import check_choice, check_integer
 from .._exceptions import warn
-from .._results.base import Estimate, IntervalOptions
+from .._results.base import IntervalOptions
 from .._results.bootstrap import BootstrapResult, Draws
 from .._results.jackknife import JackknifeResult
 from .._schemes.blocks import chunks
 from .._schemes.bootstrap import SCHEMES, Bootstrap, ExactBootstrap, RandomBootstrap
 from .._schemes.jackknife import Layout, leave_blocks_out, leave_each_out
 from .._schemes.nested import InnerJackknife
+from .._statistics.estimate import Estimate
 from .._typing import Array
 from .study import Record, Settings, Study
 

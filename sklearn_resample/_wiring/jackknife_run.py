@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._results.base import Estimate, IntervalOptions
+from .._cautions.design import check_groups, check_strata
+from .._cautions.smoothness import check_smooth
+from .._results.base import IntervalOptions
 from .._results.jackknife import JackknifeResult
 from .._sample import Sample
 from .._schemes.jackknife import Jackknife, ReweightedDeletions
-from . import cautions
+from .._statistics.estimate import Estimate
 from .study import Record, Study
 
 
@@ -24,13 +26,15 @@ def run_jackknife(
         study.check_enough(name, results[name].n_valid, layout.weights().sum())
     study.report()
     units = scheme.units
-    if units.strata is not None and not isinstance(scheme, ReweightedDeletions):
-        cautions.small_strata(units)
+    if units.strata is not None and not (
+        isinstance(scheme, ReweightedDeletions) and study.job.weighted
+    ):
+        check_strata(units)
     if units.groups is not None or layout.n_units < units.total:
-        cautions.few_groups(layout.n_units)
+        check_groups(layout.n_units)
     elif sample is not None and study.kernel is None:
         for name in study.job.visible:
-            cautions.non_smooth(results[name], sample)
+            check_smooth(results[name], study.job, scheme, sample)
     return record, results
 
 

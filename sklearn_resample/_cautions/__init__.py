@@ -1,0 +1,1 @@
+"""Warnings for the cases in which a correctly computed result would still mislead."""

@@ -1,0 +1,76 @@
+"""A statistic that jumps, as a median does, has no consistent delete-one jackknife."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from .._engines.messages import catching
+from .._engines.outputs import Job
+from .._exceptions import warn
+from .._results.jackknife import JackknifeResult
+from .._sample import Sample
+from .._schemes.jackknife import Jackknife
+from .._typing import Array
+
+_MOST_FITS, _MOST_ELEMENTS, _STEPS = 2000, 200, 12
+
+
+def check_smooth(result: JackknifeResult, job: Job, scheme: Jackknife, sample: Sample) -> None:
+    layout = result._layout
+    if layout.delete > 1 or layout.n_units < 8 or layout.n_fits < 3:
+        return
+    fits = np.arange(0, layout.n_fits, max(1, layout.n_fits // _MOST_FITS))
+    centre = result._centre[:_MOST_ELEMENTS]
+    moves = np.nan_to_num(result._deleted[fits, :_MOST_ELEMENTS] - centre)
+    tolerance = 1e-10 * (np.abs(centre) + np.abs(moves).max(axis=0))
+    n_values = 1 + (np.diff(np.sort(moves, axis=0), axis=0) > tolerance).sum(axis=0)
+    few = (n_values > 1) & (n_values <= np.clip(len(fits) // 6, 3, 30)) & (n_values < len(fits))
+    if n_values.max() == 1:
+        # With ties a median does not move at all; it is told from a constant by being a data value.
+        jumps = centre.all() and _are_data_values(centre, sample)
+    elif 2 * few.sum() <= np.count_nonzero(n_values > 1):
+        jumps = False
+    else:
+        element = int(np.argmax(few))
+        peers = _peers(moves[:, element], tolerance[element])
+        jumps = n_values[element] <= 3
+        if len(peers) >= 3:
+            jumps = not _adds_up(
+                result, element, fits[peers[: np.clip(2 * len(peers) // 3, 3, _STEPS)]], job, scheme
+            )
+    if jumps:
+        warn(
+            f"{result.name!r} is not smooth: leaving one out gives only a few different values, "
+            "as for a median, and then the standard error is unreliable however large n is. Use "
+            "the bootstrap, or delete of more than sqrt(n) with n_resamples."
+        )
+
+
+def _peers(moves: Array, tolerance: float) -> Array:
+    """The largest set of deletions that all move the statistic by the same amount."""
+    moved = np.flatnonzero(np.abs(moves) > tolerance)
+    same = np.abs(moves[moved, None] - moves[moved]) <= tolerance
+    return moved[same[same.sum(axis=1).argmax()]]
+
+
+def _adds_up(
+    result: JackknifeResult, element: int, fits: Array, job: Job, scheme: Jackknife
+) -> bool:
+    """A function of a proportion has few values too, but each further deletion adds as much."""
+    counts, path = scheme.units.counts.copy(), [result._centre[element]]
+    with suppress(Exception), catching():
+        for removed in scheme.deletions(fits).removed.toarray():
+            counts -= removed
+            path.append(np.ravel(job(counts, None).values[result.name])[element])
+    steps = np.diff(path)
+    earlier, later = steps[:-1], steps[1:]
+    # Steps may grow or shrink, as those of a logarithm do, but steadily.
+    steady = (np.abs(later - earlier) <= 0.35 * np.abs(earlier)).all()
+    return bool(steady and len(later))
+
+
+def _are_data_values(values: Array, sample: Sample) -> bool:
+    data = np.asarray(sample.X)
+    return data.dtype.kind in "iuf" and bool(np.isin(values, data).all())

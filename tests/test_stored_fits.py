@@ -1,0 +1,27 @@
+import json
+import pickle
+
+import numpy as np
+import pytest
+import sklearn
+from stored_fits import FOLDER, read
+
+from sklearn_resample import jackknife
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("*/*.pickle")), ids=lambda p: f"{p.parent.name}/{p.stem}"
+)
+def test_stored_fit_opens_whole(path):
+    note = json.loads((path.parent / "expected.json").read_text())
+    version = note["written with"]["scikit-learn"]
+    if version != sklearn.__version__:
+        pytest.skip(f"applies to scikit-learn {version}")
+    found = read(pickle.loads(path.read_bytes()))
+    np.testing.assert_allclose(found, note["values"][path.stem], rtol=1e-7, atol=1e-10)
+
+
+def test_newer_format_is_refused():
+    result = jackknife(np.mean, [1.0, 2, 4])
+    with pytest.raises(ValueError, match="newer sklearn_resample"):
+        result.__setstate__({**result.__getstate__(), "_format_version": 99})
