@@ -33,7 +33,7 @@ class RareValues:
             for j in suspects:
                 rows = np.flatnonzero(values[:, j] != usual[j])
                 if 0 < len(np.unique(unit_of[rows])) <= _FEW_UNITS:
-                    self.rows[names[j]] = rows
+                    self.rows[names[int(j)]] = rows
 
     def check(self, counts: Array) -> None:
         if any(not counts[rows].any() for rows in self.rows.values()):

@@ -37,9 +37,7 @@ def check_smooth(result: JackknifeResult, job: Job, scheme: Jackknife, sample: S
         peers = _peers(moves[:, element], tolerance[element])
         jumps = n_values[element] <= 3
         if len(peers) >= 3:
-            jumps = not _adds_up(
-                result, element, fits[peers[: np.clip(2 * len(peers) // 3, 3, _STEPS)]], job, scheme
-            )
+            jumps = not _adds_up(result, element, fits[peers], job, scheme)
     if jumps:
         warn(
             f"{result.name!r} is not smooth: leaving one out gives only a few different values, "
@@ -58,17 +56,20 @@ def _peers(moves: Array, tolerance: float) -> Array:
 def _adds_up(
     result: JackknifeResult, element: int, fits: Array, job: Job, scheme: Jackknife
 ) -> bool:
-    """A function of a proportion has few values too, but each further deletion adds as much."""
+    """A function of a proportion has few values too, but moves steadily as more are deleted."""
     counts, path = scheme.units.counts.copy(), [result._centre[element]]
+    stride, n_steps = max(1, len(fits) // (2 * _STEPS)), np.clip(len(fits) - 6, 3, _STEPS)
     with suppress(Exception), catching():
-        for removed in scheme.deletions(fits).removed.toarray():
-            counts -= removed
+        for some in fits[: stride * n_steps].reshape(n_steps, stride):
+            counts -= scheme.deletions(some).removed.sum(axis=0)
             path.append(np.ravel(job(counts, None).values[result.name])[element])
     steps = np.diff(path)
-    earlier, later = steps[:-1], steps[1:]
-    # Steps may grow or shrink, as those of a logarithm do, but steadily.
-    steady = (np.abs(later - earlier) <= 0.35 * np.abs(earlier)).all()
-    return bool(steady and len(later))
+    if len(steps) < 3:
+        return False
+    # Steps may grow or shrink, as those of a logarithm do, but the trend has no kinks.
+    kinks, trend = np.abs(np.diff(steps, 2)), np.abs(np.diff(steps))
+    allowed = 0.02 * np.abs(steps).max() + 0.8 * np.minimum(trend[:-1], trend[1:])
+    return bool((kinks <= allowed).all())
 
 
 def _are_data_values(values: Array, sample: Sample) -> bool:
