@@ -176,3 +176,30 @@ def test_impossible_observation_is_reported():
 def test_bad_counts(counts, message):
     with pytest.raises(ValueError, match=message):
         multinomial.delta_method(square, counts)
+
+
+@pytest.mark.filterwarnings("ignore:The model gave probability 0")
+def test_cells_that_a_model_fits_as_zero_add_no_degrees_of_freedom():
+    def quasi_independent(p):
+        fit = 1 - np.eye(3)
+        for _ in range(200):
+            fit *= (p.sum(axis=1) / fit.sum(axis=1))[:, None]
+            fit *= p.sum(axis=0) / fit.sum(axis=0)
+        return fit
+
+    def df(model, counts):
+        return multinomial.compare_models({"m": model}, counts, n_resamples=2)["df"].item()
+
+    def independent(p):
+        return np.outer(p.sum(axis=1), p.sum(axis=0))
+
+    assert df(independent, [[30, 20], [27, 23], [0, 0]]) == 1
+    assert df(independent, [[30, 20], [27, 23], [0, 9]]) == 2
+    assert df(lambda p: p, [[30, 20], [27, 0]]) == 0
+    assert df(quasi_independent, [[0, 20, 30], [25, 0, 15], [40, 35, 0]]) == 1
+
+
+def test_delta_method_warns_at_a_kink_only():
+    with pytest.warns(UserWarning, match="not smooth"):
+        multinomial.delta_method(np.max, [40, 40, 20])
+    close(multinomial.delta_method(np.max, [50, 30, 20]).standard_error, 0.05)

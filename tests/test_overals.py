@@ -9,12 +9,14 @@ from sklearn.compose import make_column_transformer
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import KBinsDiscretizer, MinMaxScaler, OrdinalEncoder, StandardScaler
 
 from sklearn_resample import (
     OVERALS,
     BootstrapEstimator,
     HomogeneityAnalysis,
     JackknifeEstimator,
+    ResampleError,
     ResampleWarning,
 )
 
@@ -150,6 +152,68 @@ def test_copies(survey):
     assert overals({"a": "numerical"}).fit(survey).eigenvalues_.sum() < mixed.eigenvalues_.sum()
 
 
+def test_nominal_copy_takes_what_the_numerical_one_leaves(survey):
+    options = {"sets": [["a", "a", "d"], *SETS[1:]], "levels": {"a": ["numerical", "nominal"]}}
+    first, second = (OVERALS(1, random_state=seed, **options).fit(survey) for seed in (0, 1))
+    close(flat(first), flat(second))
+    close(first.quantifications_["a (copy 2)"].loc[survey["a"]] @ survey["a"].to_numpy(), 0)
+    close(first.eigenvalues_, overals("multiple_nominal", n_components=1).fit(survey).eigenvalues_)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sets": [["a"], ["b"]], "levels": "nominal"}, r"quantification of \['a', 'b'\]"),
+        ({"sets": [["a"], ["b"]], "levels": "ordinal"}, r"quantification of \['a', 'b'\]"),
+        ({"sets": [["a", "a"], ["b"]], "levels": {"a": ["ordinal", "nominal"]}}, "copy 2"),
+        ({"sets": [["a", "b", "c"], ["d"]], "levels": "numerical"}, "Dimension 2 has just"),
+    ],
+)
+@tolerant
+def test_what_the_data_do_not_determine_draws_a_warning(survey, options, message):
+    with pytest.warns(UserWarning, match=message):
+        OVERALS(random_state=0, **options).fit(survey)
+
+
+def test_category_in_a_row_that_has_left_its_set_is_not_unseen(survey):
+    survey = survey.astype(float)
+    survey.loc[0, ["a", "d"]] = 9, np.nan
+    scores = overals(MIXED).fit_transform(survey)
+    survey.loc[0, "a"] = np.nan
+    close(scores, overals(MIXED).fit_transform(survey))
+
+
+def test_numbers_as_column_names_are_not_positions(survey):
+    X = survey.set_axis(range(1, 6), axis=1)
+    with pytest.raises(ValueError, match="names 0, which is not among"):
+        OVERALS(sets=[[0, 1], [2, 3]]).fit(X)
+    with pytest.raises(ValueError, match="order of fit"):
+        OVERALS(sets=[[1, 2], [3, 4]]).fit(X).transform(X.iloc[:, ::-1])
+
+
+@tolerant
+@pytest.mark.parametrize("encoder", [OrdinalEncoder(), MinMaxScaler()])
+def test_codes_that_shift_are_not_averaged_in(survey, encoder):
+    X = survey[["a", "b", "c"]].head(80).copy()
+    X.loc[0, "c"] = -1
+    bare = JackknifeEstimator(HomogeneityAnalysis(1)).fit(X)
+    with pytest.warns(ResampleWarning, match="codes a variable otherwise.*in 1 of"):
+        coded = JackknifeEstimator(make_pipeline(encoder, HomogeneityAnalysis(1))).fit(X)
+    wanted = bare.results_["quantifications_"].replicates.copy()
+    wanted[0, 8:] = np.nan
+    close(coded.results_["quantifications_"].replicates, wanted)
+
+
+@tolerant
+def test_scaled_categories_are_refused_but_moving_bins_are_not(survey, rng):
+    scaled = make_pipeline(StandardScaler(), OVERALS(1, levels="numerical"))
+    with pytest.raises(ResampleError, match="no encoder or scaler"):
+        JackknifeEstimator(scaled).fit(survey.head(40))
+    binned = make_pipeline(KBinsDiscretizer(3, encode="ordinal"), HomogeneityAnalysis(1))
+    model = JackknifeEstimator(binned).fit((survey + rng.random((300, 5))).head(40))
+    assert (model.summary()["n_valid"] == 40).all()
+
+
 def test_containers_and_labels_do_not_matter(survey):
     survey["d"] //= 2
     plain, words = overals(MIXED).fit(survey), np.array(["low", "mid", "high", "top"])
@@ -206,7 +270,13 @@ def test_unseen_category(survey):
         ({}, {"sets": ["a", "b"]}, "list of non-empty lists"),
         ({}, {"sets": [["a"], ["bb"]]}, "Did you mean 'b'"),
         ({}, {"levels": {"a": "interval"}}, "'interval' is not available"),
-        ({}, {"sets": [["a"] * 3, ["b"]], "levels": "nominal"}, "3 nominal copies"),
+        ({}, {"sets": [["a"] * 3, ["b"]], "levels": "nominal"}, "more nominal copies"),
+        (
+            {"a": lambda X: X["a"].where(X.index < 9), "d": lambda X: X["d"].where(X.index > 9)},
+            {"sets": SETS},
+            r"No row has a value for all of \['a', 'd'\]",
+        ),
+        ({"a": lambda X: [*X["a"][1:], "dk"]}, {"levels": "numerical"}, "like 'dk'"),
     ],
 )
 def test_refusals(survey, change, options, message):

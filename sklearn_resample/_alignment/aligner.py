@@ -41,7 +41,12 @@ class Aligner:
         self.columns = {p: trace.into(p) for p in watched if _may_change(reference.model, p)}
         self.names, self.baselines = trace.names, trace.baselines
         self.opaque = {p for p in paths if align is not None and self._behind_opaque(reference, p)}
-        self.reference = reference.model if self.opaque else None
+        self.coded = {
+            p
+            for p in paths
+            if reference.part(p).family.categorical and tree.upstream(reference.model, p)
+        }
+        self.reference = reference.model if self.opaque or self.coded else None
 
         self.classes = classes_of(reference.part(self.final).model)
         self.class_keys = {

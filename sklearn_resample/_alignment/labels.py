@@ -35,6 +35,16 @@ def by_labels(
     return values, lost
 
 
+def blanked(values: Array, axes: Sequence[pd.Index], variables: set[Any]) -> Array:
+    """Make the entries that are labelled with these input variables missing."""
+    for number, axis in enumerate(axes):
+        first = axis.get_level_values(0)
+        if first.name == "variable" or first.inferred_type == "string":
+            source = np.where(first.isin(variables), -1, np.arange(len(first)))
+            values = ColumnMap(source, source < 0).apply(values, number, np.nan)
+    return values
+
+
 def check_shape(name: str, values: Array, estimate: Array) -> None:
     if values.shape != estimate.shape:
         raise ValueError(

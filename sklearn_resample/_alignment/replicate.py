@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._exceptions import warn
 from .._families.base import COEFFICIENTS, INTERCEPTS
-from .._sample import Sample
+from .._model import tree
+from .._sample import Sample, count_rows, take
 from .._statistics.axes import class_keys
 from .._statistics.fit import Fit
 from .._statistics.statistic import Statistic, as_labelled
@@ -25,6 +27,10 @@ _LOST_COLUMNS = (
     "A column of the full fit is absent or means something else: a category or a component is "
     "lost, a reference level has changed, or a search chose other steps. It counts as missing "
     "(see n_valid). For categories, merge the rare ones or resample within them as strata."
+)
+_RECODED = (
+    "An earlier step codes a variable otherwise than on the full sample, so its entries count as "
+    "missing (see n_valid). Give the model the categories themselves, with no encoder or scaler."
 )
 
 
@@ -100,7 +106,10 @@ class Replicate:
             self.defect = defect
         if own_labels is not None:
             values, lost = labels.by_labels(values, own_labels, estimate.axes)
-            if lost:
+            if statistic.path is not None and (recoded := self._recoded(statistic.path)):
+                values = labels.blanked(values, estimate.axes, recoded)
+                note(_RECODED if statistic.path in self.aligner.coded else _LOST_COLUMNS)
+            elif lost:
                 note(absence or f"Entries of {name!r} are absent, and count as missing.")
         elif statistic.path is not None:
             values = self._in_place(statistic, values, estimate.value, note)
@@ -108,6 +117,19 @@ class Replicate:
             self._note_blind_callable(name, values)
         labels.check_shape(name, values, estimate.value)
         return values
+
+    def _recoded(self, path: Path) -> set[Any]:
+        """The labels of the input columns that hold something else than in the full fit."""
+        aligner = self.aligner
+        if path in aligner.coded:
+            X, roots = self.fit.sample.X, (aligner.reference, self.fit.model)
+            inputs = (
+                tree.input_of(root, path, take(X, np.arange(count_rows(X)))) for root in roots
+            )
+            return self.fit.part(path).family.recoded(tree.locate(aligner.reference, path), *inputs)
+        if (columns := self._columns(path)) is None:
+            return set()
+        return {c.name for c, at in zip(aligner.columns.get(path, ()), columns.source) if at < 0}
 
     def _in_place(
         self, statistic: Statistic, values: Array, estimate: Array, note: Callable[[str], None]

@@ -108,6 +108,8 @@ class Family:
     """Statistics that the fit makes as large as it can, and that are therefore biased."""
     absence: ClassVar[str | None] = None
     """What a NaN in a statistic means, where it is no failure."""
+    categorical: ClassVar[bool] = False
+    """Whether its statistics are labelled by the values in its input. See ``recoded``."""
 
     def claims(self, model: Model) -> bool:
         return isinstance(model, self.members)
@@ -131,6 +133,10 @@ class Family:
 
     def finish_alignment(self, part: Part, matcher: Matcher) -> None:
         """Settle what is arbitrary in a fit beyond the sign and order of its components."""
+
+    def recoded(self, reference: Model, theirs: Any, mine: Any) -> set[Any]:
+        """The variables that a replicate's earlier steps code otherwise, given the same rows."""
+        raise NotImplementedError
 
     def analyse(self, part: Part) -> Any:
         raise NotImplementedError

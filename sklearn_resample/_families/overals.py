@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from .._alignment.labels import by_keys
@@ -12,7 +13,8 @@ from .._alignment.matchers import Matcher, Reindex, is_block
 from .._components import Components
 from .._engines.products import Products, is_dense
 from .._lazy import lazy
-from .._overals.estimator import LEAST_EIGENVALUE, OVERALS, HomogeneityAnalysis, Start
+from .._overals.degeneracy import LEAST_EIGENVALUE
+from .._overals.estimator import OVERALS, HomogeneityAnalysis, Start
 from .._overals.outputs import Outputs
 from .._overals.profiles import Design, Tables
 from .._overals.solver import Problem, iterate
@@ -126,7 +128,20 @@ class _ObjectScores(Matcher):
         projection = subject._projection.swapaxes(-1, -2)
         if subject._layout is not self.layout:
             projection = by_keys(subject._layout.keys, self.layout.keys).apply(projection, -1, 0)
+        if reindex is not None:  # a variable that was recoded says nothing about the signs
+            same, projection = reindex(np.ones(subject.n_features_in_)), projection.copy()
+            for term in self.layout.terms:
+                projection[..., term.active] *= same[term.variable.position]
         return projection @ self.root
+
+
+def _same_variable(theirs: pd.Series, mine: pd.Series, categories: pd.Index) -> bool:
+    """A few rows may differ, as when bins or imputed values move, but not a whole category."""
+    if not len(categories):
+        return not theirs.astype(float).corr(mine.astype(float)) < 0.9
+    old, new = (categories.astype(object).get_indexer(c.astype(object)) for c in (theirs, mine))
+    old, new = old[new >= 0], new[new >= 0]
+    return len(new) > 0 and not (np.bincount(new, old != new) > 0.9 * np.bincount(new)).any()
 
 
 def _quantifications(part: Part) -> Any:
@@ -146,7 +161,7 @@ class OveralsFamily(Family):
         **dict.fromkeys(("category_coordinates_", "centroids_"), ("index", "component")),
     }
     derived: ClassVar = {"quantifications_": Derived(_quantifications, ("index",))}
-    all_move = True
+    all_move = categorical = True
     maximised = ("eigenvalues_", "canonical_correlations_")
     absence = (
         "A category is absent from the resample, or its variable is constant. Its values count "
@@ -167,6 +182,15 @@ class OveralsFamily(Family):
         layout = part.model._layout
         if layout is not matcher.layout:  # else it started from the full fit, and is oriented
             part.model._orient(by_keys(matcher.layout.keys, layout.keys).apply(matcher.q, 0, 0))
+
+    def recoded(self, reference: Model, theirs: Any, mine: Any) -> set[Any]:
+        theirs, mine = as_table(theirs), as_table(mine)
+        return {
+            term.label
+            for term in reference._layout.terms
+            if (name := term.variable.name) in mine
+            and not _same_variable(theirs[name], mine[name], term.variable.categories)
+        }
 
     def counts_as_weights(self, model: Model, n_rows: int, n_observations: int) -> bool:
         return True

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._exceptions import warn
 from .._results.base import IntervalOptions
 from .._results.delta import DeltaResult
 from .._statistics.statistic import as_labelled
@@ -49,8 +50,15 @@ def delta_method(
     n, size = recipe.units.total, estimate.value.size
     p = recipe.units.counts / n
     if gradient is None or hessian is None:
-        slopes, curvatures = directional_derivatives(recipe, estimate.value)
-        trace = p @ curvatures
+        slopes, curvatures, doubts = directional_derivatives(recipe, estimate.value)
+        trace, error = p @ curvatures, np.sqrt(p @ slopes**2 / n)
+        harmless = np.abs(trace) / (20 * n) + error / 20 + 1e-8 * np.abs(estimate.value.ravel())
+        if (p @ doubts / (2 * n) > harmless + 1e-12).any():
+            warn(
+                "phi is not smooth at the observed proportions, as a maximum is not where counts "
+                "tie, so the delta method's bias and standard error mean nothing. Use the "
+                "bootstrap; or, if phi is an iterative fit, converge it more tightly."
+            )
     if gradient is not None:
         g = _given("gradient", gradient, recipe, size, 1)
         slopes = (g - (g @ p)[:, None]).T
@@ -65,13 +73,14 @@ def delta_method(
     return DeltaResult(estimate, np.sqrt(p / n)[:, None] * slopes, trace / (2 * n), options)
 
 
-def directional_derivatives(recipe: TableRecipe, centre: Array) -> tuple[Array, Array]:
+def directional_derivatives(recipe: TableRecipe, centre: Array) -> Array:
     """The first and second derivative along e_k - p, for each occupied cell k.
 
     Their means under p, squared and plain, are g'Vg and tr(HV): no mixed derivative is needed.
+    Third comes how much the second derivative depends on the step, which is much at a kink.
     """
     p = recipe.units.counts / recipe.units.total
-    slopes, curvatures = np.empty((2, len(p), centre.size))
+    slopes, curvatures, doubts = found = np.empty((3, len(p), centre.size))
     for k, step in enumerate(p / 200):
         direction = (np.arange(len(p)) == k) - p
         far_down, down, up, far_up = (
@@ -82,7 +91,8 @@ def directional_derivatives(recipe: TableRecipe, centre: Array) -> tuple[Array, 
         with np.errstate(invalid="ignore"):
             slopes[k] = (8 * (up - down) - (far_up - far_down)) / (12 * step)
             curvatures[k] = (16 * (up + down) - (far_up + far_down)) / (12 * step**2)
-    return slopes, curvatures
+            doubts[k] = np.abs(up + down - (far_up + far_down) / 4) / step**2
+    return found
 
 
 def _given(

@@ -75,8 +75,9 @@ def compare_models(
     models : dict of str to callable
         Each maps observed proportions to fitted ones.
     n_parameters : dict of str to int, optional
-        The free parameters of each model. By default, the trace of the model's Jacobian at its
-        own fit, which is that number for a maximum-likelihood fit.
+        The free parameters of each model; ``df`` is the number of cells less 1 and these. By
+        default they are the trace of the model's Jacobian at its own fit, which is that number
+        for a maximum-likelihood fit, and cells that the model fits as 0 do not count.
     """
     if not isinstance(models, Mapping) or not models:
         raise ValueError("models must be a non-empty dict from name to function.")
@@ -89,7 +90,7 @@ def compare_models(
         apparent = xlogy(observed, _fitted(recipe, observed)).sum()
         chi_square = 2 * (xlogy(observed, observed / n).sum() - apparent)
         free = (n_parameters or {}).get(name)
-        df = np.prod(recipe.shape) - 1 - (_dimension(recipe) if free is None else free)
+        df = _degrees_of_freedom(recipe) if free is None else np.prod(recipe.shape) - 1 - free
         rows[name] = {
             "log_likelihood": apparent / n,
             "leave_one_out": leave_one_out_log_likelihood(phi, counts),
@@ -115,20 +116,21 @@ def _fitted(recipe: TableRecipe, counts: Array) -> Array:
     return fitted.ravel()[recipe.sample.X]
 
 
-def _dimension(recipe: TableRecipe) -> float:
+def _degrees_of_freedom(recipe: TableRecipe) -> float:
     """At a point of the model the fit is a projection, whose trace is the model's dimension."""
 
     def fit(p: Array) -> Array:
         return np.asarray(recipe.function(p.reshape(recipe.shape)), dtype=float).ravel()
 
-    # Half an observation more in each cell keeps the point off the boundary.
-    table = recipe.spread(recipe.units.counts).ravel() + 0.5
+    table = recipe.spread(recipe.units.counts).ravel()
+    # Half an observation more in each possible cell keeps the point off the boundary.
+    table += 0.5 * (fit(table / table.sum()) > 0)
     point, trace = fit(table / table.sum()), 0.0
     for k in np.flatnonzero(point):
         step = point[k] / 1000
         move = step * ((np.arange(len(point)) == k) - point)
         trace += (fit(point + move)[k] - fit(point - move)[k]) / (2 * step)
-    return round(trace, 2) + 0.0
+    return round(np.count_nonzero(point) - 1 - trace, 2) + 0.0
 
 
 def _checked(value: float) -> float:

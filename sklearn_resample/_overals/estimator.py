@@ -15,14 +15,13 @@ from .._checks import check_choice, check_integer, draw_seed
 from .._exceptions import warn
 from .._sample import check_length
 from .._typing import Array
+from .degeneracy import check_solution
 from .layout import Layout, Request, read_requests
 from .profiles import Design, Profiles
 from .solver import Problem, iterate
-from .starts import best_start, ranks
+from .starts import best_start, compass, ranks
 from .tables import LabelledOutputs
 from .variables import as_table, describe_variable
-
-LEAST_EIGENVALUE = 1e-10
 
 
 class Start(NamedTuple):
@@ -50,12 +49,13 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         start, design = self._warm_start(profiles, weights)
         if design is None:
             design = Design(self._describe(requests, profiles, weights), profiles)
-            _warn_of_idle_rows(weights @ (design.share == 0), "are ignored")
+            _warn_of_idle_rows(profiles, design, "are ignored")
         problem = Problem(design.layout, design.tables(weights), self.n_components, design.complete)
-        solution = problem.solve(self._quantify(problem, start))
-        self._check_solution(solution.eigenvalues[0], solution.collinear[0])
+        q, undetermined = self._quantify(problem, start)
+        solution = problem.solve(q)
+        check_solution(solution, undetermined, afresh=start is None)
         self._adopt(problem, solution, 0)
-        self._orient(ranks(design.layout)[0] if start is None else start[0])
+        self._orient(compass(design.layout) if start is None else start[0])
         self._set_squares = np.ones((design.layout.n_sets, self.n_components))
         if not design.complete:
             squares = design.scores(self._projection) ** 2
@@ -73,6 +73,10 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         check_is_fitted(self)
         table = as_table(X)
         validate_data(self, X, skip_check_array=True, reset=False)
+        columns = list(table.columns)
+        # scikit-learn checks only names that are strings.
+        if table is X and columns != self._columns and set(columns) == set(self._columns):
+            raise ValueError(f"The columns must be in the order of fit: {self._columns!r:.200}.")
         profiles = self._profiles(table)
         design = Design(self._layout, profiles, known=self._mass > 0)
         if design.unseen and self.handle_unknown == "error":
@@ -81,7 +85,7 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
                 f"Column {name!r} has the category {labels.tolist()[0]!r}, which was not seen in "
                 "fit. Recode it, or set handle_unknown='missing' to treat it as a missing value."
             )
-        _warn_of_idle_rows(profiles.totals(None) @ (design.share == 0), "get the mean score, 0")
+        _warn_of_idle_rows(profiles, design, "get the mean score, 0")
         return design.scores(self._projection)[profiles.of_row]
 
     def __sklearn_tags__(self) -> Any:
@@ -95,8 +99,9 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
     def _sets_and_levels(self) -> tuple[Any, Any]:
         return None, "multiple_nominal"
 
-    def _quantify(self, problem: Problem, start: Array | None) -> Array:
-        return problem.standardised(ranks(problem.layout))
+    def _quantify(self, problem: Problem, start: Array | None) -> tuple[Array, list[Any]]:
+        """The quantifications, and the variables for which others would fit as well."""
+        return problem.standardised(ranks(problem.layout)), []
 
     def _check_options(self) -> None:
         check_integer("n_components", self.n_components, 1)
@@ -123,6 +128,12 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         for number in range(requests[-1].set + 1):
             members = [request.position for request in requests if request.set == number]
             complete = profiles.complete_on(members)
+            if not weights @ complete and all(len(profiles.columns[j].labels) for j in members):
+                raise ValueError(
+                    f"No row has a value for all of {[self._columns[j] for j in members]!r:.200}, "
+                    "and a missing value removes a row from its set. Put them in different sets, "
+                    "or code 'missing' as a category."
+                )
             counted.update({j: complete | counted.get(j, False) for j in members})
         variables = {}
         # Name an empty column first, since it leaves the others in its set with no rows either.
@@ -136,26 +147,13 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
             )
         layout = Layout(requests, variables)
         for first, *copies in layout.free_blocks:
-            if len(copies) >= min(self.n_components, len(first.variable.categories) - 1):
+            room = len(first.variable.categories) - 1 - (first.label in layout.beside_numerical)
+            if len(copies) >= min(self.n_components, room):
                 raise ValueError(
-                    f"{first.label!r} has {len(copies) + 1} nominal copies in one set, more than "
-                    "its categories or n_components can tell apart. Use 'multiple_nominal'."
+                    f"{first.variable.name!r} has more nominal copies in one set than its "
+                    "categories or n_components can tell apart. Use 'multiple_nominal'."
                 )
         return layout
-
-    def _check_solution(self, eigenvalues: Array, collinear: bool) -> None:
-        if eigenvalues[-1] < LEAST_EIGENVALUE:
-            raise ValueError(
-                f"n_components={self.n_components} is too many: the quantified variables span "
-                f"only {np.sum(eigenvalues >= LEAST_EIGENVALUE)} dimension(s). Ask for fewer."
-            )
-        if collinear:
-            warn(
-                "Variables within a set are collinear. The eigenvalues and object scores are not "
-                "affected, but weights and quantifications are one solution among many. Drop a "
-                "redundant variable, or merge rare categories.",
-                UserWarning,
-            )
 
 
 class OVERALS(_Base):
@@ -246,9 +244,11 @@ class OVERALS(_Base):
         if not isinstance(self.tol, Real) or not self.tol > 0:
             raise ValueError(f"tol must be a positive number, not {self.tol!r}.")
 
-    def _quantify(self, problem: Problem, start: Array | None) -> Array:
+    def _quantify(self, problem: Problem, start: Array | None) -> tuple[Array, list[Any]]:
+        undetermined: list[Any] = []
         if start is None:
-            start = best_start(problem, self.n_init, draw_seed(self.random_state), self.max_iter)
+            seed = draw_seed(self.random_state)
+            start, undetermined = best_start(problem, self.n_init, seed, self.max_iter)
         q, (n_iter,) = iterate(problem, start, self.tol, self.max_iter)
         self.n_iter_ = int(np.clip(n_iter, 1, self.max_iter))
         if n_iter > self.max_iter:
@@ -257,7 +257,7 @@ class OVERALS(_Base):
                 "if that does not help, try another n_components or merge rare categories.",
                 ConvergenceWarning,
             )
-        return q
+        return q, undetermined
 
 
 class HomogeneityAnalysis(_Base):
@@ -293,6 +293,7 @@ def _check_weights(sample_weight: Any, n_rows: int) -> Array | None:
     return weights
 
 
-def _warn_of_idle_rows(amount: float, fate: str) -> None:
-    if amount:
-        warn(f"{amount:g} row(s) have a missing value in every set, and {fate}.", UserWarning)
+def _warn_of_idle_rows(profiles: Profiles, design: Design, fate: str) -> None:
+    if not design.share.all():
+        n_rows = np.count_nonzero(design.share[profiles.of_row] == 0)
+        warn(f"{n_rows:,} row(s) have a missing value in every set, and {fate}.", UserWarning)

@@ -103,6 +103,12 @@ class Layout:
             blocks.setdefault((term.level, key), []).append(term)
         return list(blocks.values())
 
+    @cached_property
+    def beside_numerical(self) -> set[Any]:
+        """The labels of the nominal terms that have a numerical copy in their set."""
+        lines = {(term.set, term.variable.position) for term in self.at("numerical")}
+        return {t.label for t in self.at("nominal") if (t.set, t.variable.position) in lines}
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in ("terms", "constants", "width")}
 
@@ -157,9 +163,11 @@ def _position(argument: str, key: Any, names: Sequence[Any]) -> int:
         raise ValueError(f"X has several columns named {key!r}. Give them different names.")
     if key in names:
         return list(names).index(key)
-    if isinstance(key, Integral) and -len(names) <= int(key) < len(names):
+    # Where the names are numbers of their own, a position could be taken for one.
+    numbered = any(isinstance(name, Integral) and name != j for j, name in enumerate(names))
+    if isinstance(key, Integral) and not numbered and -len(names) <= int(key) < len(names):
         return int(key) % len(names)
-    close = get_close_matches(str(key), [str(name) for name in names], n=1)
+    close = get_close_matches(str(key), [name for name in names if isinstance(name, str)], n=1)
     raise ValueError(
         f"{argument} names {key!r}, which is not among the {len(names)} columns of X. "
         + (f"Did you mean {close[0]!r}?" if close else f"They are {list(names)!r:.200}.")

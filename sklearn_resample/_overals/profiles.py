@@ -61,7 +61,7 @@ class Design:
     """The design matrix of the profiles, held as the one entry that each term has in a row.
 
     A category that is not among ``known`` columns takes the row out of its set, as a missing
-    value does, and is listed in ``unseen``.
+    value does. It is listed in ``unseen``, unless a missing value has already done so.
     """
 
     def __init__(self, layout: Layout, profiles: Profiles, known: Array | None = None) -> None:
@@ -87,7 +87,9 @@ class Design:
             else:
                 self.active[term.set] &= category >= 0
                 if (found < 0).any() and (new := (category < 0) & (coded.codes >= 0)).any():
-                    self.unseen.append((variable.name, coded.labels[coded.codes[new]], new))
+                    members = [t.variable.position for t in layout.terms if t.set == term.set]
+                    if (new := new & profiles.complete_on(members)).any():
+                        self.unseen.append((variable.name, coded.labels[coded.codes[new]], new))
             if len(variable.categories):
                 present = category >= 0 if term.level == "numerical" else 1.0
                 self.entries.append((term.set, term.indicators.start + category.clip(0), present))

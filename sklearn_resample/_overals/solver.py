@@ -31,6 +31,8 @@ class Solution:
     """H'WX: each column's product with the object scores."""
     q: Array
     collinear: Array
+    tied: Array
+    """Whether each eigenvalue equals the next, be that kept or not."""
 
 
 class Problem:
@@ -78,12 +80,13 @@ class Problem:
             collinear = (values > _RANK_TOLERANCE).sum(axis=1) < rank
         image = self.between @ basis
         values, vectors = np.linalg.eigh(basis.swapaxes(1, 2) @ image)
+        tied = np.diff(values, prepend=-1)[:, ::-1][:, : self.n_components] < _RANK_TOLERANCE
         values = values[:, ::-1][:, : self.n_components].clip(0)
         vectors = vectors[:, :, ::-1][:, :, : self.n_components]
         coordinates = basis @ vectors * np.sqrt(values)[:, None, :]
         cross = image @ vectors * _inverse_root(values)[:, None, :]
         eigenvalues = np.minimum(values / self.layout.n_sets, 1)
-        return Solution(eigenvalues, coordinates, cross, q, collinear)
+        return Solution(eigenvalues, coordinates, cross, q, collinear, tied)
 
     def improve(self, q: Array) -> tuple[Array, Array]:
         """One sweep of alternating least squares. Also returns the fit that ``q`` had."""
@@ -111,6 +114,7 @@ class Problem:
     def _nominal(self, block: list[Term], target: Array, q: Array) -> list[Array]:
         """The leading singular vectors, which also keeps copies uncorrelated and in order."""
         mass = self.mass[:, block[0].active]
+        target = self._beyond_line(block[0], target)
         left, singular, _ = np.linalg.svd(np.sqrt(mass)[:, :, None] * target, full_matrices=False)
         found = []
         for copy_number, term in enumerate(block):
@@ -140,8 +144,19 @@ class Problem:
     def _standardised(self, term: Term, values: Array) -> Array:
         proportions = self.means[:, term.active]
         values = values - (proportions * values).sum(axis=1, keepdims=True)
+        values = self._beyond_line(term, values[:, :, None])[:, :, 0]
         variance = (proportions * values**2).sum(axis=1, keepdims=True)
         return values * _inverse_root(variance, 1e-20) * (self.mass[:, term.active] > 0)
+
+    def _beyond_line(self, term: Term, values: Array) -> Array:
+        """A nominal copy leaves the straight line to a numerical one, or neither is determined."""
+        if term.label not in self.layout.beside_numerical:
+            return values
+        proportions = self.means[:, term.active, None]
+        line = term.variable.numbers(term.variable.categories)[:, None]
+        line = line - (proportions * line).sum(axis=1, keepdims=True)
+        line *= _inverse_root((proportions * line**2).sum(axis=1, keepdims=True))
+        return values - line * (proportions * line * values).sum(axis=1, keepdims=True)
 
     def _basis(self, q: Array) -> tuple[Array, Array]:
         """The quantified variables in terms of the design, and the rank that they should have."""

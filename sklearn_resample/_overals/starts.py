@@ -1,5 +1,7 @@
 """Looking for the best of several optima."""
 
+from typing import Any
+
 import numpy as np
 
 from .._typing import Array
@@ -7,6 +9,7 @@ from .layout import Layout
 from .solver import Problem, iterate
 
 _ROUGH_TOL, _ROUGH_ITER = 1e-4, 100
+_SAME_FIT, _OTHER_SHAPE = 1e-9, 1e-3
 
 
 def ranks(layout: Layout) -> Array:
@@ -14,11 +17,20 @@ def ranks(layout: Layout) -> Array:
     return np.arange(layout.width, dtype=float)[None]
 
 
-def best_start(problem: Problem, n_init: int, seed: int, max_iter: int) -> Array:
-    """Take the plain numbering and random starts most of the way, and return the best."""
+def compass(layout: Layout) -> Array:
+    """What a nominal quantification should rise with. The slight curve settles ties."""
+    (numbers,) = ranks(layout)
+    return numbers + 1e-6 * numbers**2
+
+
+def best_start(problem: Problem, n_init: int, seed: int, max_iter: int) -> tuple[Array, list[Any]]:
+    """Take the plain numbering and random starts most of the way, and return the best.
+
+    Also return the variables that starts of just the same fit have quantified differently.
+    """
     layout = problem.layout
     if not layout.free_blocks or n_init == 1:
-        return ranks(layout)
+        return ranks(layout), []
     rng = np.random.default_rng(seed)
     starts = rng.standard_normal((n_init, layout.width))
     for term in layout.at("ordinal"):
@@ -27,4 +39,11 @@ def best_start(problem: Problem, n_init: int, seed: int, max_iter: int) -> Array
     starts[0] = ranks(layout)
     q, _ = iterate(problem, starts, _ROUGH_TOL, min(_ROUGH_ITER, max_iter))
     fit = problem.solve(q).eigenvalues.sum(axis=1)
-    return q[[np.argmax(fit > fit.max() - 1e-12)]]
+    best, rivals = q[[np.argmax(fit > fit.max() - 1e-12)]], q[fit > fit.max() - _SAME_FIT]
+    undetermined = [
+        term.label
+        for term in layout.at("ordinal", "nominal")
+        if np.abs(rivals[:, term.active] @ (best * problem.means)[0, term.active]).min()
+        < 1 - _OTHER_SHAPE
+    ]
+    return best, undetermined

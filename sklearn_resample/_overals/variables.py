@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._exceptions import warn
 from .._sample import is_polars
 from .._typing import Array
 
-MOST_NUMERICAL_CATEGORIES = 50
+_MOST_WHOLE, _MOST_FRACTIONAL = 50, 10
 """A numerical variable with more values than this is continuous, and has no category table."""
 
 
@@ -104,7 +105,8 @@ def describe_variable(
         values = as_numbers(name, labels)
         centre = np.average(values, weights=mass)
         scale = np.sqrt(np.average((values - centre) ** 2, weights=mass))
-        if levels == {"numerical"} and len(labels) > MOST_NUMERICAL_CATEGORIES:
+        most = _MOST_FRACTIONAL if (values % 1).any() else _MOST_WHOLE
+        if levels == {"numerical"} and len(labels) > most:
             return Variable(name, position, labels[:0], centre, scale)
     if not coded.declared_order:
         labels = _in_order(name, labels, "ordinal" in levels)
@@ -114,8 +116,9 @@ def describe_variable(
 
 def as_numbers(name: Any, labels: pd.Index) -> Array:
     if labels.dtype.kind not in "biuf" and labels.inferred_type not in _NUMBERS:
+        odd = next((label for label in labels if not isinstance(label, Real)), labels[0])
         raise ValueError(
-            f"Column {name!r} is 'numerical' but holds values like {labels[0]!r}. Map them to "
+            f"Column {name!r} is 'numerical' but holds values like {odd!r}. Map them to "
             "numbers, or choose another level."
         )
     values = labels.to_numpy(dtype=float)
@@ -134,7 +137,7 @@ def _in_order(name: Any, labels: pd.Index, ordinal: bool) -> pd.Index:
         raise ValueError(
             f"Column {name!r} is 'ordinal' but holds text with no declared order. Declare it: "
             f"X[{name!r}] = pd.Categorical(X[{name!r}], categories=[lowest, ..., highest], "
-            "ordered=True)."
+            "ordered=True); in polars, cast it to an Enum."
         )
     return labels[np.argsort([str(label) for label in labels], kind="stable")]
 
