@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import numpy as np
@@ -5,7 +6,13 @@ import pandas as pd
 import pytest
 from helpers import close, drawn_counts, drawn_rows, leave_out, tolerant
 from scipy import stats
+from sklearn import config_context
+from sklearn.compose import make_column_transformer
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge
+from sklearn.model_selection import RandomizedSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_resample import BootstrapEstimator, ResampleWarning, bootstrap
 
@@ -295,3 +302,45 @@ def test_influence_and_jackknife_after_bootstrap(rng):
 def test_impossible_options_are_refused_by_name(linear, options, design, message):
     with pytest.raises(ValueError, match=message):
         BootstrapEstimator(Ridge(), **options).fit(*linear, **design)
+
+
+def test_later_fits_have_the_configuration_of_the_first(linear):
+    X = pd.DataFrame(linear[0], columns=list("abcd"))
+    by_name = make_column_transformer((StandardScaler(), ["a", "b"]))
+    model = make_pipeline(SimpleImputer(), by_name, Ridge())
+    with config_context(transform_output="pandas"):
+        late, early = (
+            BootstrapEstimator(model, n_resamples=60, method=method, confidence_level=0.5)
+            .set_params(random_state=0)
+            .fit(X, linear[1])
+            for method in ("percentile", "bca")
+        )
+    close(late.results_["coef_"].interval(method="bca"), early.interval_)
+
+
+def test_interval_whose_further_fits_fail_is_an_error(linear):
+    def whole_samples_only(y):
+        return y.reshape(40).mean()
+
+    with pytest.raises(RuntimeError, match="40 of the 40 further fits for the BCa"):
+        bootstrap(whole_samples_only, linear[1], method="bca")
+
+
+def test_copy_keeps_a_lambda(linear):
+    result = bootstrap(lambda y: y.mean(), linear[1], random_state=0)
+    close(copy.deepcopy(result).interval(method="bca"), result.interval(method="bca"))
+
+
+@pytest.mark.filterwarnings("ignore:.*too few")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda k: RandomizedSearchCV(Ridge(), {"alpha": stats.loguniform(k, 9)}, n_iter=2, cv=2),
+        lambda k: Ridge(random_state=np.random.RandomState(k)),
+    ],
+)
+def test_warm_start_compares_parameters_by_value(linear, make):
+    model = BootstrapEstimator(make(1), n_resamples=3, warm_start=True).fit(*linear)
+    assert model.set_params(n_resamples=5).fit(*linear).n_resamples_ == 5
+    with pytest.raises(ValueError, match="estimator changed"):
+        model.set_params(estimator=make(2)).fit(*linear)

@@ -11,7 +11,13 @@ from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, PolynomialFeatures, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    OneHotEncoder,
+    OrdinalEncoder,
+    PolynomialFeatures,
+    StandardScaler,
+)
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator, ResampleError, ResampleWarning
 
@@ -177,3 +183,12 @@ def test_search_that_changes_the_units_is_never_averaged_in(weak):
         model.fit(100 * weak[0], weak[1])
     other = [kept.best_index_ != model.best_index_ for kept in model.estimators_]
     assert np.array_equal(np.isnan(model.replicates_[:, 0]), other)
+
+
+def test_step_whose_columns_depend_on_the_rows_is_named(linear):
+    X = pd.DataFrame({"a": linear[0][:, 0], "k": ["r", *"uvw" * 13]})
+    model = make_pipeline(
+        FunctionTransformer(pd.get_dummies, kw_args={"drop_first": True}), Ridge()
+    )
+    with pytest.raises(RuntimeError, match="Use OneHotEncoder"):
+        JackknifeEstimator(model).fit(X, linear[1])

@@ -104,7 +104,7 @@ def test_smooth_function_of_a_proportion_draws_no_warning(rng, smooth):
 
 
 def test_median_regression_is_not_smooth(rng):
-    X = rng.normal(size=(60, 1))
+    X = rng.normal(size=(60, 4))
     with pytest.warns(ResampleWarning, match="not smooth"):
         JackknifeEstimator(QuantileRegressor(alpha=0)).fit(X, X[:, 0] + rng.normal(size=60))
 

@@ -188,3 +188,9 @@ def test_counts_equal_the_expanded_data(linear, rng):
 def test_early_stopping_draws_a_warning(linear, model):
     with pytest.warns(ResampleWarning, match="early stopping"):
         BootstrapEstimator(model, n_resamples=3).fit(*linear)
+
+
+def test_listed_splits_that_part_a_group_draw_a_warning(linear):
+    search = GridSearchCV(Ridge(), {"alpha": [1, 9]}, cv=list(KFold(2).split(linear[0])))
+    with pytest.warns(UserWarning, match="one group on both sides"):
+        JackknifeEstimator(search).fit(*linear, groups=np.arange(40) % 5)

@@ -4,8 +4,9 @@ import pytest
 import sklearn
 from helpers import close, leave_out
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.datasets import load_diabetes
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
 from sklearn.metrics import r2_score, roc_auc_score
 from sklearn.model_selection import (
     GridSearchCV,
@@ -16,7 +17,8 @@ from sklearn.model_selection import (
 )
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import OneHotEncoder, scale
+from sklearn.svm import SVC
 
 from sklearn_resample import ResampleWarning
 from sklearn_resample.datasets import load_teachers
@@ -187,17 +189,6 @@ def test_encoded_integers_are_not_replaced_by_noise(rng):
         )
 
 
-def test_pooled_auc_of_a_flat_model_draws_a_warning(linear):
-    with pytest.warns(ResampleWarning, match="leave_one_out score is too low"):
-        validation_report(
-            LogisticRegression(C=1e-4),
-            linear[0],
-            linear[1] > 10,
-            scoring="roc_auc",
-            methods="leave_one_out",
-        )
-
-
 def test_several_labels_and_a_scorer_that_calls_score(linear):
     X, Y = linear[0], linear[0][:, :2] > 0
     options = {"methods": ["leave_one_out", ".632+"], "n_resamples": 5, "random_state": 0}
@@ -206,3 +197,25 @@ def test_several_labels_and_a_scorer_that_calls_score(linear):
     )
     predicted = cross_val_predict(KNeighborsClassifier(), X, Y, cv=LeaveOneOut())
     close(report["score"]["leave_one_out"], (predicted == Y).all(axis=1).mean())
+
+
+@pytest.mark.parametrize("model", [SVC(C=0.1), RidgeClassifier(100), LogisticRegression(C=0.1)])
+def test_pooled_ranking_of_nearly_equal_responses_draws_a_warning(model):
+    X, y = (array[:100] for array in load_diabetes(return_X_y=True))
+    options = {"scoring": "roc_auc", "methods": "leave_one_out"}
+    with pytest.warns(UserWarning, match="leave_one_out score is too low"):
+        validation_report(model, X, y > np.median(y), **options)
+    report = validation_report(RidgeClassifier(), scale(X), y > np.median(y), **options)
+    assert report["score"].item() > 0.7
+
+
+def test_failed_resamples_are_counted_but_a_failed_held_out_row_is_an_error(linear):
+    model, X = make_pipeline(OneHotEncoder(), LinearRegression()), np.arange(40)[:, None] % 2
+    X[:2] = 5
+    with pytest.warns(UserWarning, match=r"\d of the 40 bootstrap fits failed.*unknown categ"):
+        report = validation_report(
+            model, X, linear[1], methods=".632", n_resamples=40, random_state=0
+        )
+    assert 20 < report["n_fits"].item() < 40
+    with pytest.raises(RuntimeError, match=r"1 of the 39 leave_one_out.*handle_unknown"):
+        validation_report(model, X[1:], linear[1][1:], methods="leave_one_out")

@@ -43,6 +43,11 @@ def verify_columns(
         return columns
     width, raw = theirs.shape[1], take(X, rows)
     source = np.arange(width) if columns is None else columns.source
+    if len(source) != width:
+        raise ValueError(
+            "An earlier step makes other columns from other rows, as pandas.get_dummies does, so "
+            "they cannot be matched. Use OneHotEncoder in the pipeline."
+        )
     if not mine.shape[1] or source.max(initial=0) >= mine.shape[1]:
         return columns
     own = (mine[:, source] * theirs).sum(axis=0)

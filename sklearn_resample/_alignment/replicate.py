@@ -25,8 +25,9 @@ from .staged import StagedFit
 
 _LOST_COLUMNS = (
     "A column of the full fit is absent or means something else: a category or a component is "
-    "lost, a reference level has changed, or a search chose other steps. It counts as missing "
-    "(see n_valid). For categories, merge the rare ones or resample within them as strata."
+    "lost, a selector dropped it, a reference level has changed, or a search chose other steps. "
+    "It counts as missing (see n_valid). For categories, merge the rare ones or resample within "
+    "them as strata."
 )
 _RECODED = (
     "An earlier step codes a variable otherwise than on the full sample, so its entries count as "

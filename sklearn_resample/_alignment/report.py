@@ -38,12 +38,12 @@ def alignment_report(
         if site.mode == "sign":
             distinct &= ~(inflation * np.sqrt(drift) > _MOST_DRIFT)
         if site.watched and not distinct.all():
-            worries[name] = site.mode, np.flatnonzero(~distinct) + 1
+            worries[name] = site, np.flatnonzero(~distinct) + 1
         if site.on_analysis or site.path not in analysed:
             columns = zip(reflected, match, swapped, distinct, counts[0].round().astype(int))
             rows += [(name, j, site.mode, *row) for j, row in enumerate(columns, 1)]
-    for name, (mode, components) in worries.items():
-        _warn_of_close_axes(name, mode, components)
+    for name, (site, components) in worries.items():
+        _warn_of_close_axes(name, site, components)
     return rows
 
 
@@ -53,10 +53,12 @@ def alignment_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=keys + measures).set_index(keys)
 
 
-def _warn_of_close_axes(name: str, mode: str, components: Array) -> None:
+def _warn_of_close_axes(name: str, site: Site, components: Array) -> None:
     listed = ", ".join(map(str, components[:8])) + (", ..." if len(components) > 8 else "")
     remedy = "Keep fewer components"
-    if mode == "sign":
+    if site.size == 1:
+        remedy = "The only axis is weakly determined; more rows or fewer columns would help"
+    elif site.mode == "sign":
         remedy += ", or, if only their subspace matters, use align='procrustes'"
     warn(
         f"Component(s) {listed} of {name} are too close to other axes to be told apart: they mix "

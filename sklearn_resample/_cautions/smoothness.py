@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,20 @@ from .._typing import Array
 _MOST_FITS, _MOST_ELEMENTS, _STEPS = 2000, 200, 12
 
 
-def check_smooth(result: JackknifeResult, job: Job, scheme: Jackknife, sample: Sample) -> None:
+def check_smooth(result: JackknifeResult, job: Any, scheme: Jackknife, sample: Sample) -> None:
     layout = result._layout
     if layout.delete > 1 or layout.n_units < 8 or layout.n_fits < 3:
         return
+    if job.jumps or _jumps(result, job, scheme, sample):
+        warn(
+            f"{result.name!r} is not smooth: it jumps between a few values as rows are left out, "
+            "as a median does, and then the standard error is unreliable however large n is. Use "
+            "the bootstrap, or delete of more than sqrt(n) with n_resamples."
+        )
+
+
+def _jumps(result: JackknifeResult, job: Job, scheme: Jackknife, sample: Sample) -> bool:
+    layout = result._layout
     fits = np.arange(0, layout.n_fits, max(1, layout.n_fits // _MOST_FITS))
     centre = result._centre[:_MOST_ELEMENTS]
     moves = np.nan_to_num(result._deleted[fits, :_MOST_ELEMENTS] - centre)
@@ -29,21 +40,14 @@ def check_smooth(result: JackknifeResult, job: Job, scheme: Jackknife, sample: S
     few = (n_values > 1) & (n_values <= np.clip(len(fits) // 6, 3, 30)) & (n_values < len(fits))
     if n_values.max() == 1:
         # With ties a median does not move at all; it is told from a constant by being a data value.
-        jumps = centre.all() and _are_data_values(centre, sample)
-    elif 2 * few.sum() <= np.count_nonzero(n_values > 1):
-        jumps = False
-    else:
-        element = int(np.argmax(few))
-        peers = _peers(moves[:, element], tolerance[element])
-        jumps = n_values[element] <= 3
-        if len(peers) >= 3:
-            jumps = not _adds_up(result, element, fits[peers], job, scheme)
-    if jumps:
-        warn(
-            f"{result.name!r} is not smooth: leaving one out gives only a few different values, "
-            "as for a median, and then the standard error is unreliable however large n is. Use "
-            "the bootstrap, or delete of more than sqrt(n) with n_resamples."
-        )
+        return bool(centre.all()) and _are_data_values(centre, sample)
+    if 2 * few.sum() <= np.count_nonzero(n_values > 1):
+        return False
+    element = int(np.argmax(few))
+    peers = _peers(moves[:, element], tolerance[element])
+    if len(peers) < 3:
+        return bool(n_values[element] <= 3)
+    return not _adds_up(result, element, fits[peers], job, scheme)
 
 
 def _peers(moves: Array, tolerance: float) -> Array:

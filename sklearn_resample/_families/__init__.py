@@ -7,7 +7,7 @@ from .base import Family
 from .clusters import KMeansFamily, MixtureFamily
 from .discriminant import DiscriminantFamily
 from .factors import FactorAnalysisFamily, ICAFamily, PartsFamily, SparseFamily
-from .linear import LinearFamily, PairwiseFamily
+from .linear import LinearFamily, PairwiseFamily, QuantileFamily
 from .overals import OveralsFamily
 from .pca import PCAFamily
 from .pls import PLSFamily
@@ -27,6 +27,7 @@ FAMILIES = (
     KMeansFamily(),
     MixtureFamily(),
     PairwiseFamily(),
+    QuantileFamily(),
     LinearFamily(),
 )
 _OTHER = Family()

@@ -108,6 +108,8 @@ class Family:
     """Statistics that the fit makes as large as it can, and that are therefore biased."""
     absence: ClassVar[str | None] = None
     """What a NaN in a statistic means, where it is no failure."""
+    jumps: ClassVar[bool] = False
+    """Whether the fit is, like a median, too rough for the delete-one jackknife."""
     categorical: ClassVar[bool] = False
     """Whether its statistics are labelled by the values in its input. See ``recoded``."""
 

@@ -13,6 +13,7 @@ from sklearn.linear_model import (
     LinearRegression,
     LogisticRegression,
     PoissonRegressor,
+    QuantileRegressor,
     Ridge,
     RidgeClassifier,
     RidgeCV,
@@ -165,6 +166,11 @@ class LinearFamily(Family):
         slope = coef_matrix(part.model)
         offset = np.asarray(getattr(part.model, "intercept_", 0.0))
         return slope, np.zeros(slope.shape[:-1]) + offset.reshape(*slope.shape[:-2], -1)
+
+
+class QuantileFamily(LinearFamily):
+    members = (QuantileRegressor,)
+    jumps = True
 
 
 class PairwiseFamily(LinearFamily):

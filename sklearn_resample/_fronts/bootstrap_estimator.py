@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import joblib
 import numpy as np
-from scipy import sparse
+import sklearn
 
 from .._checks import check_flag, draw_seed
 from .._results.bootstrap import BootstrapResult
@@ -20,6 +19,7 @@ from .._statistics.selection import check_statistics
 from .._typing import Array, Model
 from .._wiring.bootstrap_run import BootstrapRun, Plan, check_n_resamples
 from .._wiring.study import Study
+from .fingerprints import describe_model, digest
 from .prediction import Fits, Residuals, out_of_bag_ensembles
 from .wrapper import Design, FullFit, Wrapper
 
@@ -185,8 +185,8 @@ class BootstrapEstimator(Wrapper):
             name for name in now | self._fitted_with if now.get(name) != self._fitted_with.get(name)
         ]
         changed += ["statistics"] * (check_statistics(self.statistics) != recipe.request)
-        changed += ["estimator"] * (_describe(template) != _describe(recipe.template))
-        if _digest(sample.copy(), units) != _digest(recipe.sample, recipe.units):
+        changed += ["estimator"] * (describe_model(template) != describe_model(recipe.template))
+        if digest(sample.copy(), units) != digest(recipe.sample, recipe.units):
             changed.append("the data")
         if changed:
             raise ValueError(
@@ -199,28 +199,9 @@ class BootstrapEstimator(Wrapper):
                 f"{earlier.record.n_fits} already fitted."
             )
         run = earlier.continued()
-        run.settings = self._settings()
+        run.settings, run.config = self._settings(), sklearn.get_config()
         return run
 
     def _held_out(self, fits: Fits) -> tuple[Callable[[Any], Array], Residuals]:
         run = self._blank._source
         return out_of_bag_ensembles(fits, run.scheme(len(fits)), run.sample)
-
-
-def _describe(model: Model) -> list[tuple[str, str]]:
-    return [("", repr(type(model))), *((k, repr(v)) for k, v in model.get_params().items())]
-
-
-def _digest(sample: Sample, units: Units) -> str:
-    """Of the values alone, since equal objects need not pickle alike."""
-    arrays = [*sample.arrays, *sample.params.values(), units.counts, units.groups, units.strata]
-    return str(joblib.hash([_values(array) for array in arrays]))
-
-
-def _values(data: Any) -> Any:
-    if sparse.issparse(data):
-        return [np.asarray(part, dtype=float) for part in (data.data, data.indices, data.indptr)]
-    array = np.asarray(data, dtype=object if isinstance(data, list) else None)
-    if array.dtype.kind in "biuf":
-        return np.ascontiguousarray(array, dtype=float)
-    return repr(array.tolist())

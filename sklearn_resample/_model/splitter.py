@@ -118,7 +118,15 @@ class UnitSplit:
         if rows is None:
             raise ValueError("Cannot follow the rows that cv names. Give cv a number of folds.")
         given = self.cv.split() if hasattr(self.cv, "split") else self.cv
-        splits = (_positions(rows, split) for split in given)
+        splits = [_positions(rows, split) for split in given]
+        groups = self.ledger.groups
+        if groups is not None and any(
+            np.isin(groups[rows[test]], groups[rows[train]]).any() for train, test in splits
+        ):
+            warn(
+                "The splits listed in cv put rows of one group on both sides, so the tuning may "
+                "be too optimistic. Give cv a number of folds, which keeps groups whole."
+            )
         return [(train, test) for train, test in splits if len(train) and len(test)]
 
 

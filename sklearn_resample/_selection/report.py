@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from sklearn.metrics import check_scoring
 from .._checks import check_choice, check_integer, draw_seed
 from .._engines.messages import Tally
 from .._engines.parallel import count_workers, dispatch
-from .._exceptions import warn
+from .._exceptions import ResampleError, warn
 from .._model.fitter import Fitter
 from .._model.template import make_template
 from .._sample import Sample
@@ -128,25 +128,26 @@ class _Report:
             return getattr(self, method), 1
         if method in ("holdout", "leave_one_out"):
             n_fits = 2 if method == "holdout" else len(self.trials.fitter.units)
-            pooled = Predictions.pooled(list(self._run(method, n_fits)))
+            pooled = Predictions.pooled(self._run(method, n_fits))
             if method == "leave_one_out":
-                self._check_ranking(pooled, n_fits)
+                self._check_ranking(pooled)
             return self._score(pooled), n_fits
         if method in ("random_assignment", "monte_carlo"):
             return self._chance(method)
-        out_of_bag, optimism = self.bootstrap
+        out_of_bag, optimism, n_fits = self.bootstrap
         scores = {
             "out_of_bag": lambda: out_of_bag,
             ".632": lambda: 0.368 * self.apparent + 0.632 * out_of_bag,
             ".632+": lambda: point632_plus(self.apparent, out_of_bag, self.no_information),
             "optimism_corrected": lambda: self.apparent - optimism,
         }
-        return scores[method](), self.n_resamples
+        return scores[method](), n_fits
 
     @cached_property
-    def bootstrap(self) -> tuple[float, float]:
+    def bootstrap(self) -> tuple[float, float, int]:
         outside, optimism = zip(*self._run("bootstrap", self.n_resamples))
-        return self._score(Predictions.pooled(outside)), self._mean("optimism_corrected", optimism)
+        out_of_bag = self._score(Predictions.pooled(outside))
+        return out_of_bag, self._mean("optimism_corrected", optimism), len(outside)
 
     @cached_property
     def no_information(self) -> float:
@@ -154,13 +155,17 @@ class _Report:
         shifts = rng.permutation(n)[: max(1, _MOST_PAIRS // n)]
         return self._score(self.own.at(rng.permutation(n)).against_others(shifts))
 
-    def _check_ranking(self, pooled: Predictions, n_fits: int) -> None:
-        """Leaving a row out shifts all probabilities by about 1/n, against the row's own class."""
+    def _check_ranking(self, pooled: Predictions) -> None:
+        """Leaving a row out tilts all of a fit's predictions against the row's own class."""
         ranks = any(word in repr(self.trials.scorer) for word in ("auc", "average_precision"))
-        chances = pooled.responses.get("predict_proba")
-        if ranks and chances is not None and chances.std(axis=0).min() < 5 / n_fits:
+        name = next(
+            (n for n in ("predict_proba", "decision_function") if n in pooled.responses), ""
+        )
+        if not (ranks and name):
+            return
+        if (self.trials.tilt(name) > 0.2 * pooled.responses[name].std(axis=0)).any():
             warn(
-                "The leave_one_out score is too low: the model's probabilities vary so little "
+                "The leave_one_out score is too low: the model's predictions vary so little "
                 "that the tilt from leaving a row out spoils their pooled ranking. Go by holdout "
                 "or out_of_bag, whose classes are balanced."
             )
@@ -175,7 +180,8 @@ class _Report:
                 f"takes any real ones ({error}). Leave it out of methods."
             )
             return np.nan, 0
-        return self._mean(method, list(self._run(method, self.n_resamples))), self.n_resamples
+        scores = self._run(method, self.n_resamples)
+        return self._mean(method, scores), len(scores)
 
     def _mean(self, method: str, scores: Sequence[float]) -> float:
         if undefined := np.count_nonzero(np.isnan(scores)):
@@ -186,13 +192,24 @@ class _Report:
         trials = self.trials
         return predictions.score(trials.scorer, self.model, trials.fitter.sample, trials.classes)
 
-    def _run(self, kind: str, n_fits: int) -> Iterator[Any]:
+    def _run(self, kind: str, n_fits: int) -> list[Any]:
+        """Random resamples may do without some fits. A held-out row cannot do without its own."""
         size = n_fits // (4 * count_workers(self.n_jobs))
-        tasks = [(kind, indices) for indices in chunks(np.arange(n_fits), size)]
-        for results, messages in list(dispatch(self.trials, tasks, self.n_jobs)):
+        tasks, results = [(kind, indices) for indices in chunks(np.arange(n_fits), size)], []
+        for some, messages in dispatch(self.trials, tasks, self.n_jobs):
             self.messages.merge(messages)
-            yield from results
+            results += some
         self.n_fits += n_fits
+        if errors := [result for result in results if isinstance(result, Exception)]:
+            what = f"{len(errors)} of the {n_fits} {kind} fits failed"
+            why = f"First, with {type(errors[0]).__name__}: {str(errors[0]).rstrip('.')}."
+            if kind in ("holdout", "leave_one_out") or 2 * len(errors) > n_fits:
+                raise ResampleError(
+                    f"{what}. {why} Make the model cope with a part of the rows (an encoder needs "
+                    "handle_unknown='ignore'), or choose other methods."
+                ) from errors[0]
+            warn(f"{what} and are left out; the rest may not represent them. {why}")
+        return [result for result in results if not isinstance(result, Exception)]
 
 
 def point632_plus(apparent: float, out_of_bag: float, no_information: float) -> float:

@@ -14,7 +14,6 @@ from scipy import sparse
 from sklearn.utils import get_tags
 
 from .._engines.messages import Tally, catching
-from .._exceptions import ResampleError
 from .._model.fitter import Fitter
 from .._model.tree import walk
 from .._sample import Sample, is_polars, take, to_floats
@@ -42,10 +41,7 @@ class Trials:
                 try:
                     results.append(getattr(self, kind)(int(index)))
                 except Exception as error:
-                    raise ResampleError(
-                        f"Fit {index} for {kind} failed with {type(error).__name__}: {error} "
-                        "Leave that out of methods if the model cannot do with so few rows."
-                    ) from error
+                    results.append(error.with_traceback(None))
             messages.add(caught)
         return results, messages
 
@@ -63,8 +59,23 @@ class Trials:
         return self._held_out(units.to_rows(halves)[index])
 
     def leave_one_out(self, index: int) -> Predictions:
-        units = self.fitter.units
-        return self._held_out((units.per_row(np.arange(len(units))) != index).astype(int))
+        return self._held_out((self.unit_of_row != index).astype(int))
+
+    def tilt(self, response: str) -> Array:
+        """How far the class of the unit left out moves a response, on average over all rows."""
+        rows, y = self.fitter.positions, np.asarray(self.fitter.sample.y)
+        labels, by_class = y.reshape(len(y), -1)[:, 0], []
+        with catching():  # these fits have been made before, and have had their say
+            for label in pd.unique(labels):
+                units = self._rng(3, 0).permutation(np.unique(self.unit_of_row[labels == label]))
+                fits = (self.fit((self.unit_of_row != unit).astype(int)) for unit in units[:8])
+                found = [self.predict(fit, rows).responses[response] for fit in fits]
+                by_class.append(np.mean(found, axis=(0, 1)))
+        return np.ptp(by_class, axis=0)
+
+    @cached_property
+    def unit_of_row(self) -> Array:
+        return self.fitter.units.per_row(np.arange(len(self.fitter.units)))
 
     def bootstrap(self, index: int) -> tuple[Predictions, float]:
         """The out-of-bag predictions, and the optimism."""

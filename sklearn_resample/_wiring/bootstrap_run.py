@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sklearn
 
 from .._checks import check_choice, check_integer
 from .._exceptions import warn
@@ -59,7 +60,7 @@ class BootstrapRun:
 
     def __init__(self, recipe: Any, settings: Settings, plan: Plan, study: Study) -> None:
         self.recipe, self.units, self.settings, self.plan = recipe, recipe.units, settings, plan
-        self.sample = recipe.sample
+        self.sample, self.config = recipe.sample, sklearn.get_config()
         self.estimates, self.visible = study.job.estimates, study.job.visible
         self.record = Record()
         self._accelerations: dict[str, Array] = {}
@@ -82,12 +83,14 @@ class BootstrapRun:
                 "This needs new fits, but the function could not be stored with the result. "
                 "Define it at the top level of a module, or ask before pickling."
             )
-        self._study = study or Study(self.recipe, self.settings)
-        try:
-            yield self._study
-            self._study.report()
-        finally:
-            self._study = None
+        # Later fits need the routing and the output format that the first ones had.
+        with sklearn.config_context(**self.config):
+            self._study = study or Study(self.recipe, self.settings)
+            try:
+                yield self._study
+                self._study.report()
+            finally:
+                self._study = None
 
     def complete(
         self, study: Study | None, n_resamples: Any, most: int, options: IntervalOptions
@@ -208,6 +211,11 @@ class BootstrapRun:
                 )
                 return
             before, total = errors, total + _BATCH
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> BootstrapRun:
+        run = memo[id(self)] = BootstrapRun.__new__(BootstrapRun)
+        vars(run).update(copy.deepcopy(vars(self), memo))
+        return run
 
     def __getstate__(self) -> dict[str, Any]:
         """A lambda cannot be pickled. The result then goes without the means to make new fits."""

@@ -40,6 +40,8 @@ class FunctionRecipe:
 
 
 class FunctionJob:
+    jumps = False  # as far as is known beforehand
+
     def __init__(self, recipe: FunctionRecipe) -> None:
         self.recipe, start = recipe, perf_counter()
         name = getattr(recipe.function, "__name__", "<lambda>")

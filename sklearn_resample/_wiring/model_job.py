@@ -100,6 +100,7 @@ class ModelJob:
         )
         self.starts = _warm_starts(fit, recipe.template)
         self.weighted = all(_is_weighted(s, fit, self.aligner) for s in asked)
+        self.jumps = any(fit.part(path).family.jumps for path in fit.steps)
         raw = any(s.attribute in _SLOPES and s.path not in self.aligner.columns for s in asked)
         self.rare = RareValues(sample.X, trace.names if raw else None, recipe.units)
         self.seconds = recipe.seconds + (perf_counter() - start if calls else 0)

@@ -98,6 +98,12 @@ class Study:
         self._n_fits += n_fits
         failures = sorted(replicates.failures, key=lambda failure: failure.index)
         self._note_failures(scheme, failures, n_fits, purpose)
+        if purpose and len(failures) > (1 - _LEAST_VALID_SHARE) * n_fits:
+            _, _, first, cause = self._failed[purpose]
+            raise ResampleError(
+                f"{len(failures)} of the {n_fits} further fits for {purpose} failed. Use another "
+                f"method. First, {first}"
+            ) from cause
         described = tuple((f.index, scheme.describe(f.index), _text(f.error)) for f in failures)
         return Record(n_fits, replicates.values, described, replicates.kept, replicates.n_refitted)
 
