@@ -133,6 +133,31 @@ def test_kernel_equals_refitting(kind, scheme, seed):
         close(kernel.predict_interval(X[:3]), refit.predict_interval(X[:3]))
 
 
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scale", [False, True])
+def test_pls_on_spectra_far_wider_than_long(rng, scheme, scale):
+    X = rng.normal(size=(30, 100)).cumsum(axis=1)
+    y, (wrapper, options, by) = X[:, 50] + rng.normal(size=30), SCHEMES[scheme]
+    params = {"counts": rng.integers(1, 3, 30)}
+    params |= {by: np.arange(30) % (15 if by == "groups" else 3)} if by else {}
+    kernel, refit = both_engines(
+        wrapper, PLSRegression(4, scale=scale), X, y, params, statistics=PLS, **options
+    )
+    assert kernel.n_refitted_ == 0
+    for name in PLS:
+        close(kernel.results_[name].replicates, refit.results_[name].replicates)
+
+
+@pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
+@pytest.mark.parametrize("model", [PLSRegression(3), Ridge(), PCA(2)], ids=repr)
+@pytest.mark.parametrize("p", [6, 90])
+def test_rounding_error_in_a_constant_column_is_not_significant(rng, wrapper, model, p):
+    X = rng.normal(size=(30, p)) * np.geomspace(9, 1, p)
+    X[:, 2] = 0.1
+    (result, *_) = wrapper(model, random_state=0).fit(X, X[:, 0] + X[:, 1]).results_.values()
+    assert (result.p_value[..., 2] > 0.05).all()
+
+
 def make_hard(trouble, X, y):
     if trouble == "large means":
         X += 1e6

@@ -17,6 +17,7 @@ from .threads import blas_threads, in_threads
 
 _CACHE_FLOATS = 2**20
 _LEAST_FOR_BLAS = 64
+_BEST_FOR_BLAS = 512
 _WORTH_A_THREAD = 2**19
 
 
@@ -38,11 +39,10 @@ def floats_a_resample(footprint: Callable[[bool], int], scheme: Scheme, n_column
     return footprint(scheme.width == 1) + 4 * scheme.width * n_columns
 
 
-def block_size(n_resamples: int, floats: int, n_threads: int = 1) -> int:
+def block_size(n_resamples: int, floats: int, mostly_products: bool, n_threads: int = 1) -> int:
     """Small enough for the cache if BLAS can still run well; within memory; and equal shares."""
-    most = min(
-        max(_CACHE_FLOATS // floats, _LEAST_FOR_BLAS), working_floats() // (floats * n_threads)
-    )
+    best = max(_CACHE_FLOATS // floats, _BEST_FOR_BLAS if mostly_products else _LEAST_FOR_BLAS)
+    most = min(best, working_floats() // (floats * n_threads))
     rounds = math.ceil(n_resamples / (max(most, 1) * n_threads))
     return math.ceil(n_resamples / (rounds * n_threads))
 
@@ -65,7 +65,7 @@ def run_kernel(
         return places, unsafe, notes
 
     doubtful = []
-    blocks = chunks(np.arange(n), block_size(n, floats, n_threads))
+    blocks = chunks(np.arange(n), block_size(n, floats, job.mostly_products, n_threads))
     with closing(in_threads(fill, blocks, n_threads)) as done:
         for places, unsafe, notes in done:
             for text, concerned in notes.items():

@@ -212,6 +212,19 @@ class Resampled(Moments):
         table, basis = self.table.row_space
         return type(self)(table, self.weights, self.n_rows), basis
 
+    @lazy
+    def row_weights(self) -> Array:
+        """Written out: the weight of every row in each resample."""
+        if sparse.issparse(self.weights):
+            return self.table.products.weights - self.weights.toarray()
+        return self.weights
+
+    def scores(self, V: Array) -> Array:
+        """Every row, centred as each resample centres it, times that resample's row of V."""
+        scores = V @ self.table.X.T
+        scores -= dots(self.shift[:, : self.p], V)[:, None]
+        return scores
+
     def _centred_xy(self, raw: Array) -> Array:
         x_shift, y_shift = self.shift[:, : self.p], self.shift[:, self.p :]
         return raw - x_shift[:, :, None] * (self.n[:, None] * y_shift)[:, None, :]
@@ -246,8 +259,7 @@ class Weighted(Resampled):
         return self._centred_xy(np.stack([self.weights * y @ table.X for y in table.Y.T], axis=2))
 
     def xx_times(self, V: Array) -> Array:
-        scores = V @ self.table.X.T
-        scores -= dots(self.shift[:, : self.p], V)[:, None]
+        scores = self.scores(V)
         scores *= self.weights
         return scores @ self.table.X  # the scores are centred, so X need not be
 

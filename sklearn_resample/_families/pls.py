@@ -10,7 +10,7 @@ from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
 
 from .._alignment.matchers import Directions, Matcher, is_block
 from .._components import Components
-from .._engines.moments import Moments, dots
+from .._engines.moments import Moments, Resampled, dots
 from .._engines.solve import SAFE, beyond
 from .._lazy import lazy
 from .._typing import Array, Model
@@ -42,26 +42,68 @@ def vip(part: Part) -> Array:
     return np.sqrt(squares.shape[-2] * np.einsum("...pk,...k->...p", squares, shares))
 
 
+class _AmongColumns:
+    """The algorithm's vectors as it is usually written: one entry a column of X."""
+
+    def __init__(self, data: Moments, metric: Array) -> None:
+        self.data, self.metric, self.start = data, metric, data.xy.swapaxes(1, 2)
+
+    def step(self, direction: Array) -> Array:
+        return direction * self.metric
+
+    def image(self, step: Array) -> Array:
+        return self.data.xx_times(step)
+
+    def to_columns(self, vectors: Array) -> Array:
+        return vectors
+
+
+class _AmongRows:
+    """For wide data, shorter vectors: a direction v stands for X'v, and a step is its scores."""
+
+    def __init__(self, data: Resampled, metric: Array) -> None:
+        self.data, self.metric, self.X = data, metric, data.table.X
+        self.start = (data.row_weights * (data.table.Y.T - data.shift[:, data.p :]))[:, None, :]
+
+    def step(self, direction: Array) -> Array:
+        rotation = direction @ self.X
+        rotation *= self.metric
+        return self.data.scores(rotation)
+
+    def image(self, step: Array) -> Array:
+        return step * self.data.row_weights
+
+    def to_columns(self, vectors: Array) -> Array:
+        return (vectors.reshape(-1, len(self.X)) @ self.X).reshape(*vectors.shape[:2], -1)
+
+
 class PLSKernel(Kernel):
     """Dayal and MacGregor's algorithm, which deflates only X'Y, on all resamples at once.
 
     X is never scaled: its variances enter as a metric. The private arrays are indexed by resample,
-    component and column; they are in the units of X, and have arbitrary lengths.
+    component and entry; they are in the units of X, and have arbitrary lengths.
     """
 
     mostly_products = True
 
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
-        self._metric, self._y_scale = np.ones_like(data.x_squares), np.ones_like(data.y_std)
+        self._metric, self._y_scale = np.ones((len(data.n), data.p)), np.ones_like(data.y_std)
         if reference.scale:
             variances = data.x_squares / (data.n[:, None] - 1)
             self._metric = 1 / np.where(variances > 0, variances, 1)
             self._y_scale = np.where(data.y_std > 0, data.y_std, 1)
-        (n, p), q, k = self._metric.shape, self._y_scale.shape[1], reference.n_components
+        wide = self._y_scale.shape[1] == 1 and data.p > 2 * len(data.base.table.Z)
+        self._space = (
+            _AmongRows(data, self._metric)
+            if wide and isinstance(data, Resampled)
+            else _AmongColumns(data, self._metric)
+        )
+        (n, q, length), k = self._space.start.shape, reference.n_components
         # One allocation, which the allocator reuses for the next block without faulting in pages.
-        self._directions, self._rotations, self._images = np.empty((3, k, n, p)).swapaxes(1, 2)
+        self._directions, self._steps, self._images = np.empty((3, k, n, length)).swapaxes(1, 2)
         self._y_loadings, self._squares = np.empty((n, k, q)), np.empty((n, k))
+        self._lengths_squared, self._mix = np.empty((n, k)), np.tile(np.eye(k), (n, 1, 1))
         self._extract()
         self._check()
 
@@ -70,18 +112,22 @@ class PLSKernel(Kernel):
         return n_features * (3 * model.n_components + 3 * len(model.coef_) + 8)
 
     def _extract(self) -> None:
-        rotations, images, squares = self._rotations, self._images, self._squares
-        residual = np.divide(self.data.xy.swapaxes(1, 2), self._y_scale[:, :, None], order="C")
+        """Each rotation is kept as the ``_mix`` of the directions so far that makes it."""
+        space, steps, images, squares = self._space, self._steps, self._images, self._squares
+        residual = np.divide(space.start, self._y_scale[:, :, None], order="C")
         for a in range(self.reference.n_components):
             direction = residual[:, 0] if residual.shape[1] == 1 else self._power_method(residual)
             self._directions[:, a] = direction
-            rotation = np.multiply(direction, self._metric, out=rotations[:, a])
+            step = space.step(direction)
+            self._lengths_squared[:, a] = dots(step, direction)
             if a:  # make its scores uncorrelated with the earlier ones
-                overlap = rotation[:, None, :] @ images[:, :a].swapaxes(1, 2) / squares[:, None, :a]
-                rotation -= (overlap @ rotations[:, :a])[:, 0]
-            image = images[:, a] = self.data.xx_times(rotation)
-            squares[:, a] = dots(image, rotation)
-            y_loading = residual @ rotation[:, :, None] / squares[:, a, None, None]
+                overlap = step[:, None, :] @ images[:, :a].swapaxes(1, 2) / squares[:, None, :a]
+                step -= (overlap @ steps[:, :a])[:, 0]
+                self._mix[:, a] -= (overlap @ self._mix[:, :a])[:, 0]
+            steps[:, a] = step
+            image = images[:, a] = space.image(step)
+            squares[:, a] = dots(image, step)
+            y_loading = residual @ step[:, :, None] / squares[:, a, None, None]
             self._y_loadings[:, a] = y_loading[:, :, 0]
             residual -= y_loading * image[:, None, :]
 
@@ -109,17 +155,26 @@ class PLSKernel(Kernel):
 
     def _check(self) -> None:
         """Mark the resamples in which a component, or the rest of a target, is mere rounding."""
-        data, rotations, variances = self.data, self._rotations, 1 / self._metric
-        lengths = np.column_stack([dots(r * variances, r) for r in rotations.swapaxes(0, 1)])
+        data = self.data
+        # The directions are orthogonal in the metric, so these are the rotations' squared lengths.
+        lengths = np.einsum("bkj,bj->bk", self._mix**2, self._lengths_squared)
         condition = dots(data.x_squares, self._metric) * np.abs(lengths / self._squares).max(axis=1)
         self.unsafe |= beyond(condition * data.loss, 10 * SAFE)
         explained = np.einsum("bk,bkq->bq", self._squares[:, :-1], self._y_loadings[:, :-1] ** 2)
         shares = explained * self._y_scale**2 / data.base.y_squares
         self.unsafe |= beyond(shares.max(axis=1), 1 - 1e-12)
 
+    def _mixed(self, mix: Array) -> Array:
+        return self._space.to_columns(mix @ self._directions) * self._metric[:, None, :]
+
+    @lazy
+    def _rotations(self) -> Array:
+        return self._mixed(self._mix)
+
     @lazy
     def coef_(self) -> Array:
-        return (self._y_loadings * self._y_scale[:, None, :]).swapaxes(1, 2) @ self._rotations
+        loadings = self._y_loadings * self._y_scale[:, None, :]
+        return self._mixed(loadings.swapaxes(1, 2) @ self._mix)
 
     @lazy
     def intercept_(self) -> Array:
@@ -131,7 +186,7 @@ class PLSKernel(Kernel):
 
     @lazy
     def _weights(self) -> Array:
-        return self._directions * self._root
+        return self._space.to_columns(self._directions) * self._root
 
     @lazy
     def _lengths(self) -> Array:
@@ -154,7 +209,7 @@ class PLSKernel(Kernel):
     @lazy
     def x_loadings_(self) -> Array:
         factors = self._lengths / self._squares[:, :, None]
-        return (self._images * self._root * factors).swapaxes(1, 2)
+        return (self._space.to_columns(self._images) * self._root * factors).swapaxes(1, 2)
 
     @lazy
     def y_loadings_(self) -> Array:

@@ -114,7 +114,7 @@ def _fold_errors(model: PLSRegression, X: Array, Y: Array, scheme: Jackknife) ->
     table, (n, p) = Table(X, Y, scheme.units.counts, None), X.shape
     errors = np.full((len(scheme), model.n_components + 1), np.nan)
     floats = floats_a_resample(lambda direct: PLSKernel.footprint(n, p, model, direct), scheme, p)
-    size = block_size(len(scheme), floats)
+    size = block_size(len(scheme), floats, PLSKernel.mostly_products)
     with np.errstate(all="ignore"):
         whole = PLSKernel(model, table.of(Counts(np.ones((1, n))))).coef_[0]
         agrees = np.abs(whole - model.coef_).max() <= 1e-7 * np.abs(model.coef_).max()

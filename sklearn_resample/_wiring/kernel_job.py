@@ -167,6 +167,7 @@ class KernelChain:
                 size = np.abs(wanted) + np.median(np.abs(np.nan_to_num(wanted))) + movement
                 error = np.abs(found[0] - wanted) - (1e-2 if single else 1e-6) * size
                 if not (error > (1e-6 if single else 1e-13)).any():
+                    wanted[_is_rounding(wanted, found[0], 1e-6 if single else 1e-12)] = 0
                     # The jackknife multiplies by n any difference between the two solvers.
                     self.corrections[name] = np.nan_to_num(wanted - found[0])
                     continue
@@ -180,6 +181,12 @@ ILL_CONDITIONED = (
     "the data have missing values, or are too ill-conditioned for it (collinear or constant "
     "columns, or extreme units or outliers)"
 )
+
+
+def _is_rounding(real: Array, ours: Array, tolerance: float) -> Array:
+    """As a constant column's coefficient is. Replicates that all shared it would vouch for it."""
+    tiny = np.abs(real) <= tolerance * np.nanmax(np.abs(real))
+    return tiny & (np.abs(real - ours) > np.abs(real) / 2)
 
 
 def _given(data: Any) -> Any:
