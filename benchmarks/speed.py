@@ -45,7 +45,7 @@ PCR = make_pipeline(PCA(3), LinearRegression())
 KERNELS = [
     ("PLS", PLS, 500, 200, None, 50, [(200, 500, 200, 0.5), (500, 200, 200, 10)]),
     ("PLS", PLS, 5000, 100, None, 300, [(100, 5000, 100, 0.5), (5000, 100, 100, 10)]),
-    ("PLS", PLS, 300, 2000, None, 15, [(300, 2000, 300, 20)]),
+    ("PLS", PLS, 300, 2000, None, 15, [(300, 2000, 300, 21)]),
     ("PLS", PLS, 500, 200, 1000, 20, [(1000, 200, 500, 23)]),
     ("Least squares", LinearRegression(), 2000, 30, None, 200, [(2000, 30, 30, 1.5)]),
     ("Least squares", LinearRegression(), 2000, 30, 1000, 15, [(1000, 2000, 496, 1)]),
@@ -112,7 +112,7 @@ def r_seconds(X, y):
 def others():
     def rows():
         X, y = make_data(500, 200)
-        ours = fit_seconds(PLS, X, y)
+        ours = fit_seconds(PLS, X, y, repeats=25)
         found = {
             "`ikpls` fast cross-validation": find_spec("ikpls") and ikpls_seconds(X, y),
             "R `pls`, `var.jack`": shutil.which("Rscript") and r_seconds(X, y),
@@ -155,19 +155,21 @@ def refit():
     def rows():
         X, y = make_data(600, 20)
         frame = pd.DataFrame(X).add_prefix("x"), pd.Series(y)
-        for name, (A, b), pick in (
-            ("arrays", (X, y), lambda a, r: a[r]),
-            ("DataFrames", frame, lambda a, r: a.iloc[r]),
+        for name, make, (A, b), pick in (
+            ("ridge on arrays", Ridge, (X, y), lambda a, r: a[r]),
+            ("ridge on DataFrames", Ridge, frame, lambda a, r: a.iloc[r]),
+            ("PCA, which only we align", partial(PCA, 2), (X, y), lambda a, r: a[r]),
         ):
 
-            def loop(A=A, b=b, pick=pick):
+            def loop(make=make, A=A, b=b, pick=pick):
                 rng = np.random.default_rng(0)
                 draws = (rng.integers(0, 600, 600) for _ in range(500))
-                return [Ridge().fit(pick(A, rows), pick(b, rows)).coef_ for rows in draws]
+                return [make().fit(pick(A, rows), pick(b, rows)) for rows in draws]
 
             by_hand, ours = side_by_side(
                 partial(seconds, loop, 1),
-                partial(fit_seconds, Ridge(), A, b, 500, 1, engine="refit"),
+                partial(fit_seconds, make(), A, b, 500, 1, engine="refit"),
+                repeats=9,
             )
             yield (
                 f"Cost against a hand-written loop, {name}",

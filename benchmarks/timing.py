@@ -2,6 +2,7 @@
 
 from statistics import median
 from time import perf_counter
+from timeit import repeat
 
 import numpy as np
 from sklearn.base import clone
@@ -43,10 +44,10 @@ def loop_seconds(model, X, y, n_bootstraps=None, budget=0.5):
 
 
 def products_seconds(shapes):
-    """The time of bare matrix products, each given as (rows, inner, columns, how often)."""
+    """The best time of bare matrix products, each given as (rows, inner, columns, how often)."""
     rng = np.random.default_rng(0)
     pairs = [(rng.normal(size=(a, b)), rng.normal(size=(b, c)), k) for a, b, c, k in shapes]
-    return sum(k * seconds(lambda A=A, B=B: A @ B) for A, B, k in pairs)
+    return sum(k * min(repeat(lambda A=A, B=B: A @ B, number=1, repeat=50)) for A, B, k in pairs)
 
 
 def show(title, header, rows):

@@ -9,7 +9,13 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, QuantileRegressor
 from sklearn.preprocessing import scale
 
-from sklearn_resample import JackknifeEstimator, ResampleWarning, bootstrap, jackknife
+from sklearn_resample import (
+    HomogeneityAnalysis,
+    JackknifeEstimator,
+    ResampleWarning,
+    bootstrap,
+    jackknife,
+)
 
 
 def means(X):
@@ -124,3 +130,12 @@ def test_indicator_that_a_resample_leaves_constant_draws_a_warning(linear, engin
     X = pd.DataFrame(linear[0], columns=list("abcd")).assign(rare=np.arange(40) == 7)
     with pytest.warns(ResampleWarning, match=r"\('rare'\) is constant.*in 1 of 40"):
         JackknifeEstimator(LinearRegression(), engine=engine).fit(X, linear[1])
+
+
+@pytest.mark.filterwarnings("ignore:Component")
+def test_biased_eigenvalue_draws_a_warning_until_it_is_corrected(rng):
+    noise = rng.integers(0, 4, (100, 4))
+    model = JackknifeEstimator(HomogeneityAnalysis(1), statistics="eigenvalues_")
+    with pytest.warns(ResampleWarning, match="large bias.*method='tukey'"):
+        model.fit(noise)
+    assert model.set_params(method="tukey").fit(noise).bias_ > 0

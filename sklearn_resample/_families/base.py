@@ -167,16 +167,16 @@ class Family:
     def caution(self, attribute: str, result: Any) -> str | None:
         """Why the result's interval for this statistic misleads, if it does."""
         # A percentile interval doubles the bias, and so tolerates half as much.
-        limits = {"percentile": (0.4, "basic"), "expanded": (0.4, "basic"), "t": (0.8, "tukey")}
-        if attribute not in self.maximised or result._options.method not in limits:
+        limit = {"percentile": 0.4, "expanded": 0.4, "t": 0.8}.get(result._options.method)
+        if attribute not in self.maximised or limit is None:
             return None
-        limit, remedy = limits[result._options.method]
         excess = np.abs(result.bias) - 2 * result.monte_carlo_error.bias
         if not (excess > limit * result.standard_error).any():
             return None
         return (
             f"{result.name!r} has a large bias, for which the {result._options.method} interval "
-            f"does not correct, so it will often miss. Use method={remedy!r} for this statistic."
+            "does not correct, so it will often miss. For this statistic use the jackknife with "
+            "method='tukey', or the bootstrap with method='basic' or 'studentized'."
         )
 
     def ignores_rotation(self, model: Model) -> bool:
