@@ -177,7 +177,7 @@ def _columns(data: Any) -> Iterator[Any]:
         rows = (data.indices[a:b].tobytes() + data.data[a:b].tobytes() for a, b in spans)
         yield np.fromiter(rows, dtype=object)
     elif isinstance(data, pd.DataFrame):
-        yield from (column.array for _, column in data.items())
+        yield from (column.values for _, column in data.items())
     elif isinstance(data, list):
         yield np.fromiter((tuple(r) if isinstance(r, list) else r for r in data), dtype=object)
     elif hasattr(data, "columns"):

@@ -9,8 +9,9 @@ from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
 from sklearn.decomposition import NMF, PCA, FactorAnalysis, FastICA, TruncatedSVD
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import Lasso, LinearRegression, Ridge
-from sklearn.mixture import GaussianMixture
+from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from sklearn.model_selection import GridSearchCV
+from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
@@ -343,3 +344,22 @@ def test_rotation_before_a_step_that_it_changes_draws_a_warning(rng):
     with recorded() as caught:
         JackknifeEstimator(make_pipeline(PCA(2), Ridge()), **options).fit(X, X[:, 0])
     assert not caught
+
+
+@tolerant
+def test_single_numbers_that_flip_or_swap_draw_a_warning(rng):
+    options = {"n_resamples": 30, "random_state": 0}
+    ensemble = MultiOutputRegressor(make_pipeline(PCA(1), LinearRegression()))
+    model = BootstrapEstimator(ensemble, statistics=lambda m, *_: m.estimators_[0][1].coef_)
+    with pytest.warns(ResampleWarning, match="look reflected"):
+        model.set_params(**options).fit(*contrast(rng))
+    X = rng.normal(size=(200, 1)) + 9 * (rng.random((200, 1)) < 0.25)
+    mixture = BayesianGaussianMixture(n_components=2)
+    with pytest.warns(ResampleWarning, match="look swapped"):
+        BootstrapEstimator(mixture, statistics="weights_", **options).fit(X)
+
+
+def test_outlier_that_turns_a_number_is_no_reflection():
+    y = np.r_[np.linspace(-2, 1, 39), 30]
+    model = JackknifeEstimator(DecisionTreeRegressor(), statistics=lambda m, X, y: y.mean())
+    assert model.fit(y[:, None], y).replicates_[-1] < 0

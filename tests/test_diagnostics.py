@@ -5,11 +5,13 @@ from helpers import close, leave_out
 from scipy import stats
 from sklearn.datasets import load_breast_cancer
 from sklearn.decomposition import PCA
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, QuantileRegressor
 from sklearn.preprocessing import scale
 
 from sklearn_resample import (
+    BootstrapEstimator,
     HomogeneityAnalysis,
     JackknifeEstimator,
     ResampleWarning,
@@ -139,3 +141,39 @@ def test_biased_eigenvalue_draws_a_warning_until_it_is_corrected(rng):
     with pytest.warns(ResampleWarning, match="large bias.*method='tukey'"):
         model.fit(noise)
     assert model.set_params(method="tukey").fit(noise).bias_ > 0
+
+
+@pytest.mark.parametrize("engine", ["refit", "kernel"])
+def test_rare_reference_level_draws_a_warning(linear, engine):
+    level = np.r_[0, 0, np.arange(38) % 2 + 1]
+    X = np.column_stack([linear[0], level == 1, level == 2])
+    model = BootstrapEstimator(LinearRegression(), n_resamples=100, engine=engine, random_state=0)
+    with pytest.warns(ResampleWarning, match=r"collinear in the resample.*in \d+ of 100"):
+        model.fit(X, linear[1])
+
+
+def test_column_that_least_squares_ignores_for_its_units_draws_a_warning(linear):
+    with pytest.warns(ResampleWarning, match="units differ so much"):
+        JackknifeEstimator(LinearRegression()).fit(linear[0] * [1, 1, 1, 1e17], linear[1])
+    twice = JackknifeEstimator(LinearRegression()).fit(linear[0][:, [0, 0, 1]], linear[1])
+    close(twice.standard_error_[0], twice.standard_error_[1])
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_resample.ResampleWarning")
+def test_constant_column_that_misleads_lda_draws_a_warning(rng):
+    X = np.column_stack([rng.normal(size=(60, 2)), np.full(60, 0.1)])
+    with pytest.warns(ResampleWarning, match="A column is constant"):
+        JackknifeEstimator(LinearDiscriminantAnalysis()).fit(X, np.arange(60) < 25)
+
+
+def test_adjustment_that_no_bootstrap_p_value_survives_draws_a_warning(rng):
+    result = bootstrap(means, rng.normal(size=(40, 30)) + 9 * np.eye(30)[0], random_state=0)
+    with pytest.warns(ResampleWarning, match="too few for this adjustment"):
+        result.adjusted_p_value("holm")
+    assert result.extend(1000).adjusted_p_value("holm")[0] < 0.05
+
+
+def test_studentized_interval_of_a_tied_median_is_the_basic_one():
+    ratings = np.array([1, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 5.0])
+    result = bootstrap(np.median, ratings, n_resamples=200, method="studentized", random_state=0)
+    close(result.interval(), result.interval(method="basic"))

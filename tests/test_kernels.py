@@ -165,6 +165,18 @@ def test_any_kernel_follows_principal_components(linear, last):
     close(kernel.replicates_, refit.replicates_)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_error_elsewhere_is_not_significant(seed):
+    X = np.random.default_rng(seed).normal(size=(200, 4))
+    for model, data, noise in (
+        (PCA(2), (X * [3, 0, 1, 0.3],), np.s_[:, 1]),
+        (Ridge(), (X, np.full(200, 0.1)), np.s_[:]),
+        (LinearRegression(), (X, 2 * X[:, 0] + X[:, 1] + 3), np.s_[2:]),
+    ):
+        (result, *_) = JackknifeEstimator(model).fit(*data).results_.values()
+        assert (result.p_value[noise] > 0.05).all()
+
+
 def make_hard(trouble, X, y):
     if trouble == "large means":
         X += 1e6

@@ -199,7 +199,7 @@ def test_several_labels_and_a_scorer_that_calls_score(linear):
     close(report["score"]["leave_one_out"], (predicted == Y).all(axis=1).mean())
 
 
-@pytest.mark.parametrize("model", [SVC(C=0.1), RidgeClassifier(100), LogisticRegression(C=0.1)])
+@pytest.mark.parametrize("model", [SVC(C=0.1), RidgeClassifier(100), LogisticRegression()])
 def test_pooled_ranking_of_nearly_equal_responses_draws_a_warning(model):
     X, y = (array[:100] for array in load_diabetes(return_X_y=True))
     options = {"scoring": "roc_auc", "methods": "leave_one_out"}

@@ -1,4 +1,5 @@
 import io
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -121,3 +122,11 @@ def test_helpful_refusals(linear):
         plot.ReplicateDisplay.from_estimator(model, element="x9")
     with pytest.raises(ValueError, match="no such points"):
         plot.EllipseDisplay.from_estimator(model)
+
+
+def test_forest_grows_until_its_labels_fit(rng):
+    model = JackknifeEstimator(PCA(2)).fit(rng.normal(size=(50, 30)))
+    display = plot.IntervalDisplay.from_estimator(model)
+    display.figure_.canvas.draw()
+    boxes = [label.get_window_extent() for label in display.ax_.get_yticklabels()]
+    assert len(boxes) == 60 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))

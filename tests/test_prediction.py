@@ -177,3 +177,11 @@ def test_rare_category(rng, wrapper):
         assert np.isfinite(model.predict_interval(X[1:3], "observation")).all()
     with pytest.warns(ResampleWarning, match="cannot predict some"):
         close(model.predict_interval(X[:3])[1:], model.predict_interval(X[1:3]))
+
+
+def test_rows_of_no_weight_do_not_widen_the_interval(linear):
+    X, y, kept = linear[0], linear[1].copy(), np.arange(40) >= 5
+    y[~kept] = 999
+    model = JackknifeEstimator(LinearRegression())
+    wanted = model.fit(X[kept], y[kept]).predict_interval(X[:3], "observation")
+    close(model.fit(X, y, sample_weight=kept * 1.0).predict_interval(X[:3], "observation"), wanted)

@@ -115,7 +115,8 @@ def test_metadata_routing(linear, rng):
             model, X, y, cv=GroupKFold(2), params=params, return_estimator=True, return_indices=True
         )
         with pytest.raises(ValueError, match="sample_weight"):
-            JackknifeEstimator(Ridge()).fit(X, y, sample_weight=weights)
+            unset = Ridge().set_fit_request(sample_weight=None)
+            JackknifeEstimator(unset).fit(X, y, sample_weight=weights)
     rows = found["indices"]["train"][0]
 
     def coef(X, y, weights):
@@ -214,3 +215,20 @@ def test_strata_respect_the_users_routing(linear, rng, alias):
     weights = (weights * np.where(strata == 0, 20 / 19, 1))[1:]
     deviations = np.sqrt(np.diag(np.cov(X.T, y, aweights=weights)))
     close(model.replicates_[0], Ridge(5).fit(X, y, weights).coef_ * deviations[:4] / deviations[4])
+
+
+@tolerant
+@pytest.mark.skipif(
+    "enable_metadata_auto_requests" not in sklearn.get_config(), reason="needs scikit-learn 1.10"
+)
+@pytest.mark.parametrize("strata", [None, np.arange(40) % 2])
+def test_weights_that_models_request_by_themselves(linear, rng, strata):
+    weights, steps = rng.uniform(0.2, 3, 40), ["standardscaler", "ridge"]
+    model = JackknifeEstimator(
+        make_pipeline(StandardScaler(), Ridge()), statistics=["coef_", "standardized_coef"]
+    )
+    by_name = {f"{step}__sample_weight": weights for step in steps}
+    wanted = model.fit(*linear, strata=strata, **by_name).summary()
+    with sklearn.config_context(enable_metadata_routing=True):
+        found = model.fit(*linear, strata=strata, sample_weight=weights).summary()
+    close(found.astype(float), wanted.astype(float))

@@ -3,13 +3,14 @@ import pandas as pd
 import pytest
 from helpers import close, leave_out, tolerant
 from scipy import sparse, stats
-from sklearn.cluster import KMeans
+from sklearn.cluster import DBSCAN, KMeans
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor, Ridge
 from sklearn.metrics import get_scorer
-from sklearn.neighbors import KNeighborsRegressor
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsRegressor, NeighborhoodComponentsAnalysis
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -181,3 +182,17 @@ def test_standardized_coef_when_the_output_is_not_y(linear):
         X, y
     )
     close(counts.results_["standardized_coef"].estimate, counts.coef_ * X.std(axis=0, ddof=1))
+
+
+@tolerant
+def test_axis_that_is_merely_as_long_as_the_features_is_not_named_for_them(linear):
+    X, y = linear[0], np.array(list("pqrs") * 10)
+    priors = JackknifeEstimator(GaussianNB(), statistics="class_prior_").fit(X, y).summary()
+    assert list(priors.index.get_level_values(1)) == list("pqrs")
+    model = JackknifeEstimator(NeighborhoodComponentsAnalysis(max_iter=2), n_blocks=5).fit(X, y)
+    assert model.summary().index.names == ["statistic", "index", "feature"]
+
+
+def test_training_rows_are_no_default_statistic(linear):
+    with pytest.raises(ValueError, match="DBSCAN has no default statistic"):
+        JackknifeEstimator(DBSCAN(3)).fit(linear[0])

@@ -26,8 +26,8 @@ from .staged import StagedFit
 _LOST_COLUMNS = (
     "A column of the full fit is absent or means something else: a category or a component is "
     "lost, a selector dropped it, a reference level has changed, or a search chose other steps. "
-    "It counts as missing (see n_valid). For categories, merge the rare ones or resample within "
-    "them as strata."
+    "It counts as missing (see n_valid). Merge rare categories: the error bar of one that rests "
+    "on a row or two is far too small."
 )
 _RECODED = (
     "An earlier step codes a variable otherwise than on the full sample, so its entries count as "
@@ -64,6 +64,10 @@ class Replicate:
             except Exception:
                 if not statistic.hidden:
                     raise
+
+    def lost_rank(self) -> int:
+        final = self.fit.part(self.aligner.final)
+        return final.family.lost_rank(final.model)
 
     def _align(self, site: Site) -> bool:
         if not site.on_analysis:

@@ -35,11 +35,14 @@ class RareValues:
                 if 0 < len(np.unique(unit_of[rows])) <= _FEW_UNITS:
                     self.rows[names[int(j)]] = rows
 
-    def check(self, counts: Array) -> None:
+    def check(self, counts: Array) -> bool:
+        """Warn if the resample leaves such a column constant, and say whether it does."""
         if any(not counts[rows].any() for rows in self.rows.values()):
             listed = ", ".join(map(repr, list(self.rows)[:5])) + ", ..." * (len(self.rows) > 5)
             warn(
                 f"A column that varies in very few rows ({listed}) is constant in the resample. "
                 "Its coefficient is then not determined, and counts as the model gives it, which "
-                "is usually 0. Merge rare categories, or encode them inside the pipeline."
+                "is usually 0. Merge rare categories."
             )
+            return True
+        return False

@@ -28,13 +28,14 @@ def check_replicates(
         known = tree.from_sklearn(model) and bool(family.members or family.kernels)
         if not aligned or known or aligner.relies_on[statistic.name]:
             continue
+        clusters = hasattr(model, "fit_predict")
         complete = result._values[~np.isnan(result._fits).any(axis=1)]
         if len(complete) and looks_reflected(result._estimate.value, complete):
             warn(
                 f"The replicates of {result.name!r} look reflected: they keep their line but "
                 f"change sign, which makes the error bars far too wide. {DECLARE}"
             )
-        elif len(complete) and looks_swapped(result._estimate.value, complete):
+        elif len(complete) and looks_swapped(result._estimate.value, complete, clusters):
             warn(
                 f"The rows of {result.name!r} look swapped from fit to fit, which makes the error "
                 f"bars far too wide. {DECLARE}"

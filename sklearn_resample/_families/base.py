@@ -117,6 +117,8 @@ class Family:
         return isinstance(model, self.members)
 
     def defaults(self, model: Model) -> tuple[str, ...]:
+        if hasattr(model, "core_sample_indices_") or hasattr(model, "component_indices_"):
+            return ()  # its components_ are training rows
         usual = ("feature_importances_", "components_", "cluster_centers_", "means_", "theta_")
         return tuple(name for name in (*usual, "location_", "mean_") if hasattr(model, name))[:1]
 
@@ -163,6 +165,14 @@ class Family:
     def imprecision(self, part: Part) -> str | None:
         """What is known to make this fit lose digits on these data, with the remedy."""
         return None
+
+    def doubt(self, part: Part) -> str | None:
+        """Why the full fit's own numbers mean nothing, where the model itself does not say so."""
+        return None
+
+    def lost_rank(self, model: Model) -> int:
+        """The number of directions in which the data left the coefficients undetermined."""
+        return 0
 
     def caution(self, attribute: str, result: Any) -> str | None:
         """Why the result's interval for this statistic misleads, if it does."""

@@ -271,6 +271,16 @@ class DiscriminantFamily(Family):
             return Directions("functions", 0, root).anchored(reference.analysis)
         return Directions("scalings_", 1, root, most=len(model.classes_) - 1).anchored(model)
 
+    def doubt(self, part: Part) -> str | None:
+        X = part.data.X
+        constant = (X[0] == X).all(axis=0)
+        if not (np.abs(part.model.coef_ * X[0])[:, constant] > 1e-6).any():
+            return None
+        return (
+            "A column is constant, and LinearDiscriminantAnalysis has taken its rounding error "
+            "for variation, so its coefficient and the intercept mean nothing. Drop it."
+        )
+
     def ignores_rotation(self, model: Model) -> bool:
         return not _is_shrunk(model)
 

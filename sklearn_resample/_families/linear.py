@@ -156,6 +156,27 @@ class LinearFamily(Family):
             return getattr(model, "solver", "auto") in ("auto", "cholesky", "svd")
         return super().is_exact(model)
 
+    def doubt(self, part: Part) -> str | None:
+        if not self.lost_rank(part.model):
+            return None
+        data, spread = part.data, part.data.x_std
+        Z = (data.X - data.x_mean)[:, spread > 0] / spread[spread > 0]
+        if data.weights is not None:
+            Z *= np.sqrt(data.weights / data.weights.mean()).reshape(-1, 1)
+        if not Z.size or np.linalg.matrix_rank(Z, 1e-5 * np.sqrt(len(Z))) <= part.model.rank_:
+            return None
+        return (
+            "The columns' units differ so much that LinearRegression ignores the smallest, and "
+            "gives them coefficients near 0. Rescale them, or put a StandardScaler before it."
+        )
+
+    def lost_rank(self, model: Model) -> int:
+        rank = getattr(model, "rank_", None) if isinstance(model, LinearRegression) else None
+        # With fewer rows than columns, no user takes the coefficients to be determined.
+        if rank is None or len(model.singular_) < model.n_features_in_:
+            return 0
+        return int(model.n_features_in_ - rank)
+
     def ignores_rotation(self, model: Model) -> bool:
         ridge_like = isinstance(model, LinearRegression | Ridge | RidgeClassifier | RidgeCV)
         if isinstance(model, LogisticRegression):

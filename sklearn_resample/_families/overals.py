@@ -165,7 +165,8 @@ class OveralsFamily(Family):
     maximised = ("eigenvalues_", "canonical_correlations_")
     absence = (
         "A category is absent from the resample, or its variable is constant. Its values count "
-        "as missing (see n_valid); merging rare categories avoids this."
+        "as missing (see n_valid). Merge rare categories: the error bar of one that rests on a "
+        "row or two is far too small."
     )
 
     def defaults(self, model: Model) -> tuple[str, ...]:

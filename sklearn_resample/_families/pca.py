@@ -48,6 +48,8 @@ class PCAKernel(Transformer):
         self.whiten, k = reference.whiten, reference.n_components_
         values, vectors = self._eigenpairs(min(k + 1, data.p))
         self._values, self._vectors = values[:, :k], vectors[:, :k]
+        if not (varied := data.x_squares > 0).all():  # else its loading would be rounding error
+            self._vectors = self._vectors * (varied[:, None, :] | (self._values <= 0)[:, :, None])
         self._total = data.x_squares.sum(axis=1)
         # An axis is as uncertain as the gap to its neighbour is small.
         gap = np.diff(values, append=0 if k == data.p else -np.inf).max(axis=1)

@@ -105,7 +105,8 @@ def jackknife_residuals(fits: Fits, scheme: Jackknife, sample: Sample) -> Residu
     which = np.repeat(np.arange(removed.shape[0]), np.diff(removed.indptr))
     predictions = fits.predict_pairs(which, removed.indices, sample.X)
     sizes = np.abs(to_floats(sample.y)[removed.indices] - predictions)
-    return Residuals(which, sizes, removed.data * scheme.layout.weights()[which])
+    repeats = removed.data * scheme.layout.weights()[which]
+    return Residuals(which, sizes, repeats * _counted(sample)[removed.indices])
 
 
 def out_of_bag_ensembles(
@@ -114,11 +115,12 @@ def out_of_bag_ensembles(
     """For each unit, the mean of the fits that lack it: how it predicts, and its errors."""
     units, y = scheme.units, to_floats(sample.y)
     which, rows = units.per_row(np.arange(len(units))), np.arange(len(y))
+    repeats = units.counts * _counted(sample)
     if isinstance(fits, LinearFits):
         slopes = out_of_bag_means(scheme, fits.slopes.reshape(len(fits), -1))
         ensembles = LinearFits(slopes, out_of_bag_means(scheme, fits.offsets))
         predictions = ensembles.predict_pairs(which, rows, sample.X)
-        return ensembles.predict, Residuals(which, np.abs(y - predictions), units.counts)
+        return ensembles.predict, Residuals(which, np.abs(y - predictions), repeats)
 
     def predict(X: Any) -> Array:
         each = fits.predict(X)
@@ -133,7 +135,7 @@ def out_of_bag_ensembles(
                 total[out] += weights[out, None] * np.nan_to_num(predicted)
                 count[out] += weights[out, None] * ~np.isnan(predicted)
     predictions = total / np.where(count > 0, count, np.nan)
-    return predict, Residuals(which, np.abs(y - predictions), units.counts)
+    return predict, Residuals(which, np.abs(y - predictions), repeats)
 
 
 def observation_limits(
@@ -192,6 +194,12 @@ def _linear_mean_limits(
             middle = centre[rows, target] + part @ shift[:-1] + shift[-1]
             limits[rows, target] = middle[:, None] + half[:, None] * [-1, 1]
     return limits
+
+
+def _counted(sample: Sample) -> Array:
+    """A row that a weight of 0 keeps out of the fits is no evidence of their errors either."""
+    weights = [w for name, w in sample.row_params.items() if name.endswith("sample_weight")]
+    return np.logical_and.reduce([np.ones(len(sample)), *map(np.ravel, weights)])
 
 
 def _smallest(values: Array, repeats: Array, rank: int) -> Array:

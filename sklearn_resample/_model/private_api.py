@@ -1,5 +1,6 @@
 """Every use of scikit-learn's private API. There is no public way to do these."""
 
+from collections import UserList
 from typing import Any
 
 from sklearn.utils import _safe_indexing
@@ -7,4 +8,6 @@ from sklearn.utils import _safe_indexing
 
 def select_columns(X: Any, columns: Any) -> Any:
     """Select columns exactly as ``ColumnTransformer`` does."""
+    if isinstance(columns, UserList):  # the remainder in scikit-learn 1.6, which warns when read
+        columns = columns.data
     return _safe_indexing(X, columns, axis=1)

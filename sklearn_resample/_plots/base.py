@@ -23,9 +23,14 @@ class Display(ABC):
             except ImportError as error:
                 raise ImportError("Plots need matplotlib: pip install matplotlib.") from error
             _, ax = pyplot.subplots(layout="constrained")
+            ax.figure.set_figheight(max(ax.figure.get_figheight(), self._least_height()))
         self._draw(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+    def _least_height(self) -> float:
+        """Of a new figure, in inches."""
+        return 0.0
 
     @abstractmethod
     def _draw(self, ax: Any) -> None: ...

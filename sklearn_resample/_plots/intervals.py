@@ -12,7 +12,7 @@ from .._checks import check_choice
 from .._typing import Array
 from .base import ResultDisplay, names_of, text
 
-_MOST_IN_FOREST = 40
+_MOST_IN_FOREST, _MOST_ROWS = 40, 150
 _MEASURED = re.compile(r"\s*(-?\d+\.?\d*)\s*(.*)")
 
 
@@ -48,7 +48,7 @@ class IntervalDisplay(ResultDisplay):
         Parameters
         ----------
         kind : {"auto", "forest", "band"}
-            ``"auto"`` draws a band for more than 40 features.
+            ``"auto"`` draws a band for more than 40 features, or 150 elements.
         x : array-like of shape (n_features,), optional
             Positions along the band. By default they are read from names like ``"900 nm"``.
         simultaneous : bool, default=False
@@ -59,10 +59,13 @@ class IntervalDisplay(ResultDisplay):
         labels, level = result._labels(), result._resolve(confidence_level).confidence_level
         if kind == "auto":
             many = labels.shape[1] and labels[_along(labels)].nunique() > _MOST_IN_FOREST
-            kind = "band" if many or x is not None else "forest"
+            kind = "band" if many or len(labels) > _MOST_ROWS or x is not None else "forest"
         name = f"{result.name}, with {100 * level:g}% {'simultaneous ' * simultaneous}interval"
         limits = interval(confidence_level).reshape(-1, 2)
         return cls(labels, result._centre.copy(), limits, name, kind, x).plot(ax)
+
+    def _least_height(self) -> float:
+        return 0.6 + 0.18 * len(self.labels) if self.kind == "forest" else 0.0
 
     def _draw(self, ax: Any) -> None:
         # The open end of a one-sided interval runs to the edge of what is shown.

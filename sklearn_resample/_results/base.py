@@ -165,7 +165,7 @@ class ResampleResult(ABC):
         if method == "max_t":
             t = ratio(self._pivot, self._error)
             return self._shaped(multiplicity.max_t_p_value(self._largest_errors, t, self._df))
-        return self._shaped(multiplicity.adjust(self._p_value(self._options), method))
+        return self._shaped(self._adjusted(method))
 
     def covariance(self) -> Array:
         """Return the covariance matrix of ``estimate.ravel()``.
@@ -257,6 +257,9 @@ class ResampleResult(ABC):
     def _monte_carlo_error(self, options: IntervalOptions) -> tuple[Array, Array, Array]:
         zeros = np.zeros(self._centre.size)
         return zeros, zeros, np.column_stack([zeros, zeros])
+
+    def _adjusted(self, method: str) -> Array:
+        return multiplicity.adjust(self._p_value(self._options), method)
 
     def _more_columns(self, options: IntervalOptions) -> dict[str, Array]:
         return {}

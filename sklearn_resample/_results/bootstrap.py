@@ -16,7 +16,7 @@ from .._statistics.estimate import Estimate
 from .._typing import Array
 from . import intervals
 from .base import IntervalOptions, ResampleResult, ratio
-from .cautions import too_few_resamples, too_few_units
+from .cautions import too_few_for_adjustment, too_few_resamples, too_few_units
 from .out_of_bag import out_of_bag_means
 from .quantiles import Distribution, WeightedDistribution
 from .spread import Spread, error_of_deviation, measure
@@ -103,6 +103,17 @@ class BootstrapResult(ResampleResult):
         shift, squares = self._without_each_unit(2)
         return self._by_unit(np.sqrt(self._draws.factor * np.maximum(squares - shift**2, 0)))
 
+    def _adjusted(self, method: str) -> Array:
+        adjusted = super()._adjusted(method)
+        one_sided = np.zeros(len(adjusted), dtype=bool)
+        if self._options.alternative != "less":
+            one_sided |= ~(self._fits <= 0).any(axis=0)
+        if self._options.alternative != "greater":
+            one_sided |= ~(self._fits >= 0).any(axis=0)
+        if self._options.method != "normal" and not self._exact:
+            too_few_for_adjustment(len(self._fits), adjusted[one_sided], self._options)
+        return adjusted
+
     def _without_each_unit(self, n_moments: int) -> list[Array]:
         scheme = self._source.scheme(len(self._fits))
         powers = np.hstack([self._about_mean() ** (k + 1) for k in range(n_moments)])
@@ -182,7 +193,9 @@ class BootstrapResult(ResampleResult):
         if name == "studentized":
             inner = self._source.inner_errors(self.name, len(self._fits))
             # Where a Lasso coefficient sits at 0, a resample has no standard error of its own.
-            inner = np.where(inner > 1e-8 * self._error, inner, self._error)
+            # If the sample has none, as with a tied median, the others' are on no common scale.
+            known = inner > 1e-8 * self._error
+            inner = np.where(known & known[0], inner, self._error)
             errors = self._distribution(ratio(self._fits - estimate, inner[1:]).clip(-1e300, 1e300))
             return intervals.Pivotal(errors, estimate, inner[0])
         values = self._distribution(self._fits)

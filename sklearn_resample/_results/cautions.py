@@ -27,6 +27,15 @@ def too_few_resamples(n_resamples: int, reach: Array, options: IntervalOptions) 
     )
 
 
+def too_few_for_adjustment(n_resamples: int, clearest: Array, options: IntervalOptions) -> None:
+    """``clearest`` are the adjusted p-values of elements whose replicates all have one sign."""
+    if (clearest > 1 - options.confidence_level).any():
+        warn(
+            f"{n_resamples} resamples are too few for this adjustment: their p-values cannot be "
+            "small enough to survive it. Use method='max_t', or more resamples."
+        )
+
+
 def too_few_units(n_units: int, n_strata: int, of_groups: bool, options: IntervalOptions) -> None:
     df = n_units - n_strata
     # The error rate that the interval would have for the mean of normal data.

@@ -19,6 +19,12 @@ from .fit import Fit
 from .part import Part
 from .statistic import Statistic, as_labelled
 
+_NOT_BY_FEATURE = {
+    **dict.fromkeys(("components_", "means_", "cluster_centers_"), 2),
+    **dict.fromkeys(("weights_", "alpha_", "eigenvalues_", "singular_values_"), 1),
+}
+"""With this many axes, the first is not over the features, even if it is as long."""
+
 
 def check_statistics(statistics: Any) -> dict[str, Any] | None:
     """Return the request as a dict from label to name or callable."""
@@ -144,8 +150,11 @@ def _kinds(part: Part, attribute: str, shape: tuple[int, ...], own: Any) -> tupl
             for k, n in zip(kinds, shape)
         )
     kinds = ["feature" if length == width else "index" for length in shape]
+    if shape and attribute in _NOT_BY_FEATURE and len(shape) == _NOT_BY_FEATURE[attribute]:
+        kinds[0] = "index"
     classes = len(getattr(model, "classes_", ())) if classifier else None
-    if shape and shape[0] == classes and (kinds[0] == "index" or len(shape) > 1):
+    by_class = "class" in attribute or "prior" in attribute
+    if shape and shape[0] == classes and (kinds[0] == "index" or len(shape) > 1 or by_class):
         kinds[0] = "class"
     components = own or family.components(model)
     axis = components.axes.get(attribute) if isinstance(components, Components) else None

@@ -185,8 +185,9 @@ ILL_CONDITIONED = (
 
 def _is_rounding(real: Array, ours: Array, tolerance: float) -> Array:
     """As a constant column's coefficient is. Replicates that all shared it would vouch for it."""
-    tiny = np.abs(real) <= tolerance * np.nanmax(np.abs(real))
-    return tiny & (np.abs(real - ours) > np.abs(real) / 2)
+    size = np.abs(real)
+    tiny = size <= tolerance * np.where(ours == 0, max(1, np.nanmax(size)), np.nanmax(size))
+    return tiny & (np.abs(real - ours) > 1e-3 * size)
 
 
 def _given(data: Any) -> Any:

@@ -18,6 +18,7 @@ from .._alignment.site import MEASURES
 from .._cautions.rare_values import RareValues
 from .._engines.budget import check_memory
 from .._engines.outputs import Outcome
+from .._exceptions import warn
 from .._families import family_of
 from .._model import tree
 from .._model.fitter import Fitter
@@ -103,6 +104,11 @@ class ModelJob:
         self.jumps = any(fit.part(path).family.jumps for path in fit.steps)
         raw = any(s.attribute in _SLOPES and s.path not in self.aligner.columns for s in asked)
         self.rare = RareValues(sample.X, trace.names if raw else None, recipe.units)
+        final = fit.part(self.aligner.final)
+        slopes = any(s.attribute in _SLOPES for s in asked)
+        self.lost_rank = final.family.lost_rank(final.model) if slopes else np.inf
+        if doubt := final.family.doubt(final):
+            warn(doubt)
         self.seconds = recipe.seconds + (perf_counter() - start if calls else 0)
 
     @property
@@ -119,7 +125,12 @@ class ModelJob:
         replicate = Replicate(self.aligner, draw.model, draw.data)
         draw.fit(replicate.fit_model if self.aligner.sites else None)
         replicate.read()
-        self.rare.check(counts)
+        if not self.rare.check(counts) and replicate.lost_rank() > self.lost_rank:
+            warn(
+                "Columns are collinear in the resample, as when it lacks a rare reference level. "
+                "Their coefficients are then not determined, and count as the model gives them, "
+                "which widens and shifts the intervals. Merge rare categories, or drop a column."
+            )
         return Outcome(replicate.values, replicate.defect, draw.model if self.keep else None)
 
     def remedy(self, counts: Array) -> str:
