@@ -218,10 +218,12 @@ def categorical():
             rng = np.random.default_rng(0)
             latent = rng.normal(size=(10**6, 1)) + rng.normal(size=(10**6, n_variables))
             X = pd.DataFrame(np.digitize(latent, [-1.2, -0.4, 0.4, 1.2]))
-            counting, sets = seconds(X.value_counts), np.array_split(range(n_variables), 2)
+            sets = np.array_split(range(n_variables), 2)
             for level in ("multiple_nominal", "ordinal"):
                 model = OVERALS(sets=sets, levels=level, random_state=0)
-                ours = seconds(lambda model=model, X=X: model.fit(X), 3)
+                counting, ours = side_by_side(
+                    partial(seconds, X.value_counts, 1), partial(seconds, partial(model.fit, X), 1)
+                )
                 task = f"OVERALS, {level}, 1,000,000 x {n_variables}; `value_counts`"
                 yield (
                     task,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -33,7 +34,8 @@ class Profiles:
     @classmethod
     def of(cls, table: pd.DataFrame, positions: Iterable[int]) -> Profiles:
         columns = {j: Coded.of(table.columns[j], table.iloc[:, j]) for j in set(positions)}
-        keys, size = np.zeros(len(table), dtype=np.int64), 1
+        few = math.prod(len(coded.labels) + 1 for coded in columns.values()) < 2**31
+        keys, size = np.zeros(len(table), dtype=np.int32 if few else np.int64), 1
         for coded in columns.values():
             radix = len(coded.labels) + 1
             if size * radix >= 2**62:

@@ -30,6 +30,12 @@ class Coded:
     def of(cls, name: Any, column: pd.Series) -> Coded:
         if isinstance(column.dtype, pd.CategoricalDtype):
             return cls(column.cat.codes.to_numpy(), column.cat.categories, column.cat.ordered)
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i":
+            values = column.to_numpy()
+            low, high = int(values.min()), int(values.max())
+            if high - low < 100:  # survey codes need no hashing; a gap is an unused label
+                labels = pd.Index(low + np.arange(high - low + 1))
+                return cls((values - low).astype(np.int8), labels)
         try:
             codes, labels = pd.factorize(column)
         except TypeError as error:
