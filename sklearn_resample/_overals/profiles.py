@@ -35,7 +35,8 @@ class Profiles:
     def of(cls, table: pd.DataFrame, positions: Iterable[int]) -> Profiles:
         columns = {j: Coded.of(table.columns[j], table.iloc[:, j]) for j in set(positions)}
         few = math.prod(len(coded.labels) + 1 for coded in columns.values()) < 2**31
-        keys, size = np.zeros(len(table), dtype=np.int32 if few else np.int64), 1
+        keys: Array = np.zeros(len(table), dtype=np.int32 if few else np.int64)
+        size = 1
         for coded in columns.values():
             radix = len(coded.labels) + 1
             if size * radix >= 2**62:
