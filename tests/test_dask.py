@@ -16,12 +16,13 @@ distributed = pytest.importorskip("distributed", reason="needs the extra 'dask'"
 def client(request):
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(getattr(request, "param", 2), **options) as cluster,
+        distributed.LocalCluster(n_workers=getattr(request, "param", 2), **options) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client
 
 
+@pytest.mark.parametrize("client", [2, 1], indirect=True)
 def test_same_numbers_and_one_scatter(client, linear, monkeypatch):
     scattered, scatter = [], client.scatter
     monkeypatch.setattr(client, "scatter", lambda *a, **k: scattered.append(1) or scatter(*a, **k))

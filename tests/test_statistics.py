@@ -189,8 +189,8 @@ def test_axis_that_is_merely_as_long_as_the_features_is_not_named_for_them(linea
     X, y = linear[0], np.array(list("pqrs") * 10)
     priors = JackknifeEstimator(GaussianNB(), statistics="class_prior_").fit(X, y).summary()
     assert list(priors.index.get_level_values(1)) == list("pqrs")
-    model = JackknifeEstimator(NeighborhoodComponentsAnalysis(max_iter=2), n_blocks=5).fit(X, y)
-    assert model.summary().index.names == ["statistic", "index", "feature"]
+    model = JackknifeEstimator(NeighborhoodComponentsAnalysis(max_iter=2), n_blocks=5)
+    assert model.fit(X, y == "p").summary().index.names == ["statistic", "index", "feature"]
 
 
 def test_training_rows_are_no_default_statistic(linear):

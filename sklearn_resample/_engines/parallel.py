@@ -80,6 +80,8 @@ def _on_dask(
             client.wait_for_workers(1)
 
 
-def _call(work: Callable[[Any], Any], task: Any, threads: int | None) -> Any:
+def _call(work: Any, task: Any, threads: int | None) -> Any:
+    if not callable(work):  # a Dask future: with a single worker, joblib calls this locally
+        return work.client.submit(_call, work, task, threads, pure=False).result()
     with at_most(threads) if threads else nullcontext():
         return work(task)
