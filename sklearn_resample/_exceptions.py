@@ -16,6 +16,10 @@ class ResampleWarning(UserWarning):
     """The result rests on fewer replicates than asked for, or the method may mislead here."""
 
 
+def describe_error(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
 def warn(message: str, category: type[Warning] = ResampleWarning) -> None:
     """Warn at the first line outside this package, however deep the call is."""
     frame, level = inspect.currentframe(), 1

@@ -131,6 +131,16 @@ def take(data: Any, rows: Array) -> Any:
     return data.take(rows) if hasattr(data, "column_names") else data[rows]
 
 
+def copy_rows(data: Any) -> Any:
+    """A copy in the same container, for a model that may overwrite what it is given."""
+    return take(data, np.arange(count_rows(data)))
+
+
+def spread_rows(data: Any, most: int) -> Any:
+    """A copy of up to this many rows, evenly spaced."""
+    return take(data, np.unique(np.linspace(0, count_rows(data) - 1, most).astype(int)))
+
+
 def to_floats(data: Any) -> Array:
     """Return dense data as a float64 matrix, which may share the user's memory."""
     if isinstance(data, pd.DataFrame | pd.Series):

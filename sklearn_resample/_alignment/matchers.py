@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._sample import count_rows, take, to_floats
+from .._sample import copy_rows, spread_rows, to_floats
 from .._typing import Array
 
 Reindex = Callable[[Array], Array] | None
@@ -71,11 +71,10 @@ class Scores(Matcher):
 
     @classmethod
     def on(cls, X: Any, fallback: Matcher) -> Scores:
-        n = count_rows(X)
-        return cls(take(X, np.unique(np.linspace(0, n - 1, min(n, 500)).astype(int))), fallback)
+        return cls(spread_rows(X, 500), fallback)
 
     def coordinates(self, subject: Any, reindex: Reindex) -> Array:
-        scores = to_floats(subject.transform(take(self.X, np.arange(count_rows(self.X)))))
+        scores = to_floats(subject.transform(copy_rows(self.X)))
         return (scores - scores.mean(axis=0)).T
 
 

@@ -13,7 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from .._exceptions import warn
 from .._model import tree
-from .._sample import count_rows, take, to_floats
+from .._sample import copy_rows, spread_rows, to_floats
 from .._typing import Array, Model, Path
 from .columns import ColumnMap, keeps_columns
 from .planning import DECLARE
@@ -34,14 +34,14 @@ def verify_columns(
     model: Model, reference: Model, path: Path, X: Any, columns: ColumnMap | None
 ) -> ColumnMap | None:
     """Pass some rows through both fits, and disown the columns that turn out to be other ones."""
-    rows = np.unique(np.linspace(0, count_rows(X) - 1, _ROWS).astype(int))
+    raw = spread_rows(X, _ROWS)
     try:
         mine, theirs = (
-            _standardised(tree.input_of(root, path, take(X, rows))) for root in (model, reference)
+            _standardised(tree.input_of(root, path, copy_rows(raw))) for root in (model, reference)
         )
     except (TypeError, ValueError):  # not numbers, so there is nothing to correlate
         return columns
-    width, raw = theirs.shape[1], take(X, rows)
+    width = theirs.shape[1]
     source = np.arange(width) if columns is None else columns.source
     if len(source) != width:
         raise ValueError(

@@ -11,7 +11,7 @@ import numpy as np
 from .._exceptions import warn
 from .._families.base import COEFFICIENTS, INTERCEPTS
 from .._model import tree
-from .._sample import Sample, count_rows, take
+from .._sample import Sample, copy_rows
 from .._statistics.axes import class_keys
 from .._statistics.fit import Fit
 from .._statistics.statistic import Statistic, as_labelled
@@ -44,6 +44,7 @@ class Replicate:
         self.defect: Exception | None = None
         self._trace: Trace | None = None
         self._maps: dict[Path, ColumnMap | None] = {}
+        self._recodings: dict[Path, set[Any]] = {}
         self._unmatched: set[Path] = set()
 
     def fit_model(self, model: Model, sample: Sample) -> None:
@@ -127,11 +128,12 @@ class Replicate:
         """The labels of the input columns that hold something else than in the full fit."""
         aligner = self.aligner
         if path in aligner.coded:
-            X, roots = self.fit.sample.X, (aligner.reference, self.fit.model)
-            inputs = (
-                tree.input_of(root, path, take(X, np.arange(count_rows(X)))) for root in roots
-            )
-            return self.fit.part(path).family.recoded(tree.locate(aligner.reference, path), *inputs)
+            if path not in self._recodings:
+                X, roots = self.fit.sample.X, (aligner.reference, self.fit.model)
+                inputs = (tree.input_of(root, path, copy_rows(X)) for root in roots)
+                reference = tree.locate(aligner.reference, path)
+                self._recodings[path] = self.fit.part(path).family.recoded(reference, *inputs)
+            return self._recodings[path]
         if (columns := self._columns(path)) is None:
             return set()
         return {c.name for c, at in zip(aligner.columns.get(path, ()), columns.source) if at < 0}

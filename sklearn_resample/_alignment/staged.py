@@ -9,13 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from typing import Any
 
-import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._model import tree
 from .._model.template import routing_enabled
-from .._sample import Sample, count_rows, indexable, take
+from .._sample import Sample, copy_rows, indexable
 from .._typing import Model, Path
 
 
@@ -41,7 +40,7 @@ class StagedFit:
             return X
         # A step may overwrite what it is given, so it gets a copy if X is needed again.
         again = output or path not in self.sites
-        given = take(indexable("X", X), np.arange(count_rows(X))) if again else X
+        given = copy_rows(indexable("X", X)) if again else X
         transformed = _fit_whole(model, given, y, params, output)
         changed = self._repair(model, path, X, y, params)
         return model.transform(X) if changed and output else transformed

@@ -29,7 +29,7 @@ class RareValues:
             usual = glance[_GLANCE // 2]
             suspects = np.flatnonzero((glance == usual).mean(axis=0) > 0.6)
             values = to_floats(X) if len(suspects) else glance
-            unit_of = units.per_row(np.arange(len(units)))
+            unit_of = units.of_row
             for j in suspects:
                 rows = np.flatnonzero(values[:, j] != usual[j])
                 if 0 < len(np.unique(unit_of[rows])) <= _FEW_UNITS:

@@ -13,7 +13,7 @@ from .._engines.products import working_floats
 from .._exceptions import warn
 from .._results.jackknife import JackknifeResult
 from .._results.out_of_bag import absences, out_of_bag_means
-from .._sample import Sample, count_rows, take, to_floats
+from .._sample import Sample, copy_rows, count_rows, take, to_floats
 from .._schemes.blocks import chunks
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.jackknife import Jackknife
@@ -74,7 +74,7 @@ class KeptFits:
         if model is None:
             return np.full((n_rows, self.n_targets), np.nan)
         try:
-            return to_floats(model.predict(take(X, np.arange(n_rows))))
+            return to_floats(model.predict(copy_rows(X)))
         except ValueError:  # such as a category that this resample lacked; find the rows at fault
             if n_rows == 1:
                 return np.full((1, self.n_targets), np.nan)
@@ -114,7 +114,7 @@ def out_of_bag_ensembles(
 ) -> tuple[Callable[[Any], Array], Residuals]:
     """For each unit, the mean of the fits that lack it: how it predicts, and its errors."""
     units, y = scheme.units, to_floats(sample.y)
-    which, rows = units.per_row(np.arange(len(units))), np.arange(len(y))
+    which, rows = units.of_row, np.arange(len(y))
     repeats = units.counts * _counted(sample)
     if isinstance(fits, LinearFits):
         slopes = out_of_bag_means(scheme, fits.slopes.reshape(len(fits), -1))

@@ -105,13 +105,14 @@ class BootstrapResult(ResampleResult):
 
     def _adjusted(self, method: str) -> Array:
         adjusted = super()._adjusted(method)
+        if self._options.method == "normal" or self._exact:
+            return adjusted
         one_sided = np.zeros(len(adjusted), dtype=bool)
         if self._options.alternative != "less":
             one_sided |= ~(self._fits <= 0).any(axis=0)
         if self._options.alternative != "greater":
             one_sided |= ~(self._fits >= 0).any(axis=0)
-        if self._options.method != "normal" and not self._exact:
-            too_few_for_adjustment(len(self._fits), adjusted[one_sided], self._options)
+        too_few_for_adjustment(len(self._fits), adjusted[one_sided], self._options)
         return adjusted
 
     def _without_each_unit(self, n_moments: int) -> list[Array]:

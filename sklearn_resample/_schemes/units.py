@@ -52,6 +52,11 @@ class Units:
     def noun(self) -> str:
         return "row" if self.groups is None else "group"
 
+    @property
+    def of_row(self) -> Array:
+        """The unit that each row belongs to."""
+        return self.per_row(np.arange(len(self)))
+
     def to_rows(self, times: Any) -> Any:
         """Turn a matrix of how often each unit is taken, dense or sparse, into row counts."""
         if self.groups is None:

@@ -15,7 +15,7 @@ from sklearn.metrics import check_scoring
 from .._checks import check_choice, check_integer, draw_seed
 from .._engines.messages import Tally
 from .._engines.parallel import count_workers, dispatch
-from .._exceptions import ResampleError, warn
+from .._exceptions import ResampleError, describe_error, warn
 from .._model.fitter import Fitter
 from .._model.template import make_template
 from .._sample import Sample
@@ -202,7 +202,7 @@ class _Report:
         self.n_fits += n_fits
         if errors := [result for result in results if isinstance(result, Exception)]:
             what = f"{len(errors)} of the {n_fits} {kind} fits failed"
-            why = f"First, with {type(errors[0]).__name__}: {str(errors[0]).rstrip('.')}."
+            why = f"First, with {describe_error(errors[0]).rstrip('.')}."
             if kind in ("holdout", "leave_one_out") or 2 * len(errors) > n_fits:
                 raise ResampleError(
                     f"{what}. {why} Make the model cope with a part of the rows (an encoder needs "

@@ -59,23 +59,19 @@ class Trials:
         return self._held_out(units.to_rows(halves)[index])
 
     def leave_one_out(self, index: int) -> Predictions:
-        return self._held_out((self.unit_of_row != index).astype(int))
+        return self._held_out((self.fitter.units.of_row != index).astype(int))
 
     def tilt(self, response: str) -> Array:
         """How far the class of the unit left out moves a response, on average over all rows."""
         rows, y = self.fitter.positions, np.asarray(self.fitter.sample.y)
-        labels, by_class = y.reshape(len(y), -1)[:, 0], []
+        labels, unit_of, by_class = y.reshape(len(y), -1)[:, 0], self.fitter.units.of_row, []
         with catching():  # these fits have been made before, and have had their say
             for label in pd.unique(labels):
-                units = self._rng(3, 0).permutation(np.unique(self.unit_of_row[labels == label]))
-                fits = (self.fit((self.unit_of_row != unit).astype(int)) for unit in units[:8])
+                units = self._rng(3, 0).permutation(np.unique(unit_of[labels == label]))
+                fits = (self.fit((unit_of != unit).astype(int)) for unit in units[:8])
                 found = [self.predict(fit, rows).responses[response] for fit in fits]
                 by_class.append(np.mean(found, axis=(0, 1)))
         return np.ptp(by_class, axis=0)
-
-    @cached_property
-    def unit_of_row(self) -> Array:
-        return self.fitter.units.per_row(np.arange(len(self.fitter.units)))
 
     def bootstrap(self, index: int) -> tuple[Predictions, float]:
         """The out-of-bag predictions, and the optimism."""

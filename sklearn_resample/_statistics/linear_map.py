@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.base import is_regressor
 
 from .._model import tree
-from .._sample import count_rows, take, to_floats
+from .._sample import copy_rows, spread_rows, to_floats
 from .._typing import Array
 from .fit import Fit
 from .statistic import Statistic
@@ -54,8 +54,8 @@ def linear_statistics(fit: Fit, X: Any) -> list[Statistic]:
 
 
 def _predicts_linearly(model: Any, X: Any, slope: Array, offset: Array) -> bool:
-    rows = np.unique(np.linspace(0, count_rows(X) - 1, 50).astype(int))
-    actual, probe = to_floats(model.predict(take(X, rows))), take(X, rows)
+    probe = spread_rows(X, 50)
+    actual = to_floats(model.predict(copy_rows(probe)))
     linear = (probe if sparse.issparse(probe) else to_floats(probe)) @ slope.T + offset
     rounding = 1e3 * np.finfo(slope.dtype).eps * (np.abs(offset).max() + np.abs(actual).max())
     return actual.shape == linear.shape and bool(np.abs(actual - linear).max() <= rounding)

@@ -102,10 +102,10 @@ class ModelJob:
         self.starts = _warm_starts(fit, recipe.template)
         self.weighted = all(_is_weighted(s, fit, self.aligner) for s in asked)
         self.jumps = any(fit.part(path).family.jumps for path in fit.steps)
-        raw = any(s.attribute in _SLOPES and s.path not in self.aligner.columns for s in asked)
+        slopes = [s for s in asked if s.attribute in _SLOPES]
+        raw = any(s.path not in self.aligner.columns for s in slopes)
         self.rare = RareValues(sample.X, trace.names if raw else None, recipe.units)
         final = fit.part(self.aligner.final)
-        slopes = any(s.attribute in _SLOPES for s in asked)
         self.lost_rank = final.family.lost_rank(final.model) if slopes else np.inf
         if doubt := final.family.doubt(final):
             warn(doubt)

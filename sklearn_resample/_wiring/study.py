@@ -18,7 +18,7 @@ from .._engines.messages import Message, Tally, catching
 from .._engines.outputs import Failure, Replicates
 from .._engines.parallel import count_workers
 from .._engines.refit import Refitter, refit
-from .._exceptions import ResampleError, warn
+from .._exceptions import ResampleError, describe_error, warn
 from .._schemes.blocks import Scheme
 from .._typing import Array
 from .kernel_job import ILL_CONDITIONED, KernelChain, NoKernel
@@ -104,7 +104,9 @@ class Study:
                 f"{len(failures)} of the {n_fits} further fits for {purpose} failed. Use another "
                 f"method. First, {first}"
             ) from cause
-        described = tuple((f.index, scheme.describe(f.index), _text(f.error)) for f in failures)
+        described = tuple(
+            (f.index, scheme.describe(f.index), describe_error(f.error)) for f in failures
+        )
         return Record(n_fits, replicates.values, described, replicates.kept, replicates.n_refitted)
 
     def check_enough(self, name: str, n_valid: Array, n_total: float, share: Any = None) -> None:
@@ -191,7 +193,9 @@ class Study:
             return
         first = failures[0]
         ((counts, _),) = scheme.block(np.array([first.index]))
-        text = f"{scheme.describe(first.index)} failed with {_text(first.error).rstrip('.')}."
+        text = (
+            f"{scheme.describe(first.index)} failed with {describe_error(first.error).rstrip('.')}."
+        )
         entry[2:] = text + self.job.remedy(counts), first.error
         if self.settings.on_error == "raise":
             if (
@@ -204,10 +208,6 @@ class Study:
             raise ResampleError(
                 f"The fit of {entry[2]}{needed} Set on_error='warn' to leave such ones out."
             ) from first.error
-
-
-def _text(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"
 
 
 @contextmanager
