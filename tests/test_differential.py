@@ -757,9 +757,16 @@ def test_step_beside_components_keeps_its_fit_transform():
     check_bootstrap(pipe(make_union(PCA(2), CrossFitted()), Ridge()))
 
 
-def test_aligned_step_passes_on_what_its_fit_transform_gave():
-    rough = PCA(2, svd_solver="randomized", iterated_power=0, n_oversamples=1, **SEED)
-    check_bootstrap(pipe(rough, Ridge()))
+@pytest.mark.parametrize(
+    "step",
+    [
+        PCA(2, svd_solver="randomized", iterated_power=0, n_oversamples=1, **SEED),
+        decomposition.DictionaryLearning(2, max_iter=2, **SEED),
+    ],
+    ids=["randomized_pca", "dictionary"],
+)
+def test_aligned_step_passes_on_what_its_fit_transform_gave(step):
+    check_bootstrap(pipe(step, Ridge()))
 
 
 def test_ensemble_of_pipelines():
