@@ -1,24 +1,30 @@
 """Jackknife and bootstrap error bars for any scikit-learn model."""
 
 from ._components import Components
+from ._estimators.bootstrap_estimator import BootstrapEstimator
+from ._estimators.functions import bootstrap, jackknife
+from ._estimators.jackknife_estimator import JackknifeEstimator
 from ._exceptions import ResampleError, ResampleWarning
-from ._fronts.bootstrap_estimator import BootstrapEstimator
-from ._fronts.functions import bootstrap, jackknife
-from ._fronts.jackknife_estimator import JackknifeEstimator
 from ._overals.estimator import OVERALS, HomogeneityAnalysis
-from ._results.base import ResampleResult
+from ._results.public import BootstrapResult, DeltaResult, JackknifeResult, ResampleResult
+from ._storage.format1 import register_old_names as _register_old_names
 
 __version__ = "0.1.0"
 
 __all__ = [
     "OVERALS",
     "BootstrapEstimator",
+    "BootstrapResult",
     "Components",
+    "DeltaResult",
     "HomogeneityAnalysis",
     "JackknifeEstimator",
+    "JackknifeResult",
     "ResampleError",
     "ResampleResult",
     "ResampleWarning",
     "bootstrap",
     "jackknife",
 ]
+
+_register_old_names()

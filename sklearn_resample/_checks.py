@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ._typing import Array
+from ._typing import Array, Data, Seed
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 
@@ -35,7 +35,7 @@ def check_level(value: Any) -> None:
         )
 
 
-def check_counts(counts: Any) -> Array:
+def check_counts(counts: Data) -> Array:
     """Return frequencies of any shape as integers."""
     try:
         values = np.asarray(counts, dtype=float)
@@ -53,7 +53,7 @@ def check_counts(counts: Any) -> Array:
     return values.astype(np.int64)
 
 
-def draw_seed(random_state: Any) -> int:
+def draw_seed(random_state: Seed) -> int:
     """Reduce any form of ``random_state`` to the one integer that all randomness comes from."""
     top = np.iinfo(np.int32).max
     if isinstance(random_state, np.random.Generator):

@@ -7,10 +7,12 @@ from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral
 
 from ._checks import check_choice
+from ._storage.state import public
 
 MODES = ("sign", "permutation", "procrustes")
 
 
+@public()
 @dataclass(frozen=True)
 class Components:
     """Declare which fitted attributes have one entry a component, so that they can be aligned.
@@ -59,7 +61,7 @@ class Components:
                 )
         if not self.axes or len(self.axes) < len(self.signed) + len(self.unsigned):
             raise ValueError("Declare at least one attribute, each as either signed or unsigned.")
-        if not self._allows(self.align):
+        if not allows(self, self.align):
             raise ValueError(
                 f"align={self.align!r} needs a signed attribute. Declare one, or use "
                 "align='permutation'."
@@ -72,8 +74,9 @@ class Components:
         """The component axis of every declared attribute."""
         return {**self.signed, **self.unsigned}
 
-    def _allows(self, mode: str) -> bool:
-        return mode == "permutation" or bool(self.signed)
+
+def allows(components: Components, mode: str) -> bool:
+    return mode == "permutation" or bool(components.signed)
 
 
 @dataclass(frozen=True)

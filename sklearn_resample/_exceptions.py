@@ -5,13 +5,17 @@ import inspect
 import os
 import warnings
 
+from ._storage.state import public
+
 _OURS = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 
 
+@public()
 class ResampleError(ValueError, RuntimeError):
     """A resample could not be fitted, or too few could. The cause is in ``__cause__``."""
 
 
+@public()
 class ResampleWarning(UserWarning):
     """The result rests on fewer replicates than asked for, or the method may mislead here."""
 

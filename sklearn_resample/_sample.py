@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._typing import Array
+from ._storage.state import stored
+from ._typing import Array, Data
 
 
+@stored("sample")
 @dataclass(frozen=True)
 class Sample:
     """Arrays whose rows belong together, with the fit parameters that go with them."""
@@ -70,6 +72,23 @@ class Sample:
             self.other_params,
         )
 
+    def with_target(self, y: Data) -> Sample:
+        """With other values for the last array, in the container and with the labels that it has."""
+        *others, old = self.arrays
+        if isinstance(y, np.ndarray):
+            y = y.reshape(np.shape(old))
+        if isinstance(old, pd.DataFrame):
+            y = pd.DataFrame(getattr(y, "values", y), old.index, old.columns)
+        elif isinstance(old, pd.Series):
+            y = pd.Series(getattr(y, "array", y), old.index, name=old.name)
+        return replace(self, arrays=(*others, y))
+
+    def weighted(self, factors: Mapping[str, Array]) -> Sample:
+        """With the weights of these names multiplied, or made where there were none."""
+        params = self.params
+        weights = {k: f * np.asarray(params.get(k, 1.0), dtype=float) for k, f in factors.items()}
+        return replace(self, row_params={**self.row_params, **weights})
+
     def copy(self) -> Sample:
         return self.take(np.arange(len(self)))
 
@@ -77,7 +96,7 @@ class Sample:
         return identical_rows([*self.arrays, *self.row_params.values()])
 
 
-def indexable(name: str, data: Any) -> Any:
+def indexable(name: str, data: Data) -> Any:
     """Return the data in a container that ``take`` knows, converting only where it must."""
     if sparse.issparse(data):
         return data.tocsr()
@@ -100,11 +119,11 @@ def indexable(name: str, data: Any) -> Any:
     return array
 
 
-def is_polars(data: Any) -> bool:
+def is_polars(data: Data) -> bool:
     return type(data).__module__.startswith("polars.")
 
 
-def count_rows(data: Any) -> int:
+def count_rows(data: Data) -> int:
     return data.shape[0] if hasattr(data, "shape") else len(data)
 
 
@@ -116,7 +135,7 @@ def check_length(name: str, length: int, n_rows: int) -> None:
         )
 
 
-def take(data: Any, rows: Array) -> Any:
+def take(data: Data, rows: Array) -> Any:
     if data is None:
         return None
     if isinstance(data, np.ndarray):
@@ -131,17 +150,17 @@ def take(data: Any, rows: Array) -> Any:
     return data.take(rows) if hasattr(data, "column_names") else data[rows]
 
 
-def copy_rows(data: Any) -> Any:
+def copy_rows(data: Data) -> Any:
     """A copy in the same container, for a model that may overwrite what it is given."""
     return take(data, np.arange(count_rows(data)))
 
 
-def spread_rows(data: Any, most: int) -> Any:
+def spread_rows(data: Data, most: int) -> Any:
     """A copy of up to this many rows, evenly spaced."""
     return take(data, np.unique(np.linspace(0, count_rows(data) - 1, most).astype(int)))
 
 
-def to_floats(data: Any) -> Array:
+def to_floats(data: Data) -> Array:
     """Return dense data as a float64 matrix, which may share the user's memory."""
     if isinstance(data, pd.DataFrame | pd.Series):
         data = data.to_numpy(dtype=float, na_value=np.nan)
@@ -149,7 +168,7 @@ def to_floats(data: Any) -> Array:
     return values.reshape(len(values), -1)
 
 
-def column_names(data: Any) -> list[Any] | None:
+def column_names(data: Data) -> list[Any] | None:
     if hasattr(data, "column_names"):
         return list(data.column_names)
     if hasattr(data, "columns"):
@@ -179,7 +198,7 @@ def identical_rows(arrays: Sequence[Any]) -> Array:
     return pd.factorize(first)[0]
 
 
-def _columns(data: Any) -> Iterator[Any]:
+def _columns(data: Data) -> Iterator[Any]:
     if data is None:
         return
     if sparse.issparse(data):
@@ -211,3 +230,10 @@ def _is_per_row(name: str, value: Any, n_rows: int) -> bool:
     if length is not None and name.endswith("sample_weight"):
         check_length(name, length, n_rows)
     return length == n_rows
+
+
+def has_rows(value: Any, n_rows: int) -> bool:
+    """Whether the value is an array-like with this many rows."""
+    if isinstance(value, list | tuple):
+        return len(value) == n_rows
+    return not isinstance(value, type) and tuple(getattr(value, "shape", ()))[:1] == (n_rows,)

@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 
 import sklearn_resample as package
 from sklearn_resample import multinomial
-from sklearn_resample._results.base import FORMAT_VERSION
+from sklearn_resample._storage.state import FORMAT_VERSION
 from sklearn_resample.datasets import load_teachers
 from sklearn_resample.model_selection import pls_press
 

@@ -25,7 +25,7 @@ from sklearn_resample import (
     bootstrap,
     jackknife,
 )
-from sklearn_resample._engines import budget
+from sklearn_resample._run import budget
 
 BACKENDS = ["loky", "threading", "multiprocessing"]
 

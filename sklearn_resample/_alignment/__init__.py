@@ -1,1 +1,1 @@
-"""Stage 4: making a replicate's components, columns and classes those of the full fit."""
+"""Making a replicate's components, columns and classes those of the full fit."""

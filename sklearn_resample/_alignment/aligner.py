@@ -1,91 +1,142 @@
-"""What a worker needs to know of the full fit: its labels and axes, and seldom the fit itself."""
+"""Aligning the components of one step, for one fit or for a block of them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.preprocessing import PolynomialFeatures
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
-from .._model import tree
-from .._statistics.axes import class_keys
-from .._statistics.estimate import Estimate
-from .._statistics.fit import Fit
-from .._statistics.statistic import Statistic
-from .._typing import Model, Path
-from .columns import Trace, keeps_columns
-from .planning import depends, plan_sites
-from .probe import is_opaque
+from .._components import Components
+from .._families.base import Step
+from .._families.matchers import Matcher, Reindex, Scores, is_block
+from .._typing import Array, Path
+
+MEASURES = ("reflected", "match", "swapped", "ambiguous", "drift")
+_HALF_RIGHT_ANGLE = np.sqrt(0.5)
 
 
+@dataclass(frozen=True)
 class Aligner:
-    def __init__(
-        self,
-        reference: Fit,
-        trace: Trace,
-        statistics: Sequence[Statistic],
-        estimates: Mapping[str, Estimate],
-        align: Any,
-        keep: bool,
-        class_remedy: str,
-    ) -> None:
-        self.statistics, self.estimates, self.class_remedy = statistics, estimates, class_remedy
-        self.sites, self.final = plan_sites(reference, align, statistics, keep), reference.steps[-1]
-        self.relies_on = {s.name: self._sites_behind(s, reference) for s in statistics}
+    """Aligns the components of one step with the full fit's."""
 
-        # The columns that reach each part that is read, wherever a resample could change them.
-        paths = {s.path for s in statistics if s.path is not None} | {s.path for s in self.sites}
-        calls = any(s.function is not None and not s.hidden for s in statistics)
-        watched = paths | {self.final} if calls else paths
-        self.columns = {p: trace.into(p) for p in watched if _may_change(reference.model, p)}
-        self.names, self.baselines = trace.names, trace.baselines
-        self.opaque = {p for p in paths if align is not None and self._behind_opaque(reference, p)}
-        self.coded = {
-            p
-            for p in paths
-            if reference.part(p).family.categorical and tree.upstream(reference.model, p)
-        }
-        self.reference = reference.model if self.opaque or self.coded else None
+    path: Path
+    kind: type
+    on_analysis: bool
+    """Whether the components are the family's own working, rather than the model's attributes."""
+    components: Components
+    mode: str
+    matcher: Matcher
+    declared: bool
+    """Whether the user declared the components, rather than a family."""
+    watched: bool
+    """Whether a statistic that the user asked for depends on the alignment."""
 
-        self.classes = classes_of(reference.part(self.final).model)
-        self.class_keys = {
-            s.name: class_keys(
-                reference.part(s.path), estimates[s.name].value.shape[s.kinds.index("class")]
-            )
-            for s in statistics
-            if s.path is not None and "class" in s.kinds
-        }
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return ("alignment", self.path, self.on_analysis)
 
-    def _sites_behind(self, statistic: Statistic, fit: Fit) -> set[Path]:
-        return {
-            site.path
-            for site in self.sites
-            if depends(statistic, site.path, site.on_analysis, site.components, fit)
-        }
+    @property
+    def size(self) -> int:
+        return len(self.matcher.reference)
 
-    def _behind_opaque(self, fit: Fit, path: Path) -> bool:
-        declared = {site.path for site in self.sites}
-        return any(
-            where not in declared and is_opaque(part)
-            for top, step in tree.upstream(fit.model, path)
-            for where, part in tree.parts(step, top)
-        )
+    def fits(self, step: Step) -> bool:
+        """A search may choose another kind of model for the step."""
+        return isinstance(step.model, self.kind)
+
+    def align(self, step: Step, reindex: Reindex = None) -> Array | None:
+        """Transform the step in place. Return the ``MEASURES`` of each component.
+
+        Return None, and change nothing, if the components cannot be put in correspondence.
+        """
+        subject = step.analysis if self.on_analysis else step.model
+        matcher = self.matcher
+        if reindex is not None and isinstance(matcher, Scores):
+            matcher = matcher.fallback
+        coordinates = matcher.coordinates(subject, reindex)
+        if coordinates.shape[-2] != self.size and self.mode != "sign":
+            return None
+        block = is_block(subject)
+        coordinates = np.where(np.isfinite(coordinates), coordinates, 0)
+        coordinates = coordinates if block else coordinates[None]
+        before = matcher.similarity(coordinates)
+        if self.mode == "procrustes":
+            left, _, right = np.linalg.svd(coordinates @ matcher.reference.T)
+            mixing = left @ right
+            after = matcher.similarity(mixing.swapaxes(1, 2) @ coordinates)
+            reflected = np.diagonal(before, 0, 1, 2) < 0
+        else:
+            mixing, reflected = self._order_and_signs(before)
+            after = mixing.swapaxes(1, 2) @ before
+        holder = subject if self.on_analysis else step.family.alignment.holder(subject)
+        self._apply(holder, mixing, block, {} if self.on_analysis else step.before_alignment)
+        step.family.alignment.finish(step, matcher)
+        measures = self._measure(before, after, reflected, matcher.baseline)
+        return measures if block else measures[0]
+
+    def _order_and_signs(self, similarity: Array) -> tuple[Array, Array]:
+        """For each fit, the matrix whose column j makes aligned component j, and the flips."""
+        n, k, _ = similarity.shape
+        signed, mixing = bool(self.components.signed), np.eye(k)[None].repeat(n, axis=0)
+        if self.mode == "permutation":
+            for fit, gain in enumerate(np.abs(similarity) if signed else similarity):
+                mixing[fit] = mixing[fit][:, linear_sum_assignment(gain.T, maximize=True)[1]]
+            similarity = mixing.swapaxes(1, 2) @ similarity
+        reflected = (similarity.diagonal(0, 1, 2) < 0) & signed
+        mixing[:, :, : self.size] *= (1 - 2 * reflected)[:, None, :]
+        return mixing, reflected
+
+    def _apply(self, subject: Any, mixing: Array, block: bool, saved: dict[str, Any]) -> None:
+        components = self.components
+        if not block and (mixing[0].diagonal() == 1).all():
+            return
+        moved = components.signed if self.mode == "sign" else components.axes
+        # All are read before any is written, in case one is computed from another.
+        saved.update({name: getattr(subject, name) for name in moved if hasattr(subject, name)})
+        for name, value in saved.items():
+            axis = components.axes[name]
+            axis += block if axis >= 0 else 0
+            if name in components.signed:
+                setattr(subject, name, _mix(value, axis, mixing))
+            elif name in getattr(components, "roots", ()):
+                setattr(subject, name, np.sqrt(_mix(value**2, axis, mixing**2)))
+            else:
+                setattr(subject, name, _mix(value, axis, mixing**2))
+        for name in getattr(components, "labels", ()):
+            if hasattr(subject, name):
+                old = getattr(subject, name)
+                setattr(subject, name, mixing[0].argmax(axis=1).astype(old.dtype)[old])
+
+    def _measure(self, before: Array, after: Array, reflected: Array, baseline: Array) -> Array:
+        shared = reflected.shape[1]
+        own, match = np.arange(shared), after.diagonal(0, 1, 2)
+        drift = np.abs(after[:, :shared, :shared] - baseline[:shared, :shared])
+        drift[:, own, own] = 0
+        if self.components.signed:
+            before, after = np.abs(before), np.abs(after)
+        measures = np.full((len(before), len(MEASURES), self.size), np.nan)
+        found = measures[:, :, :shared].swapaxes(0, 1)
+        found[0], found[1] = reflected, np.maximum(match, 0)
+        found[2] = before.argmax(axis=1)[:, :shared] != own
+        found[3] = (after.argmax(axis=1)[:, :shared] != own) | (match < _HALF_RIGHT_ANGLE)
+        found[4] = drift.max(axis=2)
+        return measures
 
 
-def _may_change(root: Model, path: Path) -> bool:
-    searched = any(tree.is_search(part) for part in (root, *_parents(root, path)))
-    steps = (step for _, step in tree.upstream(root, path))
-    return (searched and bool(path)) or not all(
-        keeps_columns(step) or isinstance(step, PolynomialFeatures) for step in steps
-    )
-
-
-def _parents(root: Model, path: Path) -> list[Model]:
-    """The parts above a path, searches among them not yet unwrapped."""
-    return [tree.children(tree.locate(root, path[:i]))[path[i]] for i in range(len(path) - 1)]
-
-
-def classes_of(model: Model) -> list[Any] | None:
-    classes = getattr(model, "classes_", None)
-    return classes.tolist() if isinstance(classes, np.ndarray) else None
+def _mix(value: Any, axis: int, mixing: Array) -> Any:
+    """Combine the leading entries along an axis. LDA keeps more, or fewer, than are matched."""
+    array = np.asarray(value).swapaxes(axis, -1)
+    n, k, _ = mixing.shape
+    rows = array.reshape(n, -1, array.shape[-1])
+    shared = min(k, rows.shape[-1])
+    mixed = rows.astype(rows.dtype if rows.dtype.kind == "f" else float)
+    mixed[:, :, :shared] = rows[:, :, :shared] @ mixing[:, :shared, :shared]
+    if shared < k:
+        unknown = np.abs(mixing[:, shared:, :shared]).sum(axis=1, keepdims=True) > 0
+        mixed = np.where(unknown, np.nan, mixed)
+    mixed = np.ascontiguousarray(mixed.reshape(array.shape).swapaxes(axis, -1))
+    if isinstance(value, pd.DataFrame):
+        return pd.DataFrame(mixed, value.index, value.columns)
+    return pd.Series(mixed, value.index) if isinstance(value, pd.Series) else mixed

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +13,10 @@ from sklearn.compose import ColumnTransformer
 from sklearn.feature_selection import RFE
 from sklearn.pipeline import FeatureUnion, Pipeline
 
+from .._families.matchers import ColumnMap
 from .._model import tree
 from .._model.private_api import select_columns
-from .._typing import Array, Model, Path
+from .._typing import Model, Path
 
 
 class Column(NamedTuple):
@@ -31,23 +31,8 @@ Columns = list[Column] | None
 """None after a step that does not name its output."""
 
 
-@dataclass(frozen=True)
-class ColumnMap:
-    """Where each of the full fit's columns is in a replicate."""
-
-    source: Array
-    """-1 where it is not."""
-    dropped: Array
-    """Whether a selector removed it, so that its coefficient is 0."""
-
-    def apply(self, values: Array, axis: int, fill: Any) -> Array:
-        values = np.moveaxis(values, axis, -1)
-        padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
-        return np.moveaxis(np.where(self.source < 0, fill, padded[..., self.source]), -1, axis)
-
-
 class Trace:
-    """The columns that reach each part of a model, which need be fitted only as far as asked."""
+    """The columns that reach each step of a model, which need be fitted only as far as asked."""
 
     def __init__(self, root: Model, names: Sequence[Any] | None) -> None:
         self.root, self.names = root, names
@@ -101,6 +86,8 @@ class Trace:
         if isinstance(step, Pipeline):
             steps = list(tree.children(step))
             return self._out_of((*path, steps[-1])) if steps else self._into(path)
+        if tree.is_sampler(step):
+            return self._into(path)
         columns = self.into(path)
         if isinstance(step, ColumnTransformer | FeatureUnion):
             return self._joined(path, step)
@@ -124,20 +111,20 @@ class Trace:
         joined: list[Column] = []
         named = tree.children(union)
         entries = getattr(union, "transformers_", None) or union.transformer_list
-        for name, part, *key in entries:
+        for name, step, *key in entries:
             if name in named:
                 columns = self._out_of((*path, name))
                 if columns is None and key:
                     span = union.output_indices_[name]
                     columns = _positional(span.stop - span.start, self.into((*path, name)))
-            elif isinstance(part, str) and part == "passthrough":
+            elif isinstance(step, str) and step == "passthrough":
                 columns = self._selected(path, key[0]) if key else self.into(path)
             else:
                 continue
             if columns is None:
                 return None
-            prefix = f"{name}__" if union.verbose_feature_names_out else ""
-            joined += [column._replace(name=prefix + column.name) for column in columns]
+            style = union.verbose_feature_names_out
+            joined += [c._replace(name=_prefixed(style, name, c.name)) for c in columns]
         return joined
 
     def _ordinal(self, path: Path, encoder: Model, j: int, column: Column) -> Column:
@@ -168,6 +155,13 @@ def keeps_columns(step: Model) -> bool:
         return step.func is None or step.feature_names_out == "one-to-one"
     encoders = preprocessing.OrdinalEncoder | preprocessing.TargetEncoder
     return isinstance(step, OneToOneFeatureMixin) and not isinstance(step, encoders)
+
+
+def _prefixed(style: bool | str | Callable[[str, str], str], step: str, name: str) -> str:
+    """A column's name, by the union's ``verbose_feature_names_out``."""
+    if isinstance(style, str):
+        return style.format(transformer_name=step, feature_name=name)
+    return style(step, name) if callable(style) else f"{step}__{name}" if style else name
 
 
 def _derived(step: Model, columns: list[Column], names: Any) -> Columns:

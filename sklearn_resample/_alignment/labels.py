@@ -8,15 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._families.matchers import ColumnMap
 from .._typing import Array
-from .columns import ColumnMap
-
-
-def by_keys(mine: Sequence[Any], wanted: Sequence[Any]) -> ColumnMap:
-    places = {key: place for place, key in enumerate(mine)}
-    return ColumnMap(
-        np.array([places.get(k, -1) for k in wanted], int), np.zeros(len(wanted), bool)
-    )
 
 
 def by_labels(

@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import TargetEncoder
 
 from .._checks import check_choice
-from .._components import MODES, Components
+from .._components import MODES, Components, allows
 from .._exceptions import warn
+from .._families.base import Step
+from .._families.matchers import Directions, Matcher, Scores
 from .._model import tree
-from .._statistics.fit import Fit
-from .._statistics.part import Part
+from .._statistics.fitted_model import FittedModel
 from .._statistics.statistic import Statistic
 from .._typing import Path
-from .matchers import Directions, Matcher, Scores
-from .site import Site
+from .aligner import Aligner
 
 DECLARE = (
     "Declare its components with sklearn_resample.Components, as the class attribute "
@@ -33,54 +32,58 @@ def check_align(align: Any) -> None:
         check_choice("align", align, ("auto", *MODES, None))
 
 
-def plan_sites(fit: Fit, align: Any, statistics: Sequence[Statistic], keep: bool) -> list[Site]:
-    """The sites on which anything that is kept depends. The others are not worth their time."""
+def plan_aligners(
+    fit: FittedModel, align: Any, statistics: Sequence[Statistic], keep: bool
+) -> list[Aligner]:
+    """The aligners on which anything that is kept depends. The others are not worth their time."""
     if align is None:
         return []
     found = list(_declarations(fit, align))
     explicit = align if isinstance(align, str) and align != "auto" else None
-    if explicit and not any(declared._allows(explicit) for *_, declared, _ in found):
-        name = type(fit.part(tree.final_path(fit.model)).model).__name__
+    if explicit and not any(allows(declared, explicit) for *_, declared, _ in found):
+        name = type(fit.step(tree.final_path(fit.model)).model).__name__
         if found:
             raise ValueError(
                 f"align={explicit!r} does not suit {name}, whose components have no sign. Use "
                 "align='permutation' or 'auto'."
             )
         raise ValueError(f"align={explicit!r}, but {name} has no known components. {DECLARE}")
-    sites = []
+    aligners = []
     for path, on_analysis, declared, own in found:
         users = [s for s in statistics if depends(s, path, on_analysis, declared, fit)]
         if users or (keep and not on_analysis):
-            mode = explicit if explicit and declared._allows(explicit) else declared.align
-            part = fit.part(path)
+            mode = explicit if explicit and allows(declared, explicit) else declared.align
+            step = fit.step(path)
             matcher = (
-                part.family.matcher(part, on_analysis)
+                step.family.alignment.matcher(step, on_analysis)
                 if own
-                else _declared_matcher(part, declared, mode)
+                else _declared_matcher(step, declared, mode)
             )
             watched = any(not statistic.hidden for statistic in users)
-            kind = type(part.model)
-            sites.append(Site(path, kind, on_analysis, declared, mode, matcher, watched))
+            kind = type(step.model)
+            aligners.append(
+                Aligner(path, kind, on_analysis, declared, mode, matcher, not own, watched)
+            )
             _check_not_beside_encoder(fit, path)
             if mode == "procrustes" and not on_analysis:
                 _check_rotation_is_harmless(fit, path)
-    return sites
+    return aligners
 
 
-def _declarations(fit: Fit, align: Any) -> Iterator[tuple[Path, bool, Components, bool]]:
+def _declarations(fit: FittedModel, align: Any) -> Iterator[tuple[Path, bool, Components, bool]]:
     """Each path with components; whether they are an analysis; and whether they are a family's."""
     placed = not isinstance(align, Components)
     for path, model in tree.parts(fit.model):
         if isinstance(model, Pipeline | FrozenEstimator):
             continue
-        family, declared = fit.part(path).family, fit.declared(path)
+        family, declared = fit.step(path).family, fit.declared(path)
         placed |= declared is align
         if declared is not None:
             yield path, False, _checked(declared, model), False
-        elif (known := family.components(model)) is not None:
+        elif (known := family.alignment.components(model)) is not None:
             yield path, False, known, True
-        if family.analysis_components is not None:
-            yield path, True, family.analysis_components, True
+        if family.alignment.analysis_components is not None:
+            yield path, True, family.alignment.analysis_components, True
     if not placed:
         raise ValueError(f"No fitted step has all the attributes in align: {list(align.axes)}.")
 
@@ -106,53 +109,55 @@ def _checked(declared: Any, model: Any) -> Components:
     return declared
 
 
-def _declared_matcher(part: Part, declared: Components, mode: str) -> Matcher:
+def _declared_matcher(step: Step, declared: Components, mode: str) -> Matcher:
     name = declared.match or next(iter(declared.axes))
-    by_attribute = Directions(name, declared.axes[name]).anchored(part.model)
-    if declared.match is None and mode != "procrustes" and hasattr(part.model, "transform"):
-        by_scores = Scores.on(part.data.given, by_attribute).anchored(part.model)
+    by_attribute = Directions(name, declared.axes[name]).anchored(step.model)
+    if declared.match is None and mode != "procrustes" and hasattr(step.model, "transform"):
+        by_scores = Scores.on(step.data.given, by_attribute).anchored(step.model)
         if len(by_scores.reference) == len(by_attribute.reference):
             return by_scores
     return by_attribute
 
 
 def depends(
-    statistic: Statistic, path: Path, on_analysis: bool, declared: Components, fit: Fit
+    statistic: Statistic, path: Path, on_analysis: bool, declared: Components, fit: FittedModel
 ) -> bool:
     if statistic.function is not None:
         return not statistic.hidden and not on_analysis
     if statistic.path is None:
         return False
     if statistic.path == path:
-        family = fit.part(path).family
-        analysed = family.analysis_components is not None and statistic.attribute in family.derived
+        family = fit.step(path).family
+        analysed = (
+            family.alignment.analysis_components is not None
+            and statistic.attribute in family.statistics.derived
+        )
         moves = "component" in statistic.kinds or statistic.attribute in declared.axes
-        return analysed == on_analysis and (moves or family.all_move)
+        return analysed == on_analysis and (moves or family.alignment.all_move)
     before = (step for step, _ in tree.upstream(fit.model, statistic.path))
     return not on_analysis and any(path[: len(step)] == step for step in before)
 
 
-def _check_rotation_is_harmless(fit: Fit, path: Path) -> None:
-    place = next(i for i, step in enumerate([*fit.steps, ()]) if path[: len(step)] == step)
-    later = [fit.part(step) for step in fit.steps[place + 1 :]]
-    # Whitened scores are rescaled as well as rotated, which only least squares ignores.
-    whitened = getattr(fit.part(path).model, "whiten", False)
-    for part in later:
-        alpha = getattr(part.model, "alpha", 1)
-        penalised = not isinstance(part.model, LinearRegression) and np.any(alpha)
-        if not part.family.ignores_rotation(part.model) or (whitened and penalised):
+def _check_rotation_is_harmless(fit: FittedModel, path: Path) -> None:
+    place = next(i for i, step in enumerate([*fit.chain, ()]) if path[: len(step)] == step)
+    later = [fit.step(step) for step in fit.chain[place + 1 :]]
+    source = fit.step(path)
+    for step in later:
+        if not step.family.alignment.ignores_rotation(
+            step.model, source.family.alignment.rescales(source.model)
+        ):
             warn(
-                f"{type(part.model).__name__} is fitted to components that were rotated towards "
+                f"{type(step.model).__name__} is fitted to components that were rotated towards "
                 "the full fit's, and rotation changes it. Its replicates, predictions included, "
                 "leave out the uncertainty of the axes. For predictions, set align=None."
             )
             return
 
 
-def _check_not_beside_encoder(fit: Fit, path: Path) -> None:
+def _check_not_beside_encoder(fit: FittedModel, path: Path) -> None:
     for depth in range(len(path)):
-        parent = fit.part(path[:depth]).model
-        encoders = any(isinstance(part, TargetEncoder) for part in tree.walk(parent))
+        parent = fit.step(path[:depth]).model
+        encoders = any(isinstance(step, TargetEncoder) for step in tree.walk(parent))
         if encoders and not isinstance(parent, Pipeline):
             raise ValueError(
                 f"'{'__'.join(path)}' cannot be aligned in the same {type(parent).__name__} as a "

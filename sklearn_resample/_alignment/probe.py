@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.preprocessing import FunctionTransformer
 
 from .._exceptions import warn
+from .._families.matchers import ColumnMap
 from .._model import tree
 from .._sample import copy_rows, spread_rows, to_floats
-from .._typing import Array, Model, Path
-from .columns import ColumnMap, keeps_columns
+from .._typing import Array, Data, Model, Path
+from .columns import keeps_columns
 from .planning import DECLARE
 
 _ROWS = 200
@@ -31,7 +30,7 @@ def is_opaque(step: Model) -> bool:
 
 
 def verify_columns(
-    model: Model, reference: Model, path: Path, X: Any, columns: ColumnMap | None
+    model: Model, reference: Model, path: Path, X: Data, columns: ColumnMap | None
 ) -> ColumnMap | None:
     """Pass some rows through both fits, and disown the columns that turn out to be other ones."""
     raw = spread_rows(X, _ROWS)
@@ -71,45 +70,7 @@ def verify_columns(
     return ColumnMap(source, np.zeros(width, bool) if columns is None else columns.dropped)
 
 
-def looks_reflected(estimate: Array, replicates: Array) -> bool:
-    """Whether a row, column or element keeps its line from fit to fit, but not its direction."""
-    replicates = replicates[:: max(1, len(replicates) // 500)]
-    # A last axis of length 1 lets each element be a line of its own.
-    estimate, replicates = estimate[..., None], replicates[..., None]
-    for axis in range(estimate.ndim):
-        lengths = np.sqrt((estimate**2).sum(axis=axis) * (replicates**2).sum(axis=axis + 1))
-        along = (replicates * estimate).sum(axis=axis + 1) / np.where(lengths > 0, lengths, np.nan)
-        size = np.sqrt((replicates**2).sum(axis=axis + 1))
-        # Noise about 0 also changes direction, but passes through small values on the way.
-        steady = np.quantile(size, 0.05, axis=0) > 0.6 * np.median(size, axis=0)
-        on_line = (np.abs(along) > 0.8).mean(axis=0) > 0.7
-        turned = along < -0.8
-        if estimate.shape[axis] == 1:  # an outlier can turn one number, but not to its usual size
-            low, high = np.quantile(size, [0.05, 0.95], axis=0)
-            turned &= (low <= size) & (size <= high) & (low < high)
-        if (steady & on_line & turned.any(axis=0)).any():
-            return True
-    return False
-
-
-def looks_swapped(estimate: Array, replicates: Array, of_clusters: bool) -> bool:
-    """Whether the rows of a matrix often turn up, hardly changed, in each other's places.
-
-    Single numbers do that by chance, so they count only where they may be ``of_clusters``.
-    """
-    if estimate.ndim not in (1, 2) or not 1 < len(estimate) <= 100:
-        return False
-    estimate = estimate.reshape(len(estimate), -1)
-    if estimate.shape[1] < 2 and not of_clusters:
-        return False
-    swapped = []
-    for replicate in replicates[:: max(1, len(replicates) // 200)]:
-        distances = cdist(replicate.reshape(estimate.shape), estimate, "sqeuclidean")
-        swapped.append(distances[linear_sum_assignment(distances)].sum() < distances.trace() / 20)
-    return bool(np.mean(swapped) > 0.02)
-
-
-def _is_copy(columns: Array, X: Any) -> Array:
+def _is_copy(columns: Array, X: Data) -> Array:
     try:
         inputs = _standardised(X) if columns.size else columns
     except (TypeError, ValueError):

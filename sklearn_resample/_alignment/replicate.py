@@ -10,18 +10,19 @@ import numpy as np
 
 from .._exceptions import warn
 from .._families.base import COEFFICIENTS, INTERCEPTS
+from .._families.matchers import ColumnMap, by_keys
 from .._model import tree
 from .._sample import Sample, copy_rows
 from .._statistics.axes import class_keys
-from .._statistics.fit import Fit
+from .._statistics.fitted_model import FittedModel
 from .._statistics.statistic import Statistic, as_labelled
 from .._typing import Array, Model, Path
 from . import labels
-from .aligner import Aligner, classes_of
-from .columns import ColumnMap, Trace
+from .aligner import Aligner
+from .columns import Trace
 from .probe import verify_columns
-from .site import Site
-from .staged import StagedFit
+from .reference import Reference, classes_of
+from .staged import AlignedFit
 
 _LOST_COLUMNS = (
     "A column of the full fit is absent or means something else: a category or a component is "
@@ -38,8 +39,8 @@ _RECODED = (
 class Replicate:
     """One resample's fit. What it lacks becomes NaN, with a warning that says why."""
 
-    def __init__(self, aligner: Aligner, model: Model, load: Callable[[], Sample]) -> None:
-        self.aligner, self.fit = aligner, Fit(model, load)
+    def __init__(self, reference: Reference, model: Model, load: Callable[[], Sample]) -> None:
+        self.reference, self.fit = reference, FittedModel(model, load)
         self.values: dict[Hashable, Array] = {}
         self.defect: Exception | None = None
         self._trace: Trace | None = None
@@ -48,18 +49,18 @@ class Replicate:
         self._unmatched: set[Path] = set()
 
     def fit_model(self, model: Model, sample: Sample) -> None:
-        sites = self.aligner.sites
-        on_models = {site.path: site for site in sites if not site.on_analysis}
-        StagedFit(on_models, lambda path: self._align(on_models[path]))(model, sample)
-        for site in sites:
-            if site.on_analysis:
-                self._align(site)
+        aligners = self.reference.aligners
+        on_models = {aligner.path: aligner for aligner in aligners if not aligner.on_analysis}
+        AlignedFit(on_models, lambda path: self._align(on_models[path]))(model, sample)
+        for aligner in aligners:
+            if aligner.on_analysis:
+                self._align(aligner)
 
     def read(self) -> None:
-        aligner = self.aligner
-        if aligner.classes is not None:
+        reference = self.reference
+        if reference.classes is not None:
             self._note_lost_classes()
-        for statistic in aligner.statistics:
+        for statistic in reference.statistics:
             try:
                 self.values[statistic.name] = self._value(statistic)
             except Exception:
@@ -67,44 +68,46 @@ class Replicate:
                     raise
 
     def lost_rank(self) -> int:
-        final = self.fit.part(self.aligner.final)
-        return final.family.lost_rank(final.model)
+        final = self.fit.step(self.reference.final)
+        return final.family.diagnostics.lost_rank(final.model)
 
-    def _align(self, site: Site) -> bool:
-        if not site.on_analysis:
-            self.fit.forget(site.path)
-        part, columns = self.fit.part(site.path), self._columns(site.path)
+    def _align(self, aligner: Aligner) -> bool:
+        if not aligner.on_analysis:
+            self.fit.forget(aligner.path)
+        step, columns = self.fit.step(aligner.path), self._columns(aligner.path)
         measures = None
-        if site.fits(part):
+        if aligner.fits(step):
             reindex = None if columns is None else partial(columns.apply, axis=-1, fill=0.0)
-            measures = site.align(part, reindex)
+            measures = aligner.align(step, reindex)
         if measures is None:
-            self._unmatched.add(site.path)
+            self._unmatched.add(aligner.path)
         else:
-            self.values[site.key] = measures
-        return bool(part.before_alignment)
+            self.values[aligner.key] = measures
+        return bool(step.before_alignment)
 
     def _columns(self, path: Path) -> ColumnMap | None:
-        aligner = self.aligner
+        reference = self.reference
         if path not in self._maps:
             found = None
-            if path in aligner.columns:
-                self._trace = self._trace or Trace(self.fit.model, aligner.names)
-                found = self._trace.matched_to(aligner.columns[path], path)
-            if path in aligner.opaque:
+            if path in reference.columns:
+                self._trace = self._trace or Trace(self.fit.model, reference.names)
+                found = self._trace.matched_to(reference.columns[path], path)
+            if path in reference.opaque:
                 X = self.fit.sample.X
-                found = verify_columns(self.fit.model, aligner.reference, path, X, found)
+                found = verify_columns(self.fit.model, reference.model, path, X, found)
             self._maps[path] = found
         return self._maps[path]
 
     def _value(self, statistic: Statistic) -> Array:
-        estimate, name = self.aligner.estimates[statistic.name], statistic.name
+        estimate, name = self.reference.estimates[statistic.name], statistic.name
         note = (lambda text: None) if statistic.hidden else warn
-        if statistic.path is not None and self._unmatched & self.aligner.relies_on[name]:
+        if statistic.path is not None and self._unmatched & self.reference.relies_on[name]:
             note("The number of components differs from the full fit's, so they count as missing.")
             return np.full(estimate.value.shape, np.nan)
         values, own_labels = as_labelled(name, statistic.read(self.fit))
-        absence = statistic.path is not None and self.fit.part(statistic.path).family.absence
+        absence = (
+            statistic.path is not None and self.fit.step(statistic.path).family.statistics.absence
+        )
         values, defect = labels.not_finite(name, values, estimate.value)
         if defect and absence:
             note(absence)
@@ -114,7 +117,7 @@ class Replicate:
             values, lost = labels.by_labels(values, own_labels, estimate.axes)
             if statistic.path is not None and (recoded := self._recoded(statistic.path)):
                 values = labels.blanked(values, estimate.axes, recoded)
-                note(_RECODED if statistic.path in self.aligner.coded else _LOST_COLUMNS)
+                note(_RECODED if statistic.path in self.reference.coded else _LOST_COLUMNS)
             elif lost:
                 note(absence or f"Entries of {name!r} are absent, and count as missing.")
         elif statistic.path is not None:
@@ -126,17 +129,18 @@ class Replicate:
 
     def _recoded(self, path: Path) -> set[Any]:
         """The labels of the input columns that hold something else than in the full fit."""
-        aligner = self.aligner
-        if path in aligner.coded:
+        reference = self.reference
+        if path in reference.coded:
             if path not in self._recodings:
-                X, roots = self.fit.sample.X, (aligner.reference, self.fit.model)
+                X, roots = self.fit.sample.X, (reference.model, self.fit.model)
                 inputs = (tree.input_of(root, path, copy_rows(X)) for root in roots)
-                reference = tree.locate(aligner.reference, path)
-                self._recodings[path] = self.fit.part(path).family.recoded(reference, *inputs)
+                full = tree.locate(reference.model, path)
+                recoded = self.fit.step(path).family.alignment.recoded
+                self._recodings[path] = recoded(full, *inputs)
             return self._recodings[path]
         if (columns := self._columns(path)) is None:
             return set()
-        return {c.name for c, at in zip(aligner.columns.get(path, ()), columns.source) if at < 0}
+        return {c.name for c, at in zip(reference.columns.get(path, ()), columns.source) if at < 0}
 
     def _in_place(
         self, statistic: Statistic, values: Array, estimate: Array, note: Callable[[str], None]
@@ -155,37 +159,37 @@ class Replicate:
                 if ((columns.source < 0) & ~zero).any():
                     note(_LOST_COLUMNS)
             elif kind == "class":
-                keys = class_keys(self.fit.part(path), length)
-                if keys != self.aligner.class_keys[statistic.name]:
-                    found = labels.by_keys(keys, self.aligner.class_keys[statistic.name])
+                keys = class_keys(self.fit.step(path), length)
+                if keys != self.reference.class_keys[statistic.name]:
+                    found = by_keys(keys, self.reference.class_keys[statistic.name])
                     values = found.apply(values, axis, np.nan)
             elif kind == "component" and length != wanted:
-                values = labels.by_keys(range(length), range(wanted)).apply(values, axis, np.nan)
+                values = by_keys(range(length), range(wanted)).apply(values, axis, np.nan)
                 if length < wanted and self._has_all_classes():
                     note(
                         "A component of the full fit is lost, and counts as missing (see n_valid)."
                     )
-        recoded = self._trace is not None and self._trace.differs_from(self.aligner.baselines)
+        recoded = self._trace is not None and self._trace.differs_from(self.reference.baselines)
         if recoded and statistic.attribute in INTERCEPTS:
             note(_LOST_COLUMNS)
             return np.full(estimate.shape, np.nan)
         return values
 
     def _has_all_classes(self) -> bool:
-        classes = self.aligner.classes
-        return classes is None or classes == classes_of(self.fit.part(self.aligner.final).model)
+        classes = self.reference.classes
+        return classes is None or classes == classes_of(self.fit.step(self.reference.final).model)
 
     def _note_lost_classes(self) -> None:
         if not self._has_all_classes():
             warn(
                 "A class is missing from the resample. What refers to it counts as missing (see "
                 "n_valid), and the rest comes from a model of fewer classes. "
-                + self.aligner.class_remedy
+                + self.reference.class_remedy
             )
 
     def _note_blind_callable(self, name: str, values: Array) -> None:
-        wanted = self.aligner.columns.get(self.aligner.final)
-        if wanted and len(wanted) in values.shape and self._columns(self.aligner.final):
+        wanted = self.reference.columns.get(self.reference.final)
+        if wanted and len(wanted) in values.shape and self._columns(self.reference.final):
             warn(
                 f"The pipeline's columns differ from the full fit's, and {name!r} has no labels. "
                 "If it has one entry a column, return a pandas Series labelled by feature name."

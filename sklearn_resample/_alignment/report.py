@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._exceptions import warn
 from .._typing import Array
-from .site import MEASURES, Site
+from .aligner import MEASURES, Aligner
 
 # A standard error of 0.3 radians puts the limits of an axis most of the way to the 45 degrees
 # at which it becomes its neighbour.
@@ -19,31 +19,31 @@ _MOST_AMBIGUOUS = 0.05
 
 
 def alignment_report(
-    sites: Sequence[Site],
-    names: Sequence[str],
+    aligners: Sequence[Aligner],
     values: Mapping[Any, Array],
     weights: Array,
     inflation: float,
 ) -> list[tuple[Any, ...]]:
     """One row a component. ``inflation`` turns the replicates' spread into the estimate's."""
     rows, worries = [], {}
-    analysed = {site.path for site in sites if site.on_analysis}
-    for site, name in zip(sites, names):
-        measures = values[site.key][: len(weights)].copy()
+    analysed = {aligner.path for aligner in aligners if aligner.on_analysis}
+    for aligner in aligners:
+        name = "__".join(aligner.path) or aligner.kind.__name__
+        measures = values[aligner.key][: len(weights)].copy()
         measures[:, MEASURES.index("drift")] **= 2
         counts = np.tensordot(weights, ~np.isnan(measures), 1)
         means = np.tensordot(weights, np.nan_to_num(measures), 1) / np.where(counts, counts, np.nan)
         reflected, match, swapped, ambiguous, drift = means
         distinct = ~(ambiguous > _MOST_AMBIGUOUS)
-        if site.mode == "sign":
+        if aligner.mode == "sign":
             distinct &= ~(inflation * np.sqrt(drift) > _MOST_DRIFT)
-        if site.watched and not distinct.all():
-            worries[name] = site, np.flatnonzero(~distinct) + 1
-        if site.on_analysis or site.path not in analysed:
+        if aligner.watched and not distinct.all():
+            worries[name] = aligner, np.flatnonzero(~distinct) + 1
+        if aligner.on_analysis or aligner.path not in analysed:
             columns = zip(reflected, match, swapped, distinct, counts[0].round().astype(int))
-            rows += [(name, j, site.mode, *row) for j, row in enumerate(columns, 1)]
-    for name, (site, components) in worries.items():
-        _warn_of_close_axes(name, site, components)
+            rows += [(name, j, aligner.mode, *row) for j, row in enumerate(columns, 1)]
+    for name, (aligner, components) in worries.items():
+        _warn_of_close_axes(name, aligner, components)
     return rows
 
 
@@ -53,12 +53,12 @@ def alignment_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=keys + measures).set_index(keys)
 
 
-def _warn_of_close_axes(name: str, site: Site, components: Array) -> None:
+def _warn_of_close_axes(name: str, aligner: Aligner, components: Array) -> None:
     listed = ", ".join(map(str, components[:8])) + (", ..." if len(components) > 8 else "")
     remedy = "Keep fewer components"
-    if site.size == 1:
+    if aligner.size == 1:
         remedy = "The only axis is weakly determined; more rows or fewer columns would help"
-    elif site.mode == "sign":
+    elif aligner.mode == "sign":
         remedy += ", or, if only their subspace matters, use align='procrustes'"
     warn(
         f"Component(s) {listed} of {name} are too close to other axes to be told apart: they mix "

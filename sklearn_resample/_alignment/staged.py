@@ -1,12 +1,12 @@
 """Fitting a pipeline so that each step sees the aligned components of the steps before it.
 
 Whatever comes after the components is then aligned by construction, be it a linear model's
-coefficients or a forest's splits, and a kept pipeline is consistent in itself.
+coefficients or a forest's splits, and a kept pipeline is consistent in itself. The pipeline still
+does its own fitting, with its own samplers and routing; a step is aligned as its fit returns.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 from sklearn.pipeline import Pipeline
@@ -15,70 +15,69 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from .._model import tree
 from .._model.template import routing_enabled
 from .._sample import Sample, copy_rows, indexable
-from .._typing import Model, Path
+from .._typing import Data, Model, Path
+
+_METHODS = ("fit", "fit_transform")
 
 
-class StagedFit:
-    def __init__(self, sites: Collection[Path], align: Callable[[Path], bool]) -> None:
-        """``align`` aligns the fitted part at a path, and says whether that changed it."""
-        self.sites, self.align = sites, align
+class AlignedFit:
+    def __init__(self, paths: Collection[Path], align: Callable[[Path], bool]) -> None:
+        """``align`` aligns the fitted step at one of the paths, and says if that changed it."""
+        self.paths, self.align = paths, align
 
     def __call__(self, model: Model, sample: Sample) -> None:
-        self._fit(model, (), sample.X, sample.y, sample.params, output=False)
+        self._fit(model, (), "fit", sample.X, sample.y, **sample.params)
 
     def _fit(
-        self, model: Model, path: Path, X: Any, y: Any, params: dict[str, Any], *, output: bool
+        self, model: Model, path: Path, method: str, X: Data, y: Data = None, /, **params: Any
     ) -> Any:
-        """Fit and align a part; with ``output``, return what it makes of X."""
-        if not self._below(path):
-            return _fit_whole(model, X, y, params, output)
+        """Call a fitting method of a step, and align the step."""
+        for name in _METHODS:
+            vars(model).pop(name, None)
         if isinstance(model, Pipeline):
-            steps = tree.children(model)
-            for number, (name, step) in enumerate(steps.items(), 1):
-                more = output or number < len(steps)
-                X = self._fit(step, (*path, name), X, y, _share(params, name, step), output=more)
-            return X
+            return self._fit_pipeline(model, path, method, X, y, params)
         # A step may overwrite what it is given, so it gets a copy if X is needed again.
-        again = output or path not in self.sites
-        given = copy_rows(indexable("X", X)) if again else X
-        transformed = _fit_whole(model, given, y, params, output)
+        again = method != "fit" or path not in self.paths
+        output = getattr(model, method)(copy_rows(indexable("X", X)) if again else X, y, **params)
         changed = self._repair(model, path, X, y, params)
-        return model.transform(X) if changed and output else transformed
+        return model.transform(X) if changed and method != "fit" else output
 
-    def _repair(self, model: Model, path: Path, X: Any, y: Any, params: dict[str, Any]) -> bool:
-        """Align a part that was fitted as a whole. Pipelines inside it are fitted again."""
+    def _fit_pipeline(
+        self, model: Pipeline, path: Path, method: str, X: Data, y: Data, params: dict[str, Any]
+    ) -> Any:
+        steps = {name: s for name, s in tree.children(model).items() if self._below((*path, name))}
+        for name, step in steps.items():
+            for hook in filter(partial(hasattr, step), _METHODS):
+                vars(step)[hook] = partial(self._fit, step, (*path, name), hook)
+        memory, model.memory = model.memory, None  # with a cache, it would fit clones of its steps
+        output = getattr(model, method)(X, y, **params)
+        model.memory = memory
+        if any("fit" in vars(step) for step in steps.values()):
+            raise TypeError(
+                f"{type(model).__name__} fits copies of its steps, which cannot be aligned. Set align=None."
+            )
+        return output
+
+    def _repair(self, model: Model, path: Path, X: Data, y: Data, params: dict[str, Any]) -> bool:
+        """Align a step that was fitted as a whole. Pipelines inside it are fitted again."""
         inner = tree.unwrap(model)
         if isinstance(inner, Pipeline):
-            params = {name: value for name, value in params.items() if name != "groups"}
-            self._fit(inner, path, X, y, params, output=False)
+            self._fit_pipeline(inner, path, "fit", X, y, _share(params, inner))
             return True
-        changed = path in self.sites and self.align(path)
+        changed = path in self.paths and self.align(path)
         for name, child in tree.children(inner).items():
             if self._below((*path, name)):
-                seen = tree.input_of(inner, (name,), X)
-                changed |= self._repair(child, (*path, name), seen, y, _share(params, name, child))
+                seen = tree.training_data(inner, (name,), X, y)
+                changed |= self._repair(child, (*path, name), *seen, params)
         return changed
 
     def _below(self, path: Path) -> bool:
-        return any(site[: len(path)] == path for site in self.sites)
+        return any(aligned[: len(path)] == path for aligned in self.paths)
 
 
-def _fit_whole(model: Model, X: Any, y: Any, params: dict[str, Any], output: bool) -> Any:
-    if output and hasattr(model, "fit_transform"):
-        return model.fit_transform(X, y, **params)
-    model.fit(X, y, **params)
-    return model.transform(X) if output else None
-
-
-def _share(params: dict[str, Any], name: str, step: Model) -> dict[str, Any]:
-    """The fit parameters that a pipeline would hand to this step."""
-    if not params:
-        return params
-    if routing_enabled():
-        return dict(
-            get_routing_for_object(Pipeline([(name, step)])).route_params(
-                caller="fit", params=params
-            )[name]["fit"]
-        )
-    prefix = f"{name}__"
-    return {key.removeprefix(prefix): v for key, v in params.items() if key.startswith(prefix)}
+def _share(params: dict[str, Any], pipeline: Pipeline) -> dict[str, Any]:
+    """The fit parameters that the model around a pipeline handed on to it."""
+    if not (params and routing_enabled()):
+        return {name: value for name, value in params.items() if "__" in name}
+    wanted = get_routing_for_object(pipeline).consumes("fit", params)
+    return {name: params[name] for name in wanted}

@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.cluster import KMeans, MiniBatchKMeans
+from sklearn.cluster import DBSCAN, KMeans, MiniBatchKMeans
+from sklearn.kernel_approximation import Nystroem
 from sklearn.mixture import GaussianMixture
 
-from .._alignment.matchers import Matcher, Positions, Reindex
 from .._components import Components, FamilyComponents
 from .._typing import Array, Model
-from .base import Family
-
-if TYPE_CHECKING:
-    from .._statistics.part import Part
+from .base import Alignment, Family, Statistics, Step
+from .matchers import Matcher, Positions, Reindex
 
 
-class KMeansFamily(Family):
-    members = (KMeans, MiniBatchKMeans)
+class _Centres(Statistics):
     axes: ClassVar = {"cluster_centers_": ("component", "feature")}
 
+
+class _ByDistance(Alignment):
     def components(self, model: Model) -> Components:
         return FamilyComponents(
             unsigned={"cluster_centers_": 0}, align="permutation", labels=("labels_",)
         )
 
-    def matcher(self, reference: Part, on_analysis: bool) -> Matcher:
+    def matcher(self, reference: Step, on_analysis: bool) -> Matcher:
         return Positions("cluster_centers_", 0).anchored(reference.model)
 
 
@@ -47,20 +46,35 @@ def _variances(model: Model) -> Array:
     return np.broadcast_to(covariances, model.means_.shape)
 
 
-class MixtureFamily(Family):
-    members = (GaussianMixture,)
+class _Mixture(Statistics):
     axes: ClassVar = {"means_": ("component", "feature"), "weights_": ("component",)}
 
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("means_", "weights_")
 
+
+class _ByGaussian(Alignment):
     def components(self, model: Model) -> Components:
         names = ["means_", "weights_"]
         if model.covariance_type != "tied":
             names += ["covariances_", "precisions_", "precisions_cholesky_"]
         return Components(unsigned=dict.fromkeys(names, 0), align="permutation")
 
-    def matcher(self, reference: Part, on_analysis: bool) -> Matcher:
+    def matcher(self, reference: Step, on_analysis: bool) -> Matcher:
         model = reference.model
         pooled = np.sqrt(model.weights_ @ _variances(model))
         return _Gaussians("means_", 0, 1 / pooled).anchored(model)
+
+
+class _Exemplars(Statistics):
+    """Their ``components_`` are training rows."""
+
+    def defaults(self, model: Model) -> tuple[str, ...]:
+        return ()
+
+
+FAMILIES = (
+    Family((KMeans, MiniBatchKMeans), _Centres(), _ByDistance()),
+    Family((GaussianMixture,), _Mixture(), _ByGaussian()),
+    Family((DBSCAN, Nystroem), _Exemplars()),
+)

@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from .._alignment.matchers import Directions, Matcher, is_block
 from .._components import Components
-from .._engines.moments import Moments
-from .._engines.solve import SAFE, beyond, solve_checked
-from .._lazy import lazy
-from .._typing import Array, Model
-from .base import Derived, Family, Kernel
-
-if TYPE_CHECKING:
-    from .._statistics.part import Part, Rows
+from .._typing import Array, Data, Model
+from .base import Alignment, Derived, Diagnostics, Family, Statistics, Step
+from .matchers import Directions, Matcher, is_block
+from .rows import Rows
 
 
 class Discriminants:
@@ -85,7 +79,7 @@ class _Classes:
     def __init__(self, model: Model, data: Rows) -> None:
         if len(model.classes_) < 2:
             raise ValueError("A discriminant function needs two classes, but y has only 1 class.")
-        member = _indicators(model, data.y)
+        member = class_indicators(model, data.y)
         X = data.X - data.X[0]
         self.sizes = member.sum(axis=0)
         means = member.T @ X / self.sizes[:, None]
@@ -103,126 +97,18 @@ class _Classes:
         return rows @ self.root @ self.root.T
 
 
-def _indicators(model: Model, y: Any) -> Array:
+def class_indicators(model: Model, y: Data) -> Array:
     return (np.asarray(y).reshape(-1, 1) == model.classes_).astype(float)
 
 
-def _is_shrunk(model: Model) -> bool:
+def is_shrunk(model: Model) -> bool:
     return bool(model.shrinkage) or model.covariance_estimator is not None
-
-
-class DiscriminantKernel(Kernel):
-    arbitrary_signs = frozenset({"scalings_"})
-
-    def __init__(self, reference: Model, data: Moments) -> None:
-        super().__init__(reference, data)
-        self._sizes = np.round(data.base.y_mean * data.n[:, None])
-        xx, xy = data.xx, data.xy
-        self._offsets = xy.swapaxes(1, 2) / self._sizes[:, :, None]
-        self._within = xx - xy @ self._offsets
-        self._squares = np.einsum("bii->bi", self._within)
-        sides = np.concatenate([self._offsets, data.x_mean[:, None, :]], axis=1)
-        solution = solve_checked(self._within, sides.swapaxes(1, 2))
-        solved = solution.values.swapaxes(1, 2)
-        self._solved, self._solved_mean = solved[:, :-1], solved[:, -1:]
-        loss = data.loss * np.abs(data.x_squares / self._squares).max(axis=1)
-        self.unsafe |= beyond(solution.condition * loss, min(SAFE, 0.01 / reference.tol**2))
-        self.unsafe |= (self._sizes < 2).any(axis=1)
-        if reference.solver != "svd":
-            # These two work on the covariance in its own units, and do not centre the means.
-            far = 1 + (data.n[:, None] * data.x_mean**2 / self._squares).max(axis=1)
-            self.unsafe |= beyond(solution.raw_condition, 100 * SAFE) | beyond(far, SAFE / 10)
-
-    @classmethod
-    def objection(cls, model: Model) -> str | None:
-        if _is_shrunk(model):
-            return "shrinkage or a covariance estimator"
-        if model.priors is not None and model.solver != "svd":
-            return f"priors with solver={model.solver!r}"
-        return None
-
-    @classmethod
-    def too_slow(cls, n_rows: int, n_features: int, first: bool) -> bool:
-        return n_features >= n_rows
-
-    @classmethod
-    def targets(cls, model: Model, y: Any, n_rows: int) -> Array:
-        return _indicators(model, y)
-
-    @lazy
-    def discriminants(self) -> Discriminants:
-        model = self.reference
-        found = Discriminants(
-            model, self._sizes, self._offsets, self._solved, self._squares, self._within.__rmatmul__
-        )
-        values = found.eigenvalues
-        gap = np.abs(np.diff(values, append=0)).min(axis=1)
-        self.unsafe |= beyond(values[:, 0] / gap, min(SAFE / 10, 0.01 / model.tol**2))
-        return found
-
-    @lazy
-    def _divisor(self) -> Array:
-        """Of W. The svd solver has n in some releases of scikit-learn, and n - K in others."""
-        fewer = len(self.reference.classes_) * _svd_solver_is_unbiased()
-        return (self.data.n - fewer * (self.reference.solver == "svd"))[:, None, None]
-
-    @lazy
-    def _linear(self) -> tuple[Array, Array]:
-        priors = class_priors(self.reference, self._sizes)
-        mean, offsets, solved = self.data.x_mean[:, None, :], self._offsets, self._solved
-        if self.reference.solver == "svd":
-            if len(self.reference.classes_) > 2:
-                _ = self.discriminants  # marks the resamples in which the solver drops a function
-            centre = priors[:, None, :] @ offsets
-            coef = self._divisor * (solved - priors[:, None, :] @ solved)
-            midpoints = mean + (offsets + centre) / 2
-        else:
-            coef, midpoints = self._divisor * (solved + self._solved_mean), (mean + offsets) / 2
-        intercept = np.log(priors) - (coef * midpoints).sum(axis=2)
-        if coef.shape[1] == 2:
-            return np.diff(coef, axis=1), np.diff(intercept, axis=1)
-        return coef, intercept
-
-    @lazy
-    def coef_(self) -> Array:
-        return self._linear[0]
-
-    @lazy
-    def intercept_(self) -> Array:
-        return self._linear[1]
-
-    @lazy
-    def means_(self) -> Array:
-        return self.data.x_mean[:, None, :] + self._offsets
-
-    @lazy
-    def priors_(self) -> Array:
-        return class_priors(self.reference, self._sizes)
-
-    @lazy
-    def explained_variance_ratio_(self) -> Array:
-        values = self.discriminants.eigenvalues
-        return (values / values.sum(axis=1, keepdims=True))[:, : self.reference.n_components]
-
-    @lazy
-    def scalings_(self) -> Array:
-        df = (self.data.n - self._sizes.shape[1])[:, None, None]
-        return self.discriminants.all_functions.swapaxes(1, 2) * np.sqrt(self._divisor / df)
-
-
-@cache
-def _svd_solver_is_unbiased() -> bool:
-    """Asked of scikit-learn itself, on four points whose within-group sum of squares is 4."""
-    fitted = LinearDiscriminantAnalysis().fit([[0.0], [2.0], [5.0], [7.0]], [0, 0, 1, 1])
-    return bool(abs(fitted.scalings_[0, 0]) < 0.9)
 
 
 _FUNCTION_AXES = ("component", "feature")
 
 
-class DiscriminantFamily(Family):
-    members = (LinearDiscriminantAnalysis,)
-    kernels: ClassVar = {LinearDiscriminantAnalysis: DiscriminantKernel}
+class _Statistics(Statistics):
     axes: ClassVar = {
         "coef_": ("class", "feature"),
         "intercept_": ("class",),
@@ -233,29 +119,22 @@ class DiscriminantFamily(Family):
         "explained_variance_ratio_": ("component",),
     }
     derived: ClassVar = {
-        "standardized_coef": Derived(lambda part: part.analysis.standardized(), _FUNCTION_AXES),
-        "structure_coef": Derived(lambda part: part.analysis.structure(), _FUNCTION_AXES),
+        "standardized_coef": Derived(lambda step: step.analysis.standardized(), _FUNCTION_AXES),
+        "structure_coef": Derived(lambda step: step.analysis.structure(), _FUNCTION_AXES),
         "canonical_correlations": Derived(
-            lambda part: part.analysis.canonical_correlations(), ("component",)
+            lambda step: step.analysis.canonical_correlations(), ("component",)
         ),
     }
-    maximised = ("canonical_correlations",)
-    analysis_components = Components({"functions": 0})
 
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("coef_", "standardized_coef")
 
-    def components(self, model: Model) -> Components | None:
-        if model.solver == "lsqr":
-            return None
-        return Components({"scalings_": 1}, {"explained_variance_ratio_": 0})
-
-    def analyse(self, part: Part) -> Discriminants:
-        model = part.model
+    def analyse(self, step: Step) -> Discriminants:
+        model = step.model
         if is_block(model):
             return model.discriminants
-        classes = _Classes(model, part.data)
-        if _is_shrunk(model):
+        classes = _Classes(model, step.data)
+        if is_shrunk(model):
             solved = np.linalg.lstsq(model.covariance_, classes.offsets.T, rcond=None)[0].T
         else:
             solved = classes.offsets @ classes.whitener @ classes.whitener.T
@@ -263,7 +142,16 @@ class DiscriminantFamily(Family):
             model, classes.sizes, classes.offsets, solved, classes.squares, classes.times
         )
 
-    def matcher(self, reference: Part, on_analysis: bool) -> Matcher:
+
+class _Alignment(Alignment):
+    analysis_components = Components({"functions": 0})
+
+    def components(self, model: Model) -> Components | None:
+        if model.solver == "lsqr":
+            return None
+        return Components({"scalings_": 1}, {"explained_variance_ratio_": 0})
+
+    def matcher(self, reference: Step, on_analysis: bool) -> Matcher:
         """Functions are compared by the within-group correlation of their scores."""
         model = reference.model
         root = _Classes(model, reference.data).root
@@ -271,18 +159,30 @@ class DiscriminantFamily(Family):
             return Directions("functions", 0, root).anchored(reference.analysis)
         return Directions("scalings_", 1, root, most=len(model.classes_) - 1).anchored(model)
 
-    def doubt(self, part: Part) -> str | None:
-        X = part.data.X
+    def ignores_rotation(self, model: Model, rescaled: bool) -> bool:
+        return not (is_shrunk(model) or rescaled)
+
+
+class _Diagnostics(Diagnostics):
+    maximised = ("canonical_correlations",)
+
+    def doubt(self, step: Step) -> str | None:
+        X = step.data.X
         constant = (X[0] == X).all(axis=0)
-        if not (np.abs(part.model.coef_ * X[0])[:, constant] > 1e-6).any():
+        if not (np.abs(step.model.coef_ * X[0])[:, constant] > 1e-6).any():
             return None
         return (
             "A column is constant, and LinearDiscriminantAnalysis has taken its rounding error "
             "for variation, so its coefficient and the intercept mean nothing. Drop it."
         )
 
-    def ignores_rotation(self, model: Model) -> bool:
-        return not _is_shrunk(model)
-
     def is_exact(self, model: Model) -> bool:
         return True
+
+
+DISCRIMINANT = Family(
+    (LinearDiscriminantAnalysis,),
+    statistics=_Statistics(),
+    alignment=_Alignment(),
+    diagnostics=_Diagnostics(),
+)

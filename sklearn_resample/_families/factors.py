@@ -2,80 +2,63 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from sklearn import decomposition
 
 from .._components import Components
 from .._typing import Array, Model
-from .base import Family
-
-if TYPE_CHECKING:
-    from .._statistics.part import Part
+from .base import Alignment, Diagnostics, Family, Statistics, Step
 
 
-class _Decomposition(Family):
+class _Statistics(Statistics):
     axes: ClassVar = {"components_": ("component", "feature"), "mixing_": ("feature", "component")}
 
 
-class FactorAnalysisFamily(_Decomposition):
-    members = (decomposition.FactorAnalysis,)
-
+class _Factors(Alignment):
     def components(self, model: Model) -> Components:
         return Components({"components_": 0}, align="procrustes")
 
-    def metric(self, reference: Part) -> Array:
+    def metric(self, reference: Step) -> Array:
         model = reference.model
         return 1 / np.sqrt((model.components_**2).sum(axis=0) + model.noise_variance_)
 
 
-class ICAFamily(_Decomposition):
-    members = (decomposition.FastICA,)
-
+class _Sources(Alignment):
     def components(self, model: Model) -> Components:
         return Components({"components_": 0, "mixing_": 1}, align="permutation")
 
-    def metric(self, reference: Part) -> Array:
+    def metric(self, reference: Step) -> Array:
         """The cosine then is the correlation of the sources."""
         return reference.data.scatter_root()
 
 
-class PartsFamily(_Decomposition):
+class _NonNegative(Alignment):
     """Non-negative components, which cannot be reflected."""
-
-    members = (
-        decomposition.NMF,
-        decomposition.MiniBatchNMF,
-        decomposition.LatentDirichletAllocation,
-    )
 
     def components(self, model: Model) -> Components:
         axes = {"components_": 0, "exp_dirichlet_component_": 0}
         return Components(unsigned=axes, align="permutation")
 
-    def caution(self, attribute: str, result: Any) -> str | None:
-        if attribute != "components_":
-            return None
-        lengths = np.linalg.norm(result._values, axis=2)
-        spread = result._stretch * np.nanstd(lengths, axis=0)
-        if not (spread > 0.3 * np.nanmean(lengths, axis=0)).any():
-            return None
-        return (
-            "The length of a component is arbitrary and varies widely between fits, which widens "
-            "its intervals. Pass a callable statistic that scales each row of components_."
-        )
+
+class _FreeLength(Diagnostics):
+    free_length = ("components_",)
 
 
-class SparseFamily(_Decomposition):
-    members = (
-        decomposition.SparsePCA,
-        decomposition.MiniBatchSparsePCA,
-        decomposition.DictionaryLearning,
-        decomposition.MiniBatchDictionaryLearning,
-    )
-
+class _Sparse(Alignment):
     def components(self, model: Model) -> Components:
         if getattr(model, "positive_code", False) or getattr(model, "positive_dict", False):
             return Components(unsigned={"components_": 0}, align="permutation")
         return Components({"components_": 0}, align="permutation")
+
+
+_PARTS = decomposition.NMF, decomposition.MiniBatchNMF, decomposition.LatentDirichletAllocation
+_SPARSE = decomposition.SparsePCA, decomposition.MiniBatchSparsePCA
+_DICTIONARIES = decomposition.DictionaryLearning, decomposition.MiniBatchDictionaryLearning
+FAMILIES = (
+    Family((decomposition.FactorAnalysis,), _Statistics(), _Factors()),
+    Family((decomposition.FastICA,), _Statistics(), _Sources()),
+    Family(_PARTS, _Statistics(), _NonNegative(), diagnostics=_FreeLength()),
+    Family(_SPARSE + _DICTIONARIES, _Statistics(), _Sparse()),
+)

@@ -1,29 +1,21 @@
-"""Principal components and the truncated SVD. ``PCA`` has a kernel."""
+"""Principal components and the truncated SVD."""
 
 from __future__ import annotations
 
 from numbers import Integral
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from sklearn.decomposition import PCA, IncrementalPCA, TruncatedSVD
 
 from .._components import Components, FamilyComponents
-from .._engines.moments import Moments, OneDeleted
-from .._engines.secular import downdated_eigenpairs
-from .._engines.solve import SAFE, beyond
-from .._engines.transformed import Projected
-from .._lazy import lazy
 from .._typing import Array, Model
-from .base import Family, Transformer
-
-if TYPE_CHECKING:
-    from .._statistics.part import Part
+from .base import Alignment, Diagnostics, Family, Statistics, Step
 
 _VARIANCES = ("explained_variance_", "explained_variance_ratio_", "singular_values_")
 
 
-def _solver(model: Model, n_rows: Array, n_features: int) -> Array:
+def pca_solver(model: Model, n_rows: Array, n_features: int) -> Array:
     """The solver that runs on data of this shape, by the rule in PCA's documentation."""
     n_rows = np.asarray(n_rows)
     if model.svd_solver != "auto":
@@ -36,108 +28,19 @@ def _solver(model: Model, n_rows: Array, n_features: int) -> Array:
     return np.select([tall, large & few], ["covariance_eigh", "randomized"], "full")
 
 
-def _is_approximate(model: Model, n_rows: Array, n_features: int) -> Array:
+def is_approximate(model: Model, n_rows: Array, n_features: int) -> Array:
     # The randomized solver is exact when its oversampled sketch spans every direction.
     partial = model.n_components_ + model.n_oversamples < np.minimum(n_rows, n_features)
-    return (_solver(model, n_rows, n_features) == "randomized") & partial
+    return (pca_solver(model, n_rows, n_features) == "randomized") & partial
 
 
-class PCAKernel(Transformer):
-    def __init__(self, reference: Model, data: Moments) -> None:
-        super().__init__(reference, data)
-        self.whiten, k = reference.whiten, reference.n_components_
-        values, vectors = self._eigenpairs(min(k + 1, data.p))
-        self._values, self._vectors = values[:, :k], vectors[:, :k]
-        if not (varied := data.x_squares > 0).all():  # else its loading would be rounding error
-            self._vectors = self._vectors * (varied[:, None, :] | (self._values <= 0)[:, :, None])
-        self._total = data.x_squares.sum(axis=1)
-        # An axis is as uncertain as the gap to its neighbour is small.
-        gap = np.diff(values, append=0 if k == data.p else -np.inf).max(axis=1)
-        size = values[:, 0] * data.loss
-        uncentred = _solver(reference, data.n_rows, data.p) == "covariance_eigh"
-        size += uncentred * data.n * (data.x_mean**2).sum(axis=1)
-        self.unsafe |= beyond(size / np.abs(gap), 10 * SAFE) | (data.n_rows <= k)
-        self.unsafe |= _is_approximate(reference, data.n_rows, data.p)
-
-    @classmethod
-    def objection(cls, model: Model) -> str | None:
-        if not (model.n_components is None or isinstance(model.n_components, Integral)):
-            return f"n_components={model.n_components!r}, which can differ between resamples"
-        if _is_approximate(model, model.n_samples_, model.n_features_in_):
-            return "the randomized solver, which is approximate (set svd_solver='full')"
-        return None
-
-    @classmethod
-    def too_slow(cls, n_rows: int, n_features: int, first: bool) -> bool:
-        return not first and n_features > max(n_rows, 100)
-
-    @classmethod
-    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
-        vectors = n_features * (4 * model.n_components_ + 10)
-        return vectors if direct and model.n_components_ + 1 < n_features else 4 * n_features**2
-
-    def _eigenpairs(self, k: int) -> tuple[Array, Array]:
-        data, basis = self.data.narrowed()
-        if isinstance(data, OneDeleted) and k < data.p and (data.amount >= 0).all():
-            values, vectors = _after_deletion(data, k)
-        else:
-            values, vectors = _leading(data.xx, k)
-        return values, vectors if basis is None else vectors @ basis.T
-
-    @lazy
-    def components_(self) -> Array:
-        largest = np.abs(self._vectors).argmax(axis=2)[:, :, None]
-        return self._vectors * np.sign(np.take_along_axis(self._vectors, largest, axis=2))
-
-    @lazy
-    def explained_variance_(self) -> Array:
-        return self._values / (self.data.n[:, None] - 1)
-
-    @lazy
-    def explained_variance_ratio_(self) -> Array:
-        return self._values / self._total[:, None]
-
-    @lazy
-    def singular_values_(self) -> Array:
-        return np.sqrt(self._values)
-
-    @lazy
-    def mean_(self) -> Array:
-        return self.data.x_mean
-
-    def transform(self, data: Moments) -> Moments:
-        return Projected(data, self.mean_, _projection(self))
-
-
-def _leading(matrices: Array, k: int) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(np.nan_to_num(matrices))
-    return values[:, ::-1][:, :k], vectors.swapaxes(1, 2)[:, ::-1][:, :k]
-
-
-def _after_deletion(data: OneDeleted, k: int) -> tuple[Array, Array]:
-    """One decomposition of the full sample serves every left-out row."""
-    table = data.table
-    if "eigenpairs" not in table.cache:
-        table.cache["eigenpairs"] = _leading(table.xx[None], data.p)
-    (spectrum,), (axes,) = table.cache["eigenpairs"]
-    z = data.x @ axes.T * np.sqrt(data.amount)[:, None]
-    values, vectors, found = downdated_eigenpairs(spectrum, z, k)
-    for row in np.flatnonzero(~found):
-        values[row], vectors[row] = _leading(
-            (np.diag(spectrum) - np.outer(z[row], z[row]))[None], k
-        )
-    return values, (vectors.reshape(-1, data.p) @ axes).reshape(vectors.shape)
-
-
-def _projection(model: Model) -> Array:
+def projection(model: Model) -> Array:
     if not model.whiten:
         return model.components_
     return model.components_ / np.sqrt(model.explained_variance_)[..., None]
 
 
-class PCAFamily(Family):
-    members = (PCA, IncrementalPCA, TruncatedSVD)
-    kernels: ClassVar = {PCA: PCAKernel}
+class _Statistics(Statistics):
     axes: ClassVar = {
         "components_": ("component", "feature"),
         **dict.fromkeys(_VARIANCES, ("component",)),
@@ -146,21 +49,32 @@ class PCAFamily(Family):
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("components_", "explained_variance_")
 
+    def pull_back(self, step: Step, slope: Array, offset: Array) -> tuple[Array, Array]:
+        model = step.model
+        if isinstance(model, TruncatedSVD):
+            return slope @ model.components_, offset
+        slope = slope @ projection(model)
+        return slope, offset - (slope * model.mean_[..., None, :]).sum(axis=-1)
+
+
+class _Alignment(Alignment):
     def components(self, model: Model) -> Components:
         return FamilyComponents(
             {"components_": 0}, dict.fromkeys(_VARIANCES, 0), roots=("singular_values_",)
         )
 
+
+class _Diagnostics(Diagnostics):
     def is_exact(self, model: Model) -> bool:
-        return isinstance(model, PCA) and not _is_approximate(
+        return isinstance(model, PCA) and not is_approximate(
             model, model.n_samples_, model.n_features_in_
         )
 
-    def imprecision(self, part: Part) -> str | None:
-        model = part.model
+    def imprecision(self, step: Step) -> str | None:
+        model = step.model
         if not isinstance(model, PCA):
             return None
-        uncentred = _solver(model, model.n_samples_, model.n_features_in_) == "covariance_eigh"
+        uncentred = pca_solver(model, model.n_samples_, model.n_features_in_) == "covariance_eigh"
         rounding = np.finfo(model.components_.dtype).eps * (model.mean_.astype(float) ** 2).sum()
         if uncentred and rounding * model.n_samples_ > 0.01 * model.explained_variance_[-1] > 0:
             return (
@@ -169,9 +83,10 @@ class PCAFamily(Family):
             )
         return None
 
-    def pull_back(self, part: Part, slope: Array, offset: Array) -> tuple[Array, Array]:
-        model = part.model
-        if isinstance(model, TruncatedSVD):
-            return slope @ model.components_, offset
-        slope = slope @ _projection(model)
-        return slope, offset - (slope * model.mean_[..., None, :]).sum(axis=-1)
+
+PRINCIPAL_AXES = Family(
+    (PCA, IncrementalPCA, TruncatedSVD),
+    statistics=_Statistics(),
+    alignment=_Alignment(),
+    diagnostics=_Diagnostics(),
+)

@@ -1,65 +1,24 @@
-"""``StandardScaler``, whose kernel lets the others run behind it."""
+"""``StandardScaler``, through which a linear model stays linear."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
-
-import numpy as np
 from sklearn.preprocessing import StandardScaler
 
-from .._engines.moments import Moments
-from .._engines.solve import SAFE, beyond
-from .._engines.transformed import Scaled
-from .._lazy import lazy
 from .._typing import Array, Model
-from .base import Family, Transformer
-
-if TYPE_CHECKING:
-    from .._statistics.part import Part
+from .base import Family, Statistics, Step
 
 
-class ScalerKernel(Transformer):
-    def __init__(self, reference: Model, data: Moments) -> None:
-        super().__init__(reference, data)
-        self.with_mean, self.with_std = reference.with_mean, reference.with_std
-        self.unsafe |= beyond(data.loss, SAFE / 100)
-
-    @classmethod
-    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
-        return 6 * n_features
-
-    @lazy
-    def mean_(self) -> Array:
-        return self.data.x_mean
-
-    @lazy
-    def var_(self) -> Array:
-        return self.data.x_squares / self.data.n[:, None]
-
-    @lazy
-    def scale_(self) -> Array:
-        scale = np.sqrt(self.var_)
-        # Near this bound, scikit-learn takes a column for a constant.
-        noise = 10 * self.data.n[:, None] * np.finfo(float).eps * np.abs(self.mean_)
-        self.unsafe |= ((scale > 0) & (scale < noise)).any(axis=1)
-        return np.where(scale > 0, scale, 1)
-
-    def transform(self, data: Moments) -> Moments:
-        centre = self.mean_ if self.with_mean else 0.0
-        return Scaled(data, centre, self.scale_ if self.with_std else np.ones_like(self.mean_))
-
-
-class ScalerFamily(Family):
-    members = (StandardScaler,)
-    kernels: ClassVar = {StandardScaler: ScalerKernel}
-
+class _Statistics(Statistics):
     def defaults(self, model: Model) -> tuple[str, ...]:
         return tuple(name for name in ("mean_", "scale_") if getattr(model, name) is not None)
 
-    def pull_back(self, part: Part, slope: Array, offset: Array) -> tuple[Array, Array]:
-        scaler = part.model
+    def pull_back(self, step: Step, slope: Array, offset: Array) -> tuple[Array, Array]:
+        scaler = step.model
         if scaler.with_std:
             slope = slope / scaler.scale_[..., None, :]
         if scaler.with_mean:
             offset = offset - (slope * scaler.mean_[..., None, :]).sum(axis=-1)
         return slope, offset
+
+
+SCALER = Family((StandardScaler,), statistics=_Statistics())

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -13,16 +15,20 @@ from sklearn.base import is_classifier
 from sklearn.ensemble import StackingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import RidgeClassifierCV, RidgeCV
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import StratifiedShuffleSplit, check_cv
 from sklearn.multioutput import ClassifierChain, RegressorChain
 from sklearn.preprocessing import TargetEncoder
 
-from .._sample import indexable, take
-from .._typing import Array, Model
-from .splitter import Ledger, UnitSplit, names_rows
+from .._sample import Sample, indexable, take
+from .._schemes.units import Units
+from .._typing import Array, Data, Model
+from .splitter import LeakFreeSplit, named_splits
+from .tracker import RowTracker
 from .tree import is_estimator, walk
 
 # Before 1.9, TargetEncoder takes only a number of folds.
-_ENCODER_TAKES_SPLITTER = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
+ENCODER_TAKES_SPLITTER = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
 _RIDGE_FOLDS = 10
 
 
@@ -30,47 +36,43 @@ def cross_validators(model: Model) -> list[Model]:
     return [part for part in walk(model) if _has_cv(part)]
 
 
-def needs_ledger_always(model: Model) -> bool:
-    """Even without copies, named rows must be followed and a shuffle must be seeded."""
-    return any(names_rows(p.cv) or isinstance(p, TargetEncoder) for p in cross_validators(model))
-
-
-def uncontrolled_splits(model: Model, n_rows: int) -> list[str]:
-    """Describe the splits that the model makes in a way that cannot be reached from outside."""
-    found = []
-    for part in walk(model):
-        state, name = getattr(part, "__dict__", {}), type(part).__name__
-        stopping = state.get("early_stopping", state.get("n_iter_no_change") is not None)
-        stops = n_rows > 10_000 if isinstance(stopping, str) else stopping
-        if stops and state.get("validation_fraction") is not None:
-            found.append(f"{name}'s early stopping (turn it off, and fix the number of iterations)")
-        if state.get("probability") is True:
-            found.append(f"{name}(probability=True) (use CalibratedClassifierCV instead)")
-        if isinstance(part, TargetEncoder) and not _ENCODER_TAKES_SPLITTER:
-            found.append("TargetEncoder (upgrade to scikit-learn 1.9)")
-    return list(dict.fromkeys(found))
-
-
 @contextmanager
 def kept_together(
-    model: Model, rows: Array, groups: Array | None, y: Any, seed: int
+    model: Model, rows: Array, y: Data, sample: Sample, units: Units, seed: int
 ) -> Iterator[None]:
     """Give an unfitted model leak-free splitters while it is fitted, and then its own back."""
+    leaks = units.groups is not None or (np.diff(rows) <= 0).any()
+    owners = cross_validators(model)
+    # Even where nothing can leak, named rows must be followed and a shuffle must be seeded.
+    moved = not np.array_equal(units.origin[rows], np.arange(units.n_given))
+    if not leaks and not any(
+        isinstance(p, TargetEncoder) or (moved and named_splits(p.cv, sample, units))
+        for p in owners
+    ):
+        yield
+        return
     for part in walk(model):
         if isinstance(part, StackingRegressor) and part.final_estimator is None:
             part.final_estimator = RidgeCV()  # its default, which would be out of reach
     owners = cross_validators(model)
-    ledger = Ledger(rows, groups, y, nested=len(owners) > 1)
+    tracker = RowTracker(rows, y, nested=len(owners) > 1)
+
+    def guarded(given: Any, owner: Model) -> LeakFreeSplit:
+        cv = named_splits(given, sample, units) or given
+        if isinstance(cv, float):  # the share that a single split holds out
+            cv = StratifiedShuffleSplit(1, test_size=cv, random_state=owner.random_state)
+        shuffle = _shuffle_seed(owner, seed)
+        return LeakFreeSplit(given, cv, tracker, units, _stratifies(owner), shuffle)
+
     for owner in owners:
         if type(owner) in _STAND_INS and owner.cv is None:
             owner.__class__ = _STAND_INS[type(owner)]
-        owner.cv = UnitSplit(
-            owner.cv, ledger, classifier=_stratifies(owner), seed=_shuffle_seed(owner, seed)
-        )
+        owner.cv = guarded(owner.cv, owner)
     yield
     for part in walk(model):
-        if isinstance(getattr(part, "__dict__", {}).get("cv"), UnitSplit):
-            part.cv = part.cv.cv
+        for name, value in getattr(part, "__dict__", {}).items():
+            if isinstance(value, LeakFreeSplit):
+                vars(part)[name] = value.given if name == "cv" else check_cv(value.cv)
         if isinstance(part, _LeaveUnitOut):
             part.__class__ = type(part).__bases__[1]
 
@@ -79,11 +81,10 @@ def _has_cv(part: Any) -> bool:
     if not is_estimator(part) or isinstance(part, FrozenEstimator) or "cv" not in vars(part):
         return False
     if isinstance(part, TargetEncoder):
-        return _ENCODER_TAKES_SPLITTER
+        return ENCODER_TAKES_SPLITTER
     if isinstance(part, ClassifierChain | RegressorChain) and part.cv is None:
         return False
-    # A string is "prefit", and a float is the share held out by a single split.
-    return not isinstance(part.cv, str | float)
+    return not isinstance(part.cv, str)  # "prefit"
 
 
 def _stratifies(owner: Model) -> bool:
@@ -108,11 +109,11 @@ class _LeaveUnitOut:
     cv: Any
     scoring: Any
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Any:
+    def fit(self, X: Data, y: Data, sample_weight: Data = None, **params: Any) -> Any:
         splitter, scoring = self.cv, self.scoring
         fit = super().fit  # type: ignore[misc]
         try:
-            if splitter.ledger.groups is not None or getattr(self, "class_weight", None):
+            if splitter.units.groups is not None or getattr(self, "class_weight", None):
                 # There is no closed form for these, so folds stand in for it.
                 for option in ("alpha_per_target", "store_cv_results"):
                     if getattr(self, option, False):
@@ -120,20 +121,32 @@ class _LeaveUnitOut:
                             f"{option}=True needs leave-one-out, which would let the rows of a "
                             "group, or weighted copies, leak into each other. Turn it off."
                         )
-                self.cv = UnitSplit(
-                    _RIDGE_FOLDS, splitter.ledger, classifier=splitter.classifier, seed=None
-                )
+                self.cv = replace(splitter, cv=_RIDGE_FOLDS)
                 if scoring is None and not splitter.classifier:
                     self.scoring = "neg_mean_squared_error"
                 return fit(X, y, sample_weight=sample_weight, **params)
             self.cv = None
-            units = splitter.ledger.units(X, y)
-            _, first, inverse = np.unique(units, return_index=True, return_inverse=True)
+            rows, _ = splitter.distinct(X, y)
+            _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
             weights = np.bincount(inverse, sample_weight).astype(float)
+            if scoring is not None:
+                self.scoring = partial(_score_copies, get_scorer(scoring), inverse, sample_weight)
             X, y = take(indexable("X", X), first), take(indexable("y", y), first)
-            return fit(X, y, sample_weight=weights, **params)
+            with sklearn.config_context(enable_metadata_routing=False):
+                fit(X, y, sample_weight=weights)
+            if scoring is None:  # it has divided by the number of distinct rows
+                self.best_score_: Any = self.best_score_ * len(first) / len(rows)
+            return self
         finally:
             self.cv, self.scoring = splitter, scoring
+
+
+def _score_copies(
+    scorer: Any, rows: Array, weights: Data, model: Model, X: Data, y: Data, **_: Any
+) -> float:
+    """Score the held-out predictions with the copies written out, and the user's weights alone."""
+    params = {} if weights is None else {"sample_weight": weights}
+    return scorer(model, X[rows], y[rows], **params)
 
 
 class _RidgeCV(_LeaveUnitOut, RidgeCV):

@@ -5,8 +5,10 @@ from typing import Any
 
 from sklearn.utils import _safe_indexing
 
+from .._typing import Data
 
-def select_columns(X: Any, columns: Any) -> Any:
+
+def select_columns(X: Data, columns: Any) -> Any:
     """Select columns exactly as ``ColumnTransformer`` does."""
     if isinstance(columns, UserList):  # the remainder in scikit-learn 1.6, which warns when read
         columns = columns.data

@@ -1,106 +1,99 @@
 """A splitter that keeps the copies of a row, or the rows of a group, on one side of each split."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn import model_selection as selection
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._exceptions import warn
-from .._sample import count_rows, identical_rows
-from .._typing import Array
+from .._sample import Sample, has_rows, identical_rows, indexable, take
+from .._schemes.units import Units
+from .._typing import Array, Data
+from .tracker import RowTracker, rounded
+from .tree import from_sklearn
+
+Splits = list[tuple[Array, Array]]
 
 
-class Ledger:
-    """Which of the user's rows a splitter is looking at.
+@dataclass(eq=False)
+class LeakFreeSplit:
+    """Applies the model's own ``cv`` to the distinct rows, and then puts their copies back.
 
-    A splitter is handed arrays without names. The outermost one sees the whole resample; a nested
-    one sees a training set made by another, which is recognised by its length and its y.
+    With groups, a splitter that deals out rows without looking at them deals out groups instead.
     """
 
-    def __init__(self, rows: Array, groups: Array | None, y: Any, *, nested: bool) -> None:
-        self.groups, self.nested = groups, nested
-        self.known: dict[int, dict[bytes, Array]] = {len(rows): {_fingerprint(y): rows}}
+    given: Any
+    """The model's own ``cv``, which it gets back after the fit."""
+    cv: Any
+    """What that means: a number of folds, a splitter, or splits that name the user's rows."""
+    tracker: RowTracker
+    units: Units
+    classifier: bool
+    seed: int | None = None
+    """Shuffles a number of folds."""
 
-    def __deepcopy__(self, memo: Any) -> Ledger:
-        return self  # clones of a model must all write in the same ledger
-
-    def rows(self, X: Any, y: Any) -> Array | None:
-        candidates = self.known.get(count_rows(X), {})
-        rows = candidates.get(_fingerprint(y))
-        if rows is None and len(candidates) == 1:
-            # The target may have been recoded, but copies of a row must still agree on it.
-            (rows,) = candidates.values()
-            if y is not None and identical_rows([rows, np.asarray(y)]).max() >= len(set(rows)):
-                return None
-        return rows
-
-    def units(self, X: Any, y: Any) -> Array:
-        rows = self.rows(X, y)
-        if rows is not None:
-            return rows if self.groups is None else self.groups[rows]
-        if self.groups is not None:
-            warn(
-                "The model subsamples its rows before an inner cross-validation, so the rows of "
-                "a group could not be kept in one fold there. The tuning may be too optimistic."
-            )
-        return identical_rows([_rounded(X), None if y is None else np.asarray(y)])
-
-    def record(self, rows: Array, train: Array, y: Any) -> Array:
-        """Note a training set, reordered if that is needed to tell it from another."""
-        known, rng = self.known.setdefault(len(train), {}), np.random.default_rng(0)
-        y = None if y is None else np.asarray(y)
-        for _ in range(100):
-            key = _fingerprint(None if y is None else y[train])
-            there: Array = known.setdefault(key, rows[train])
-            if np.array_equal(there, rows[train]):
-                return train
-            train = rng.permutation(train)
-        # Nothing tells them apart, so neither may be taken for the other.
-        known[key] = None
-        return np.sort(train)
-
-
-class UnitSplit:
-    """Applies the model's own ``cv`` to the distinct units, and then puts their copies back."""
-
-    def __init__(self, cv: Any, ledger: Ledger, *, classifier: bool, seed: int | None) -> None:
-        self.cv, self.ledger, self.classifier, self.seed = cv, ledger, classifier, seed
+    def __deepcopy__(self, memo: Any) -> "LeakFreeSplit":
+        return self  # the clones of a model all write in the same tracker
 
     def get_metadata_routing(self) -> Any:
-        return get_routing_for_object(self.cv if hasattr(self.cv, "split") else None)
+        return get_routing_for_object(self.given if hasattr(self.given, "split") else None)
 
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(self, X: Data = None, y: Data = None, groups: Data = None) -> int:
         if X is None:
             return selection.check_cv(self.cv).get_n_splits(X, y, groups)
         return len(self._splits(X, y, groups))
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
+    def split(self, X: Data, y: Data = None, groups: Data = None) -> Iterator[tuple[Array, Array]]:
         splits = self._splits(X, y, groups)
-        rows = self.ledger.rows(X, y) if self.ledger.nested else None
+        rows = self.tracker.rows(X, y) if self.tracker.nested else None
         if rows is not None:
-            splits = [(self.ledger.record(rows, train, y), test) for train, test in splits]
+            splits = [(self.tracker.record(rows, train, y), test) for train, test in splits]
         yield from splits
 
-    def _splits(self, X: Any, y: Any, groups: Any) -> list[tuple[Array, Array]]:
-        if names_rows(self.cv):
-            return self._given_splits(X, y)
-        _, first, units = np.unique(self.ledger.units(X, y), return_index=True, return_inverse=True)
-        y = None if y is None else np.asarray(y)
-        cv = self._splitter(y, len(first))
-        stand_in = np.empty((len(units), 0))
-        if isinstance(cv, selection.StratifiedKFold) and (y != y[first][units]).any():
+    def distinct(self, X: Data, y: Data) -> tuple[Array, Array | None]:
+        """A number for each row that its copies share, in the sample's order; and its group."""
+        rows, groups = self.tracker.rows(X, y), self.units.groups
+        if rows is not None:
+            return rows, None if groups is None else groups[rows]
+        if groups is not None:
+            warn(
+                "The model subsamples its rows before an inner cross-validation, so the rows of "
+                "a group could not be kept in one fold there. The tuning may be too optimistic."
+            )
+        return identical_rows([rounded(X), None if y is None else np.asarray(y)]), None
+
+    def _splits(self, X: Data, y: Data, given_groups: Data) -> Splits:
+        if isinstance(self.cv, list):
+            return self._named_splits(X, y)
+        rows, groups = self.distinct(X, y)
+        X, y = indexable("X", X), None if y is None else np.asarray(y)
+        _, first, row_of = np.unique(rows, return_index=True, return_inverse=True)
+        _, leaders, unit_of = np.unique(rows if groups is None else groups, True, True)
+        cv = self._splitter(y, len(leaders))
+        if isinstance(cv, selection.StratifiedKFold) and np.any(y != take(y, leaders[unit_of])):
             seed = {"shuffle": cv.shuffle, "random_state": cv.random_state}
             cv = selection.StratifiedGroupKFold(cv.n_splits, **seed)
-        if _wants_groups(cv):
-            return list(cv.split(stand_in, y, units if groups is None else groups))
-        distinct = cv.split(stand_in[first], None if y is None else y[first])
-        return [_positions(units, split) for split in distinct]
+        if from_sklearn(cv) and _wants_groups(cv):
+            return list(
+                cv.split(
+                    X, y, unit_of if given_groups is None else _shared(given_groups, first, row_of)
+                )
+            )
+        if not from_sklearn(cv) or isinstance(cv, selection.TimeSeriesSplit):
+            labels = given_groups
+            if labels is None and not from_sklearn(cv):
+                labels = None if groups is None else self.units.labels[groups].to_numpy()
+                labels = unit_of if labels is None and _wants_groups(cv) else labels
+            data = [take(array, first) for array in (X, y)]
+            splits = _listed(cv.split(*data, None if labels is None else np.asarray(labels)[first]))
+            if groups is None or not _is_blind(cv, splits, data[1], groups[first]):
+                return [_in_order(row_of, split) for split in splits]
+        splits = _listed(cv.split(np.empty((len(leaders), 0)), take(y, leaders)))
+        return [_positions(unit_of, split) for split in splits]
 
     def _splitter(self, y: Array | None, n_units: int) -> Any:
         cv = selection.check_cv(self.cv, y, classifier=self.classifier)
@@ -112,46 +105,87 @@ class UnitSplit:
             cv.n_splits = n_units
         return cv
 
-    def _given_splits(self, X: Any, y: Any) -> list[tuple[Array, Array]]:
+    def _named_splits(self, X: Data, y: Data) -> Splits:
         """Splits that name the user's rows follow those rows into the resample."""
-        rows = self.ledger.rows(X, y)
+        rows, groups = self.tracker.rows(X, y), self.units.groups
         if rows is None:
             raise ValueError("Cannot follow the rows that cv names. Give cv a number of folds.")
-        given = self.cv.split() if hasattr(self.cv, "split") else self.cv
-        splits = [_positions(rows, split) for split in given]
-        groups = self.ledger.groups
-        if groups is not None and any(
-            np.isin(groups[rows[test]], groups[rows[train]]).any() for train, test in splits
+        splits = [_in_order(self.units.origin[rows], split) for split in self.cv]
+        splits = [(train, test) for train, test in splits if len(train) and len(test)]
+        if (
+            groups is not None
+            and _parts_a_group(splits, groups[rows])
+            and not _is_for_time(self.cv)
         ):
             warn(
                 "The splits listed in cv put rows of one group on both sides, so the tuning may "
                 "be too optimistic. Give cv a number of folds, which keeps groups whole."
             )
-        return [(train, test) for train, test in splits if len(train) and len(test)]
+        return splits
 
 
-def names_rows(cv: Any) -> bool:
-    return isinstance(cv, selection.PredefinedSplit | list | tuple | np.ndarray)
+def named_splits(cv: Any, sample: Sample, units: Units) -> Splits | None:
+    """The splits of a ``cv`` that refers to the user's rows, rather than to those it is given."""
+    if isinstance(cv, list | tuple | np.ndarray):
+        return _listed(cv)
+    if not any(has_rows(value, units.n_given) for value in getattr(cv, "__dict__", {}).values()):
+        return None
+    # It holds a fold or a date for each of the user's rows, so it is shown just as many.
+    rows = np.searchsorted(units.origin, np.arange(units.n_given)).clip(max=len(sample) - 1)
+    groups = None if units.groups is None else units.labels[units.groups[rows]].to_numpy()
+    groups = groups if _wants_groups(cv) else None
+    return _listed(cv.split(take(sample.X, rows), take(sample.y, rows), groups))
+
+
+def _listed(splits: Any) -> Splits:
+    def positions(side: Any) -> Array:
+        side = np.asarray(side)
+        return np.flatnonzero(side) if side.dtype == bool else side.astype(np.intp)
+
+    return [(positions(train), positions(test)) for train, test in splits]
 
 
 def _wants_groups(cv: Any) -> bool:
     return bool(get_routing_for_object(cv).consumes("split", ["groups"]))
 
 
-def _positions(units: Array, split: Any) -> tuple[Array, Array]:
-    train, test = (np.asarray(side) for side in split)
-    train, test = (np.flatnonzero(s) if s.dtype == bool else s for s in (train, test))
-    return np.flatnonzero(np.isin(units, train)), np.flatnonzero(np.isin(units, test))
+def _shared(groups: Data, first: Array, row_of: Array) -> Array:
+    """Copies may have been given labels of their own, but must not be parted."""
+    return np.asarray(groups)[first][row_of]
 
 
-def _fingerprint(y: Any) -> bytes:
-    """The ranks of y, which survive label encoding and transformations of the target."""
-    if y is None or sparse.issparse(y):
-        return b""
-    y = np.asarray(y)
-    return np.unique(y.reshape(len(y), -1)[:, 0], return_inverse=True)[1].tobytes()
+def _is_blind(cv: Any, splits: Splits, y: Array | None, groups: Array) -> bool:
+    """Whether a splitter parts groups only because it knows nothing of the rows but y."""
+    if _is_for_time(splits) or not _parts_a_group(splits, groups):
+        return False
+    try:
+        again = _listed(cv.split(np.empty((len(groups), 0)), y))
+    except Exception:  # it reads X, or the groups
+        return False
+    return [len(test) for _, test in again] == [len(test) for _, test in splits]
 
 
-def _rounded(X: Any) -> Any:
-    """Matrix products upstream can leave copies of a row differing in their last digits."""
-    return X.astype(np.float32) if getattr(X, "dtype", None) == np.float64 else X
+def _parts_a_group(splits: Splits, groups: Array) -> bool:
+    return any(np.isin(groups[test], groups[train]).any() for train, test in splits)
+
+
+def _is_for_time(splits: Splits) -> bool:
+    """Whether each test set is a stretch that follows its training set, or has a gap around it."""
+    splits = [(train, test) for train, test in splits if len(train) and len(test)]
+    if not all(np.ptp(test) < len(test) for _, test in splits):
+        return False
+    forward = all(train.max() < test.min() for train, test in splits)
+    return forward or any(np.ptp(both) >= len(both) for both in map(np.concatenate, splits))
+
+
+def _positions(owners: Array, split: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The places of the rows whose owner is on each side, as often as it is listed there."""
+    places, size = np.arange(len(owners)), owners.max() + 1
+    train, test = (np.repeat(places, np.bincount(side, minlength=size)[owners]) for side in split)
+    return train, test
+
+
+def _in_order(rows: Array, split: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The same, in the order of the sample, which may be that of time."""
+    train, test = (side[np.argsort(rows[side], kind="stable")] for side in _positions(rows, split))
+    return train, test

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import sklearn
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from .._typing import Model
+from .._typing import Data, Model
 from .tree import children, is_estimator, is_search, walk
 
 
-def make_template(estimator: Model, seed: int) -> Model:
+def make_template(estimator: Model, X: Data, seed: int) -> Model:
     """Every fit gets the same seed, so that replicates differ by their data alone."""
-    _check_refittable(estimator)
+    _check_refittable(estimator, X)
     template = clone(estimator)
     for offset, part in enumerate(walk(template)):
         state = getattr(part, "__dict__", {})
@@ -27,7 +29,7 @@ def make_template(estimator: Model, seed: int) -> Model:
     return template
 
 
-def _check_refittable(estimator: Model) -> None:
+def _check_refittable(estimator: Model, X: Data) -> None:
     if not is_estimator(estimator):
         hint = (
             "Pass an instance, not the class."
@@ -43,21 +45,36 @@ def _check_refittable(estimator: Model) -> None:
         )
     if any(is_search(part) and part.refit is False for part in links):
         raise ValueError("A search with refit=False has no best estimator to read. Set refit=True.")
-    first = chain(estimator, 0)[-1]
-    settings = getattr(first, "__dict__", {})
-    precomputed = any(
-        isinstance(value, str) and value.startswith("precomputed") for value in settings.values()
-    )
-    if precomputed or (hasattr(first, "__sklearn_tags__") and get_tags(first).input_tags.pairwise):
-        raise ValueError(
-            f"{type(first).__name__} takes a precomputed kernel or distance matrix, whose rows "
-            "cannot be resampled apart from its columns. Pass the features, and let the model "
-            "compute the kernel or the distances."
-        )
+    # Only a square X can be a matrix of pairs to a step that is wrapped in other models.
+    square = len(shape := list(getattr(X, "shape", ()))) == 2 and shape[0] == shape[1]
+    for part in walk(estimator) if square else chain(estimator, 0)[-1:]:
+        if _takes_pairs(part):
+            raise ValueError(
+                f"{type(part).__name__} takes a precomputed kernel or distance matrix, whose rows "
+                "cannot be resampled apart from its columns. Pass the features, and let the model "
+                "compute the kernel or the distances."
+            )
     if any(hasattr(getattr(part, "precompute", None), "shape") for part in walk(estimator)):
         raise ValueError(
             "A precomputed Gram matrix holds for the full sample only. Set precompute=True."
         )
+
+
+def _takes_pairs(model: Model) -> bool:
+    if (
+        hasattr(model, "__sklearn_tags__")
+        and not is_search(model)
+        and get_tags(model).input_tags.pairwise
+    ):
+        return True
+    return _says_precomputed(getattr(model, "__dict__", {}))
+
+
+def _says_precomputed(value: Any) -> bool:
+    """Looks into lists and dicts, where a search keeps its candidates."""
+    if isinstance(value, dict | list | tuple):
+        return any(map(_says_precomputed, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str) and value in ("precomputed", "precomputed_nearest_neighbors")
 
 
 def chain(model: Model, end: int = -1) -> list[Model]:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from sklearn.compose import ColumnTransformer
+import numpy as np
+from sklearn.base import clone
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.feature_selection import RFE
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from .._typing import Model, Path
+from .._sample import to_floats
+from .._typing import Data, Model, Path
 from .private_api import select_columns
 
 
@@ -24,6 +27,21 @@ def is_search(model: Model) -> bool:
 
 def from_sklearn(model: Model) -> bool:
     return type(model).__module__.startswith("sklearn.")
+
+
+def holds_function(model: Model) -> bool:
+    """Whether a parameter is a function of the user's, which may read labels or row order."""
+    values = [v for p in vars(model).values() for v in (p.values() if isinstance(p, dict) else [p])]
+    libraries = ("sklearn.", "numpy", "scipy.", "builtins")
+    return any(
+        callable(v) and not f"{getattr(v, '__module__', 'numpy')}".startswith(libraries)
+        for v in values
+    )
+
+
+def is_sampler(step: Model) -> bool:
+    """imbalanced-learn's samplers change the rows while a pipeline is fitted, and only then."""
+    return hasattr(step, "fit_resample")
 
 
 def unwrap(model: Model) -> Model:
@@ -82,6 +100,7 @@ def upstream(root: Model, path: Path) -> list[tuple[Path, Model]]:
         named = children(model)
         if isinstance(model, Pipeline):
             before = list(named)[: list(named).index(name)]
+            before = [step for step in before if not is_sampler(named[step])]
             steps += [((*path[:depth], step), unwrap(named[step])) for step in before]
         elif isinstance(model, RFE):
             steps.append((path[:depth], model))
@@ -89,20 +108,30 @@ def upstream(root: Model, path: Path) -> list[tuple[Path, Model]]:
     return steps
 
 
-def input_of(root: Model, path: Path, X: Any) -> Any:
-    """X as it reaches this part."""
+def input_of(root: Model, path: Path, X: Data) -> Data:
+    """X as it reaches this step of a fitted model."""
+    return training_data(root, path, X, None)[0]
+
+
+def training_data(root: Model, path: Path, X: Data, y: Data) -> tuple[Data, Data]:
+    """X and y as they reached this step when it was fitted. Without y, no sampler runs."""
     model = unwrap(root)
     for name in path:
         named = children(model)
         if isinstance(model, Pipeline):
-            for step in list(named)[: list(named).index(name)]:
-                X = named[step].transform(X)
+            for step in list(named.values())[: list(named).index(name)]:
+                if not is_sampler(step):
+                    X = step.transform(X)
+                elif y is not None:
+                    X, y = clone(step).fit_resample(X, y)
         elif isinstance(model, ColumnTransformer):
             X = select_columns(X, columns_of(model, name))
         elif isinstance(model, RFE):
             X = model.transform(X)
+        elif isinstance(model, TransformedTargetRegressor) and y is not None:
+            y = np.reshape(model.transformer_.transform(to_floats(y)), np.shape(y))
         model = unwrap(named[name])
-    return X
+    return X, y
 
 
 def columns_of(union: ColumnTransformer, name: str) -> Any:
@@ -115,6 +144,8 @@ def walk(value: Any) -> Iterator[Any]:
         for item in value.values() if isinstance(value, dict) else value:
             if not isinstance(item, float | int | str):
                 yield from walk(item)
+    elif isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
+        yield from walk(np.asarray(value).tolist())
     elif is_estimator(value) or hasattr(type(value), "get_n_splits"):
         yield value
         if is_estimator(value) and not isinstance(value, FrozenEstimator):

@@ -9,15 +9,16 @@ import numpy as np
 
 from .._exceptions import warn
 from .._results.base import IntervalOptions
-from .._results.delta import DeltaResult
+from .._results.delta import DeltaInference
+from .._results.public import DeltaResult
 from .._statistics.statistic import as_labelled
-from .._typing import Array
-from .table import TableRecipe
+from .._tasks.table import TableTask
+from .._typing import Array, Data
 
 
 def delta_method(
     phi: Callable[..., Any],
-    counts: Any,
+    counts: Data,
     *,
     gradient: Callable[..., Any] | None = None,
     hessian: Callable[..., Any] | None = None,
@@ -44,13 +45,13 @@ def delta_method(
     >>> print(result.standard_error.round(6))
     0.25
     """
-    options = IntervalOptions(method, confidence_level, alternative).check(DeltaResult._methods)
-    recipe = TableRecipe.of(phi, counts)
-    (estimate,) = recipe.job().estimates.values()
-    n, size = recipe.units.total, estimate.value.size
-    p = recipe.units.counts / n
+    options = IntervalOptions(method, confidence_level, alternative).check(DeltaInference.methods)
+    task = TableTask.of(phi, counts)
+    (estimate,) = task.estimates.values()
+    n, size = task.units.total, estimate.value.size
+    p = task.units.counts / n
     if gradient is None or hessian is None:
-        slopes, curvatures, doubts = directional_derivatives(recipe, estimate.value)
+        slopes, curvatures, doubts = directional_derivatives(task, estimate.value)
         trace, error = p @ curvatures, np.sqrt(p @ slopes**2 / n)
         harmless = np.abs(trace) / (20 * n) + error / 20 + 1e-8 * np.abs(estimate.value.ravel())
         if (p @ doubts / (2 * n) > harmless + 1e-12).any():
@@ -60,32 +61,32 @@ def delta_method(
                 "bootstrap; or, if phi is an iterative fit, converge it more tightly."
             )
     if gradient is not None:
-        g = _given("gradient", gradient, recipe, size, 1)
+        g = _given("gradient", gradient, task, size, 1)
         slopes = (g - (g @ p)[:, None]).T
     if hessian is not None:
-        H = _given("hessian", hessian, recipe, size, 2)
+        H = _given("hessian", hessian, task, size, 2)
         trace = np.einsum("kii->ki", H) @ p - H @ p @ p
     if not all(np.isfinite(array).all() for array in (estimate.value, slopes, trace)):
         raise ValueError(
             "phi or its derivatives are not finite at the observed proportions. If it takes the "
             "logarithm of an empty cell or divides by one, use scipy.special.xlogy or merge cells."
         )
-    return DeltaResult(estimate, np.sqrt(p / n)[:, None] * slopes, trace / (2 * n), options)
+    root, none = np.sqrt(p / n)[:, None] * slopes, np.empty((0, size))
+    return DeltaResult(DeltaInference(estimate, none, options, root, trace / (2 * n)))
 
 
-def directional_derivatives(recipe: TableRecipe, centre: Array) -> Array:
+def directional_derivatives(task: TableTask, centre: Array) -> Array:
     """The first and second derivative along e_k - p, for each occupied cell k.
 
     Their means under p, squared and plain, are g'Vg and tr(HV): no mixed derivative is needed.
     Third comes how much the second derivative depends on the step, which is much at a kink.
     """
-    p = recipe.units.counts / recipe.units.total
+    p = task.units.counts / task.units.total
     slopes, curvatures, doubts = found = np.empty((3, len(p), centre.size))
     for k, step in enumerate(p / 200):
         direction = (np.arange(len(p)) == k) - p
         far_down, down, up, far_up = (
-            as_labelled("phi", recipe.evaluate(p + t * step * direction))[0].ravel()
-            - centre.ravel()
+            as_labelled("phi", task.at(p + t * step * direction))[0].ravel() - centre.ravel()
             for t in (-2, -1, 1, 2)
         )
         with np.errstate(invalid="ignore"):
@@ -96,13 +97,11 @@ def directional_derivatives(recipe: TableRecipe, centre: Array) -> Array:
 
 
 def _given(
-    name: str, function: Callable[..., Any], recipe: TableRecipe, size: int, order: int
+    name: str, function: Callable[..., Any], task: TableTask, size: int, order: int
 ) -> Array:
-    cells, n_cells = recipe.sample.X, int(np.prod(recipe.shape))
+    cells, n_cells = task.sample.X, int(np.prod(task.shape))
     with np.errstate(divide="ignore", invalid="ignore"):  # entries for empty cells are not used
-        values = np.asarray(
-            function(recipe.spread(recipe.units.counts / recipe.units.total)), float
-        )
+        values = np.asarray(function(task.spread(task.units.counts / task.units.total)), float)
     if values.size != size * n_cells**order:
         raise ValueError(
             f"{name} returned shape {values.shape}, but must return {size * n_cells**order} "

@@ -11,12 +11,15 @@ from scipy.special import xlogy
 
 from .._checks import check_integer, draw_seed
 from .._exceptions import warn
-from .._schemes.bootstrap import RandomBootstrap
-from .._typing import Array
-from .table import TableRecipe
+from .._run.runner import Runner, RunOptions
+from .._schemes.base import Scheme, chunks
+from .._schemes.bootstrap import HalfSampling
+from .._schemes.jackknife import leave_each_out
+from .._tasks.table import HeldOutLikelihood, TableTask
+from .._typing import Array, Data, Seed
 
 
-def leave_one_out_log_likelihood(phi: Callable[..., Any], counts: Any) -> float:
+def leave_one_out_log_likelihood(phi: Callable[..., Any], counts: Data) -> float:
     """Return the mean log-probability of each observation under the model fitted without it.
 
     ``phi`` maps observed proportions to the model's fitted ones. It is evaluated once an occupied
@@ -27,15 +30,13 @@ def leave_one_out_log_likelihood(phi: Callable[..., Any], counts: Any) -> float:
     >>> round(leave_one_out_log_likelihood(lambda p: p, [3, 3]), 4)  # log(2/5)
     -0.9163
     """
-    recipe = TableRecipe.of(phi, counts)
-    observed = recipe.units.counts
-    cells = np.arange(len(observed))
-    predicted = [_fitted(recipe, observed - (cells == k))[k] for k in cells]
-    return _checked(xlogy(observed, predicted).sum() / observed.sum())
+    task = TableTask.of(phi, counts)
+    scheme = leave_each_out(task.units, task.sample.row_codes)
+    return _mean_score(task, scheme, np.arange(len(scheme)), task.units.counts)
 
 
 def half_sample_log_likelihood(
-    phi: Callable[..., Any], counts: Any, *, n_resamples: int = 1000, random_state: Any = None
+    phi: Callable[..., Any], counts: Data, *, n_resamples: int = 1000, random_state: Seed = None
 ) -> float:
     """Return the mean log-probability of one random half under the model fitted to the other.
 
@@ -43,25 +44,22 @@ def half_sample_log_likelihood(
     is tossed again.
     """
     check_integer("n_resamples", n_resamples, 1)
-    recipe, scores = TableRecipe.of(phi, counts), []
-    scheme = RandomBootstrap(recipe.units, "half", 100 * n_resamples, draw_seed(random_state))
-    for index in range(len(scheme)):
-        (train,) = scheme.times(np.array([index]))
-        test = recipe.units.counts - train
-        if train.any() and test.any():
-            scores.append(xlogy(test, _fitted(recipe, train)).sum() / test.sum())
-        if len(scores) == n_resamples:
+    task = TableTask.of(phi, counts)
+    scheme, usable = HalfSampling(task.units, 100 * n_resamples, draw_seed(random_state)), []
+    for indices in chunks(np.arange(len(scheme)), min(n_resamples, 2**18 // scheme.width)):
+        usable += list(indices[scheme.times(indices).sum(axis=1) % task.units.total > 0])
+        if len(usable) >= n_resamples:
             break
-    return _checked(np.mean(scores))
+    return _mean_score(task, scheme, np.array(usable[:n_resamples]))
 
 
 def compare_models(
     models: Mapping[str, Callable[..., Any]],
-    counts: Any,
+    counts: Data,
     *,
     n_parameters: Mapping[str, int] | None = None,
     n_resamples: int = 1000,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> pd.DataFrame:
     """Return a table with one row a model.
 
@@ -85,12 +83,12 @@ def compare_models(
         raise ValueError(f"n_parameters names {sorted(unknown)}, which are not among the models.")
     rows, seed = {}, draw_seed(random_state)
     for name, phi in models.items():
-        recipe = TableRecipe.of(phi, counts)
-        observed, n = recipe.units.counts, recipe.units.total
-        apparent = xlogy(observed, _fitted(recipe, observed)).sum()
+        task = TableTask.of(phi, counts)
+        observed, n = task.units.counts, task.units.total
+        apparent = xlogy(observed, task.fitted(observed)).sum()
         chi_square = 2 * (xlogy(observed, observed / n).sum() - apparent)
         free = (n_parameters or {}).get(name)
-        df = _degrees_of_freedom(recipe) if free is None else np.prod(recipe.shape) - 1 - free
+        df = _degrees_of_freedom(task) if free is None else np.prod(task.shape) - 1 - free
         rows[name] = {
             "log_likelihood": apparent / n,
             "leave_one_out": leave_one_out_log_likelihood(phi, counts),
@@ -104,25 +102,13 @@ def compare_models(
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
 
 
-def _fitted(recipe: TableRecipe, counts: Array) -> Array:
-    """The model's probabilities of the occupied cells."""
-    fitted = np.asarray(recipe.evaluate(counts), dtype=float)
-    proper = fitted.size == np.prod(recipe.shape) and fitted.min() >= 0
-    if not (proper and abs(fitted.sum() - 1) < 1e-6):
-        raise ValueError(
-            "A multinomial model must return one probability a cell, non-negative and summing to "
-            f"1; this one returned shape {fitted.shape} with sum {fitted.sum():.6g}."
-        )
-    return fitted.ravel()[recipe.sample.X]
-
-
-def _degrees_of_freedom(recipe: TableRecipe) -> float:
+def _degrees_of_freedom(task: TableTask) -> float:
     """At a point of the model the fit is a projection, whose trace is the model's dimension."""
 
     def fit(p: Array) -> Array:
-        return np.asarray(recipe.function(p.reshape(recipe.shape)), dtype=float).ravel()
+        return np.asarray(task.function(p.reshape(task.shape)), dtype=float).ravel()
 
-    table = recipe.spread(recipe.units.counts).ravel()
+    table = task.spread(task.units.counts).ravel()
     # Half an observation more in each possible cell keeps the point off the boundary.
     table += 0.5 * (fit(table / table.sum()) > 0)
     point, trace = fit(table / table.sum()), 0.0
@@ -133,7 +119,13 @@ def _degrees_of_freedom(recipe: TableRecipe) -> float:
     return round(np.count_nonzero(point) - 1 - trace, 2) + 0.0
 
 
-def _checked(value: float) -> float:
+def _mean_score(
+    table: TableTask, scheme: Scheme, indices: Array, weights: Array | None = None
+) -> float:
+    table.fitted(table.units.counts)  # so that a wrong kind of function is not blamed on a resample
+    runner = Runner(HeldOutLikelihood(table), RunOptions("raise"))
+    value = np.average(runner.run(scheme, indices, needs_all=True).values["score"], weights=weights)
+    runner.account.report()
     if np.isneginf(value):
         warn(
             "The model gave probability 0 to a held-out observation, so its predictive "

@@ -5,21 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .._checks import check_flag, draw_seed
+from .._checks import check_choice, check_flag, draw_seed
 from .._results.base import IntervalOptions
-from .._results.bootstrap import BootstrapResult
-from .._results.jackknife import JackknifeResult
-from .._schemes.bootstrap import ExactBootstrap
-from .._schemes.jackknife import check_jackknife_options, choose_jackknife
-from .._wiring.bootstrap_run import BootstrapRun, Plan, check_n_resamples
-from .._wiring.jackknife_run import run_jackknife
-from .._wiring.study import Settings, Study
-from .table import TableRecipe
+from .._results.bootstrap import BootstrapInference
+from .._results.jackknife import JackknifeInference
+from .._results.public import BootstrapResult, JackknifeResult
+from .._run.bootstrap import BootstrapRun, most_resamples
+from .._run.jackknife import run_jackknife
+from .._run.runner import Runner, RunOptions
+from .._schemes.bootstrap import SCHEMES
+from .._schemes.exact import enumerate_tables
+from .._schemes.jackknife import choose_jackknife
+from .._tasks.table import TableTask
+from .._typing import Data, Seed
 
 
 def jackknife(
     phi: Callable[..., Any],
-    counts: Any,
+    counts: Data,
     *,
     n_resamples: int | None = None,
     method: str = "t",
@@ -27,7 +30,7 @@ def jackknife(
     alternative: str = "two-sided",
     on_error: str = "raise",
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
 ) -> JackknifeResult:
     """Leave out each observation, at the cost of one evaluation of ``phi`` an occupied cell.
@@ -40,25 +43,18 @@ def jackknife(
     >>> print(jackknife(lambda p: p[0], [30, 70]).standard_error.round(4))
     0.0461
     """
-    options = IntervalOptions(method, confidence_level, alternative).check(JackknifeResult._methods)
-    check_jackknife_options(None, 1, n_resamples)
-    recipe = TableRecipe.of(phi, counts)
-    scheme = choose_jackknife(
-        recipe.units,
-        recipe.sample.row_codes,
-        n_blocks=None,
-        delete=1,
-        n_resamples=n_resamples,
-        seed=draw_seed(random_state),
+    options = IntervalOptions(method, confidence_level, alternative).check(
+        JackknifeInference.methods
     )
-    study = Study(recipe, Settings(on_error, n_jobs, verbose).check())
-    (result,) = run_jackknife(study, scheme, options)[1].values()
-    return result
+    task, seed = TableTask.of(phi, counts), draw_seed(random_state)
+    scheme = choose_jackknife(task.units, task.sample.row_codes, n_resamples=n_resamples, seed=seed)
+    runner = Runner(task, RunOptions(on_error, n_jobs, verbose))
+    return JackknifeResult(run_jackknife(runner, scheme, options)[1][task.name])
 
 
 def bootstrap(
     phi: Callable[..., Any],
-    counts: Any,
+    counts: Data,
     *,
     n_resamples: int | str = 1000,
     max_resamples: int = 10_000,
@@ -69,7 +65,7 @@ def bootstrap(
     alternative: str = "two-sided",
     on_error: str = "warn",
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
 ) -> BootstrapResult:
     """Draw tables of the same total from the observed proportions, or halve this one by a coin.
@@ -89,16 +85,16 @@ def bootstrap(
     >>> print(bootstrap(lambda p: p[0], [30, 70], n_resamples="exact").standard_error.round(4))
     0.0458
     """
-    options = IntervalOptions(method, confidence_level, alternative).check(BootstrapResult._methods)
-    check_n_resamples(n_resamples, max_resamples, ("auto", "exact"))
+    options = IntervalOptions(method, confidence_level, alternative).check(
+        BootstrapInference.methods
+    )
+    check_choice("scheme", scheme, ("multinomial", "half"))
     check_flag("correction", correction)
-    recipe, settings = TableRecipe.of(phi, counts), Settings(on_error, n_jobs, verbose).check()
-    n, exact = recipe.units.total, n_resamples == "exact"
+    task, most = TableTask.of(phi, counts), most_resamples(n_resamples, max_resamples, "exact")
+    n, seed = task.units.total, draw_seed(random_state)
     factor = n / (n - 1) if correction else 1.0
-    plan = Plan(scheme, draw_seed(random_state), exact=exact, factor=factor).check()
-    if exact:
-        n_resamples = len(ExactBootstrap(recipe.units, scheme))
-    study = Study(recipe, settings)
-    run = BootstrapRun(recipe, settings, plan, study)
-    (result,) = run.complete(study, n_resamples, max_resamples, options).values()
-    return result
+    draws = SCHEMES[scheme](task.units, most, seed, factor)
+    if n_resamples == "exact":
+        draws = enumerate_tables(task.units, draws.halves, seed, factor)
+    run = BootstrapRun(task, draws, RunOptions(on_error, n_jobs, verbose), task.sample)
+    return BootstrapResult(run.complete(n_resamples, len(draws), options)[task.name])

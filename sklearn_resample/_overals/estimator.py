@@ -6,7 +6,6 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -14,9 +13,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._checks import check_choice, check_integer, draw_seed
 from .._exceptions import warn
 from .._sample import check_length
-from .._typing import Array
+from .._storage.state import Stored, public
+from .._typing import Array, Data, Seed
 from .degeneracy import check_solution
 from .layout import Layout, Request, read_requests
+from .outputs import Outputs
 from .profiles import Design, Profiles
 from .solver import Problem, iterate
 from .starts import best_start, compass, ranks
@@ -32,12 +33,14 @@ class Start(NamedTuple):
     q: Array
 
 
-class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class _Base(
+    Stored, LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+):
     n_components: int
     handle_unknown: str
     max_categories: int
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+    def fit(self, X: Data, y: Data = None, sample_weight: Data = None) -> Any:
         """Fit to a table with one column a variable. ``sample_weight`` may be fractional."""
         self._check_options()
         table = as_table(X)
@@ -54,17 +57,16 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         q, undetermined = self._quantify(problem, start)
         solution = problem.solve(q)
         check_solution(solution, undetermined, afresh=start is None)
-        self._adopt(problem, solution, 0)
-        self._orient(compass(design.layout) if start is None else start[0])
-        self._set_squares = np.ones((design.layout.n_sets, self.n_components))
+        outputs = self._outputs = Outputs.of(problem, solution, 0)
+        outputs.orient(compass(design.layout) if start is None else start[0])
         if not design.complete:
-            squares = design.scores(self._projection) ** 2
-            self._set_squares = design.active * weights @ squares / (weights @ (design.share > 0))
-        self.n_profiles_, self._collinear = int(np.count_nonzero(weights)), solution.collinear[0]
+            squares = design.scores(outputs.projection) ** 2
+            outputs.set_squares = design.active * weights @ squares / (weights @ (design.share > 0))
+        self.n_profiles_ = int(np.count_nonzero(weights))
         self._n_features_out = self.n_components
         return self
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Data) -> Array:
         """Return the object scores, of shape (n_samples, n_components).
 
         A row's score is the mean of what its sets predict for it, divided by the eigenvalue. A
@@ -77,8 +79,9 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         # scikit-learn checks only names that are strings.
         if table is X and columns != self._columns and set(columns) == set(self._columns):
             raise ValueError(f"The columns must be in the order of fit: {self._columns!r:.200}.")
-        profiles = self._profiles(table)
-        design = Design(self._layout, profiles, known=self._mass > 0)
+        outputs = self._outputs
+        profiles = Profiles.for_layout(table, outputs.layout)
+        design = Design(outputs.layout, profiles, known=outputs.mass > 0)
         if design.unseen and self.handle_unknown == "error":
             name, labels, _ = design.unseen[0]
             raise ValueError(
@@ -86,7 +89,7 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
                 "fit. Recode it, or set handle_unknown='missing' to treat it as a missing value."
             )
         _warn_of_idle_rows(profiles, design, "get the mean score, 0")
-        return design.scores(self._projection)[profiles.of_row]
+        return design.scores(outputs.projection)[profiles.of_row]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -94,7 +97,7 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        return "eigenvalues_" in vars(self)
+        return "_outputs" in vars(self)
 
     def _sets_and_levels(self) -> tuple[Any, Any]:
         return None, "multiple_nominal"
@@ -107,9 +110,6 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         check_integer("n_components", self.n_components, 1)
         check_integer("max_categories", self.max_categories, 2)
         check_choice("handle_unknown", self.handle_unknown, ("error", "missing"))
-
-    def _profiles(self, table: pd.DataFrame) -> Profiles:
-        return Profiles.of(table, (term.variable.position for term in self._layout.terms))
 
     def _warm_start(self, profiles: Profiles, weights: Array) -> tuple[Array | None, Design | None]:
         start: Start | None = self.__dict__.pop("_start", None)
@@ -145,7 +145,7 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
             variables[j] = describe_variable(
                 self._columns[j], j, coded, mass[1:], levels, self.max_categories
             )
-        layout = Layout(requests, variables)
+        layout = Layout.of(requests, variables)
         for first, *copies in layout.free_blocks:
             room = len(first.variable.categories) - 1 - (first.label in layout.beside_numerical)
             if len(copies) >= min(self.n_components, room):
@@ -156,6 +156,7 @@ class _Base(LabelledOutputs, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         return layout
 
 
+@public()
 class OVERALS(_Base):
     """Nonlinear canonical correlation analysis of two or more sets of variables.
 
@@ -222,7 +223,7 @@ class OVERALS(_Base):
         n_init: int = 48,
         tol: float = 1e-11,
         max_iter: int = 1000,
-        random_state: Any = None,
+        random_state: Seed = None,
     ) -> None:
         self.n_components = n_components
         self.sets = sets
@@ -260,6 +261,7 @@ class OVERALS(_Base):
         return q, undetermined
 
 
+@public()
 class HomogeneityAnalysis(_Base):
     """Homogeneity analysis, also known as HOMALS and multiple correspondence analysis.
 
@@ -281,7 +283,12 @@ class HomogeneityAnalysis(_Base):
         self.max_categories = max_categories
 
 
-def _check_weights(sample_weight: Any, n_rows: int) -> Array | None:
+def start_from(model: _Base, fitted: _Base) -> None:
+    """Have the next fit of a model start from another's solution, and keep its categories."""
+    model._start = Start(fitted._columns, fitted._outputs.layout, fitted._outputs.q)
+
+
+def _check_weights(sample_weight: Data, n_rows: int) -> Array | None:
     if sample_weight is None:
         return None
     weights = np.asarray(sample_weight, dtype=float)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import check_choice
+from .._storage.state import stored
 from .._typing import Array
 from .variables import Variable
 
@@ -28,6 +29,7 @@ class Request(NamedTuple):
     level: str
 
 
+@stored("overals term")
 @dataclass(frozen=True)
 class Term:
     """A variable, or a copy of one, and its columns in the design."""
@@ -42,11 +44,18 @@ class Term:
     """Those that the solution uses: the indicators, or the one column of numerical values."""
 
 
+@stored("overals layout")
+@dataclass(eq=False)
 class Layout:
     """For each set, a constant and then its terms; all 0 in a row that lacks the set."""
 
-    def __init__(self, requests: Sequence[Request], variables: Mapping[int, Variable]) -> None:
-        self.terms: list[Term] = []
+    terms: list[Term]
+    constants: Array
+    width: int
+
+    @classmethod
+    def of(cls, requests: Sequence[Request], variables: Mapping[int, Variable]) -> Layout:
+        terms: list[Term] = []
         constants: list[int] = []
         copies, width = Counter[int](), 0
         for position, set_number, level in requests:
@@ -61,13 +70,13 @@ class Layout:
             indicators = slice(width, width + len(variable.categories))
             width = indicators.stop + (level == "numerical")
             active = slice(indicators.stop, width) if level == "numerical" else indicators
-            self.terms.append(Term(label, variable, set_number, level, indicators, active))
-        self.constants, self.width = np.array(constants), width
+            terms.append(Term(label, variable, set_number, level, indicators, active))
         if width > _MOST_COLUMNS:
             raise ValueError(
                 f"The variables have {width:,} categories in all; the limit is {_MOST_COLUMNS:,}. "
                 "Merge categories, or make measurements 'numerical'."
             )
+        return cls(terms, np.array(constants), width)
 
     @property
     def n_sets(self) -> int:
@@ -108,9 +117,6 @@ class Layout:
         """The labels of the nominal terms that have a numerical copy in their set."""
         lines = {(term.set, term.variable.position) for term in self.at("numerical")}
         return {t.label for t in self.at("nominal") if (t.set, t.variable.position) in lines}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("terms", "constants", "width")}
 
 
 def read_requests(sets: Any, levels: Any, names: Sequence[Any]) -> list[Request]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,10 @@ class Profiles:
         example[of_row] = np.arange(len(of_row))
         return cls(of_row, {j: replace(c, codes=c.codes[example]) for j, c in columns.items()})
 
+    @classmethod
+    def for_layout(cls, table: pd.DataFrame, layout: Layout) -> Profiles:
+        return cls.of(table, (term.variable.position for term in layout.terms))
+
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())).codes)
 
@@ -71,7 +75,7 @@ class Design:
         self.layout = layout
         self.active = np.ones((layout.n_sets, len(profiles)), dtype=bool)
         self.unseen: list[tuple[object, pd.Index, Array]] = []
-        self.entries: list[tuple[int, Array, Array]] = [
+        self.entries: list[tuple[int, Any, Any]] = [
             (number, column, 1.0) for number, column in enumerate(layout.constants)
         ]
         for term in layout.terms:

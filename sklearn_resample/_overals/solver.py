@@ -102,7 +102,9 @@ class Problem:
             updated = 0
             for term, found in zip(block, quantify(block, target, q)):
                 # A term with no weight has nothing to go by, and stays as it is.
-                q[:, term.active] = np.where(found.any(axis=1)[:, None], found, q[:, term.active])
+                q[:, term.active] = np.where(
+                    found.any(axis=1, keepdims=True), found, q[:, term.active]
+                )
                 column = q[:, term.active, None]
                 weight = (
                     (column * mass).swapaxes(1, 2) @ target / self.share[:, first.start, None, None]

@@ -14,79 +14,89 @@ from .layout import Term
 from .outputs import Outputs
 
 
-class LabelledOutputs(Outputs):
+class LabelledOutputs:
+    _outputs: Outputs
+
+    @property
+    def eigenvalues_(self) -> Array:
+        return outputs_of(self).eigenvalues_
+
+    @property
+    def canonical_correlations_(self) -> Array:
+        return outputs_of(self).canonical_correlations()
+
     @property
     def quantifications_(self) -> dict[Any, pd.Series | pd.DataFrame]:
-        check_is_fitted(self)
-        tables: dict[Any, pd.Series | pd.DataFrame] = {}
-        for term in self._layout.terms:
-            values, index = self._quantification(term), term.variable.categories.rename("category")
+        outputs, tables = outputs_of(self), {}
+        for term in outputs.layout.terms:
+            values, index = (
+                outputs.quantification(term),
+                term.variable.categories.rename("category"),
+            )
             if term.level == "multiple_nominal":
-                tables[term.label] = pd.DataFrame(values, index, self._dimensions())
+                tables[term.label] = pd.DataFrame(values, index, _dimensions(outputs))
             elif len(index):
                 tables[term.label] = pd.Series(values[:, 0], index, name=term.label)
         return tables
 
     @property
     def category_coordinates_(self) -> pd.DataFrame:
-        return self._category_table(self._category_coordinates)
+        return self._category_table(outputs_of(self).category_coordinates)
 
     @property
     def centroids_(self) -> pd.DataFrame:
-        return self._category_table(self._centroids)
+        return self._category_table(outputs_of(self).centroids)
 
     @property
     def weights_(self) -> pd.DataFrame:
-        return self._term_table(self._weight)
+        return self._term_table(outputs_of(self).weight)
 
     @property
     def component_loadings_(self) -> pd.DataFrame:
-        return self._term_table(self._loading)
+        return self._term_table(outputs_of(self).loading)
 
     @property
     def discrimination_measures_(self) -> pd.DataFrame:
-        return self._term_table(self._discrimination)
+        return self._term_table(outputs_of(self).discrimination)
 
     @property
     def loss_(self) -> pd.DataFrame:
-        check_is_fitted(self)
-        sets = pd.RangeIndex(1, self._layout.n_sets + 1, name="set")
-        return pd.DataFrame(self._loss(), sets, self._dimensions())
-
-    @property
-    def canonical_correlations_(self) -> Array:
-        check_is_fitted(self)
-        return canonical_correlations(self)
-
-    def _stacked_quantifications(self) -> pd.Series:
-        """As one statistic. A single variable's quantification belongs to no dimension."""
-        rows = [
-            (term.label, category, dimension)
-            for term in self._layout.terms
-            for category in _category_labels(term)
-            for dimension in (self._dimensions() if term.level == "multiple_nominal" else [""])
-        ]
-        index = _index(rows, ["variable", "category", "component"])
-        return pd.Series(self._flat_quantifications(), index)
-
-    def _dimensions(self) -> pd.Index:
-        return pd.RangeIndex(1, len(self.eigenvalues_) + 1, name="component")
+        outputs = outputs_of(self)
+        sets = pd.RangeIndex(1, outputs.layout.n_sets + 1, name="set")
+        return pd.DataFrame(outputs.loss(), sets, _dimensions(outputs))
 
     def _term_table(self, row: Callable[[Term], Array]) -> pd.DataFrame:
-        check_is_fitted(self)
-        index = pd.Index([term.label for term in self._layout.terms], name="variable")
-        return pd.DataFrame(self._by_term(row), index, self._dimensions())
+        outputs = self._outputs
+        index = pd.Index([term.label for term in outputs.layout.terms], name="variable")
+        return pd.DataFrame(outputs.by_term(row), index, _dimensions(outputs))
 
     def _category_table(self, rows: Callable[[Term], Array]) -> pd.DataFrame:
-        check_is_fitted(self)
-        labels = [(t.label, c) for t in self._layout.terms for c in _category_labels(t)]
+        outputs = self._outputs
+        labels = [(t.label, c) for t in outputs.layout.terms for c in _category_labels(t)]
         index = _index(labels, ["variable", "category"])
-        return pd.DataFrame(self._by_category(rows), index, self._dimensions())
+        return pd.DataFrame(outputs.by_category(rows), index, _dimensions(outputs))
 
 
-def canonical_correlations(fit: Outputs) -> Array:
-    n_sets = fit._layout.n_sets
-    return (n_sets * fit.eigenvalues_ - 1) / (n_sets - 1)
+def outputs_of(model: LabelledOutputs) -> Outputs:
+    if "_outputs" not in vars(model):
+        check_is_fitted(model)
+    return model._outputs
+
+
+def stacked_quantifications(outputs: Outputs) -> pd.Series:
+    """As one statistic. A single variable's quantification belongs to no dimension."""
+    rows = [
+        (term.label, category, dimension)
+        for term in outputs.layout.terms
+        for category in _category_labels(term)
+        for dimension in (_dimensions(outputs) if term.level == "multiple_nominal" else [""])
+    ]
+    index = _index(rows, ["variable", "category", "component"])
+    return pd.Series(outputs.flat_quantifications(), index)
+
+
+def _dimensions(outputs: Outputs) -> pd.Index:
+    return pd.RangeIndex(1, len(outputs.eigenvalues_) + 1, name="component")
 
 
 def _category_labels(term: Term) -> list[Any]:

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from .._exceptions import warn
 from .._sample import is_polars
-from .._typing import Array
+from .._storage.state import stored
+from .._typing import Array, Data
 
 _MOST_WHOLE, _MOST_FRACTIONAL = 50, 10
 """A numerical variable with more values than this is continuous, and has no category table."""
@@ -46,6 +47,7 @@ class Coded:
         return cls(codes, labels.infer_objects())
 
 
+@stored("overals variable")
 @dataclass(frozen=True)
 class Variable:
     name: Any
@@ -60,7 +62,7 @@ class Variable:
         return (as_numbers(self.name, labels) - self.centre) / self.scale
 
 
-def as_table(X: Any) -> pd.DataFrame:
+def as_table(X: Data) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame):
         table = X
     elif sparse.issparse(X):

@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice
-from .._results.base import ResampleResult
+from .._results.public import ResampleResult, inference_of
 
 
 class Display(ABC):
@@ -58,7 +58,7 @@ class ResultDisplay(Display):
 
     @classmethod
     @abstractmethod
-    def from_result(cls, result: Any, *, ax: Any = None) -> Any: ...
+    def from_result(cls, result: ResampleResult, *, ax: Any = None) -> Any: ...
 
     @classmethod
     def _suits(cls, result: ResampleResult) -> bool:
@@ -85,7 +85,7 @@ def names_of(labels: pd.DataFrame) -> list[str]:
 
 def find_element(result: ResampleResult, element: Any) -> tuple[int, str]:
     """The place in ``estimate.ravel()`` of an element given by place or by labels, and its name."""
-    labels = result._labels()
+    labels = inference_of(result).labels()
     if isinstance(element, Integral) and -len(labels) <= int(element) < len(labels):
         found = [int(element) % len(labels)]
     else:
@@ -102,8 +102,8 @@ def find_element(result: ResampleResult, element: Any) -> tuple[int, str]:
     return found[0], f"{result.name}: {name}" if name else result.name
 
 
-def comparable_replicates(result: Any) -> np.ndarray:
+def comparable_replicates(result: ResampleResult) -> np.ndarray:
     """One row a replicate, spread as the estimate is from sample to sample."""
-    if not len(result._fits):
+    if not len(inference_of(result).fits):
         raise ValueError("The delta method has no replicates to plot. Use IntervalDisplay.")
-    return result._comparable() if hasattr(result, "_comparable") else result._fits
+    return inference_of(result).comparable()

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from .._results.jackknife import JackknifeResult
+from .._results.public import BootstrapResult, JackknifeResult, ResampleResult, inference_of
+from .._storage.state import public
 from .._typing import Array
 from .base import ResultDisplay, comparable_replicates, find_element, names_of, text
 
 
+@public("sklearn_resample.plot")
 class ReplicateDisplay(ResultDisplay):
     """The histogram of one element's replicates.
 
@@ -31,16 +33,18 @@ class ReplicateDisplay(ResultDisplay):
 
     @classmethod
     def from_result(
-        cls, result: Any, *, element: Any = 0, bins: Any = None, ax: Any = None
+        cls, result: ResampleResult, *, element: Any = 0, bins: Any = None, ax: Any = None
     ) -> ReplicateDisplay:
         """Plot ``element``: a row number of the summary, a label, or a tuple of labels."""
         place, name = find_element(result, element)
         values = comparable_replicates(result)[:, place]
         jackknife = isinstance(result, JackknifeResult)
-        weights = np.ones(len(values)) if jackknife else result.probabilities
+        weights = np.ones(len(values)) if jackknife else cast(BootstrapResult, result).probabilities
         label = "jackknife, inflated" if jackknife else "bootstrap"
         valid = ~np.isnan(values)
-        return cls(values[valid], weights[valid], result._centre[place], name, label, bins).plot(ax)
+        return cls(
+            values[valid], weights[valid], inference_of(result).centre[place], name, label, bins
+        ).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         bins = int(np.clip(np.sqrt(len(self.values)), 8, 40)) if self.bins is None else self.bins
@@ -51,6 +55,7 @@ class ReplicateDisplay(ResultDisplay):
         ax.legend()
 
 
+@public("sklearn_resample.plot")
 class ConvergenceDisplay(ResultDisplay):
     """The standard error that the first so many resamples give, as a share of the final one.
 
@@ -64,14 +69,20 @@ class ConvergenceDisplay(ResultDisplay):
         self.sizes, self.errors, self.names, self.name = sizes, errors, names, name
 
     @classmethod
-    def from_result(cls, result: Any, *, element: Any = None, ax: Any = None) -> ConvergenceDisplay:
+    def from_result(
+        cls, result: ResampleResult, *, element: Any = None, ax: Any = None
+    ) -> ConvergenceDisplay:
         """Plot every element, or one ``element`` in its own units."""
         if not np.any(result.monte_carlo_error.standard_error):
             raise ValueError("These resamples are not random, so there is nothing to converge.")
-        values, names, name = comparable_replicates(result), names_of(result._labels()), result.name
+        values, names, name = (
+            comparable_replicates(result),
+            names_of(inference_of(result).labels()),
+            result.name,
+        )
         if isinstance(result, JackknifeResult):  # whose deletions are in the order of the rows
             values = np.random.default_rng(0).permutation(values)
-        final = result._error
+        final = inference_of(result).error
         if element is not None:
             place, name = find_element(result, element)
             values, final, names = values[:, [place]], final[[place]], [name]
@@ -93,6 +104,7 @@ class ConvergenceDisplay(ResultDisplay):
             ax.legend(lines, [text(name) for name in self.names], fontsize="small", ncols=2)
 
 
+@public("sklearn_resample.plot")
 class InfluenceDisplay(ResultDisplay):
     """How far each row or group moves the statistic, in standard errors.
 
@@ -107,11 +119,11 @@ class InfluenceDisplay(ResultDisplay):
 
     @classmethod
     def from_result(
-        cls, result: Any, *, element: Any = None, n_labels: int = 3, ax: Any = None
+        cls, result: ResampleResult, *, element: Any = None, n_labels: int = 3, ax: Any = None
     ) -> InfluenceDisplay:
         """Plot one ``element``, or the root mean square of all; name the ``n_labels`` largest."""
         comparable_replicates(result)
-        table = result.influence(standardize=True)
+        table = cast(JackknifeResult | BootstrapResult, result).influence(standardize=True)
         if element is None and table.shape[1] > 1:
             influence = np.sqrt((table**2).mean(axis=1)).rename(f"{result.name} (root mean square)")
         else:

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._results.public import ResampleResult, inference_of
+from .._storage.state import public
 from .._typing import Array
 from .base import ResultDisplay, names_of, text
 
 
+@public("sklearn_resample.plot")
 class EllipseDisplay(ResultDisplay):
     """Points on two components, each with Hotelling's ellipse from its replicates.
 
@@ -33,7 +36,7 @@ class EllipseDisplay(ResultDisplay):
     @classmethod
     def from_result(
         cls,
-        result: Any,
+        result: ResampleResult,
         *,
         components: Sequence[int] = (1, 2),
         select: Sequence[Any] | None = None,
@@ -41,7 +44,10 @@ class EllipseDisplay(ResultDisplay):
         ax: Any = None,
     ) -> EllipseDisplay:
         """Plot two ``components``, counted from 1; ``select`` names the features or variables."""
-        labels, level = result._labels(), result._resolve(confidence_level).confidence_level
+        labels, level = (
+            inference_of(result).labels(),
+            inference_of(result).resolve(confidence_level).confidence_level,
+        )
         across, up = _places(labels, components, select)
         if not len(across) or len(across) != len(up):
             raise ValueError(
@@ -49,19 +55,19 @@ class EllipseDisplay(ResultDisplay):
                 "statistic such as 'components_', 'x_loadings_' or 'category_coordinates_'."
             )
         pairs = np.column_stack([across, up])
-        deviations = result._deviations()[:, pairs]
+        deviations = inference_of(result).deviations()[:, pairs]
         values, vectors = np.linalg.eigh(np.einsum("bpi,bpj->pij", deviations, deviations))
-        df = np.minimum(result._df[pairs].min(axis=1), 1e9)
+        df = np.minimum(inference_of(result).df[pairs].min(axis=1), 1e9)
         with np.errstate(divide="ignore", invalid="ignore"):
             radius = np.sqrt(2 * df / (df - 1) * stats.f.ppf(level, 2, df - 1))
         shapes = vectors * (np.sqrt(values.clip(0)) * radius[:, None])[:, None, :]
         name = f"{result.name}, with {100 * level:g}% ellipses"
         labels = labels.drop(columns="component").iloc[across]
-        return cls(labels, result._centre[pairs], shapes, components, name).plot(ax)
+        return cls(labels, inference_of(result).centre[pairs], shapes, components, name).plot(ax)
 
     @classmethod
-    def _suits(cls, result: Any) -> bool:
-        return len(_places(result._labels(), (1, 2), None)[1]) > 0
+    def _suits(cls, result: ResampleResult) -> bool:
+        return len(_places(inference_of(result).labels(), (1, 2), None)[1]) > 0
 
     def _draw(self, ax: Any) -> None:
         angles = np.linspace(0, 2 * np.pi, 100)

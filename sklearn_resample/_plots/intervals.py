@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_choice
+from .._results.public import ResampleResult, inference_of
+from .._storage.state import public
 from .._typing import Array
 from .base import ResultDisplay, names_of, text
 
@@ -16,6 +18,7 @@ _MOST_IN_FOREST, _MOST_ROWS = 40, 150
 _MEASURED = re.compile(r"\s*(-?\d+\.?\d*)\s*(.*)")
 
 
+@public("sklearn_resample.plot")
 class IntervalDisplay(ResultDisplay):
     """Estimates with their intervals. Those that exclude 0 are drawn solid.
 
@@ -35,7 +38,7 @@ class IntervalDisplay(ResultDisplay):
     @classmethod
     def from_result(
         cls,
-        result: Any,
+        result: ResampleResult,
         *,
         kind: str = "auto",
         x: Any = None,
@@ -56,13 +59,16 @@ class IntervalDisplay(ResultDisplay):
         """
         check_choice("kind", kind, ("auto", "forest", "band"))
         interval = result.simultaneous_interval if simultaneous else result.interval
-        labels, level = result._labels(), result._resolve(confidence_level).confidence_level
+        labels, level = (
+            inference_of(result).labels(),
+            inference_of(result).resolve(confidence_level).confidence_level,
+        )
         if kind == "auto":
             many = labels.shape[1] and labels[_along(labels)].nunique() > _MOST_IN_FOREST
             kind = "band" if many or len(labels) > _MOST_ROWS or x is not None else "forest"
         name = f"{result.name}, with {100 * level:g}% {'simultaneous ' * simultaneous}interval"
         limits = interval(confidence_level).reshape(-1, 2)
-        return cls(labels, result._centre.copy(), limits, name, kind, x).plot(ax)
+        return cls(labels, inference_of(result).centre.copy(), limits, name, kind, x).plot(ax)
 
     def _least_height(self) -> float:
         return 0.6 + 0.18 * len(self.labels) if self.kind == "forest" else 0.0

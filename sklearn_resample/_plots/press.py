@@ -5,9 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from .._selection.press import PressCurve, pls_press
+from .._storage.state import public
+from .._typing import Data
 from .base import Display
 
 
+@public("sklearn_resample.plot")
 class PressDisplay(Display):
     """The cross-validated PRESS with its standard error, and the two choices that it suggests.
 
@@ -21,7 +24,7 @@ class PressDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, y: Any, *, ax: Any = None, **options: Any
+        cls, estimator: Any, X: Data, y: Data, *, ax: Any = None, **options: Any
     ) -> PressDisplay:
         """Cross-validate a ``PLSRegression`` and plot. The options are those of ``pls_press``."""
         return cls(pls_press(estimator, X, y, **options)).plot(ax)

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._results.public import ResampleResult, inference_of
+from .._storage.state import public
 from .._typing import Array
 from .base import ResultDisplay, comparable_replicates, text
 
 _MOST_DASHES = 200
 
 
+@public("sklearn_resample.plot")
 class QuantificationDisplay(ResultDisplay):
     """One variable's quantifications: a circle for the estimate, and a dash for each replicate.
 
@@ -30,7 +33,7 @@ class QuantificationDisplay(ResultDisplay):
 
     @classmethod
     def from_result(
-        cls, result: Any, *, variable: Any = None, component: int = 1, ax: Any = None
+        cls, result: ResampleResult, *, variable: Any = None, component: int = 1, ax: Any = None
     ) -> QuantificationDisplay:
         """Plot ``variable``, by default the first; if it is multiple nominal, on ``component``."""
         if not cls._suits(result):
@@ -38,7 +41,7 @@ class QuantificationDisplay(ResultDisplay):
                 f"{result.name!r} has no categories. Wrap OVERALS or HomogeneityAnalysis, and "
                 "keep 'quantifications_' among the statistics."
             )
-        labels = result._labels()
+        labels = inference_of(result).labels()
         variable = labels["variable"].iloc[0] if variable is None else variable
         chosen = labels[
             (labels["variable"] == variable) & labels["component"].isin(["", component])
@@ -50,13 +53,13 @@ class QuantificationDisplay(ResultDisplay):
             )
         name = f"{variable}, component {component}" if chosen["component"].iloc[0] else variable
         replicates = comparable_replicates(result)[:, chosen.index]
-        return cls(list(chosen["category"]), result._centre[chosen.index], replicates, name).plot(
-            ax
-        )
+        return cls(
+            list(chosen["category"]), inference_of(result).centre[chosen.index], replicates, name
+        ).plot(ax)
 
     @classmethod
-    def _suits(cls, result: Any) -> bool:
-        return {"variable", "category", "component"} <= set(result._labels())
+    def _suits(cls, result: ResampleResult) -> bool:
+        return {"variable", "category", "component"} <= set(inference_of(result).labels())
 
     def _draw(self, ax: Any) -> None:
         places = np.arange(len(self.categories))

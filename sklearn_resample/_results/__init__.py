@@ -1,1 +1,1 @@
-"""Stage 5: from replicates to bias, standard errors, pseudo-values and intervals."""
+"""From replicates to bias, standard errors, pseudo-values and intervals."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from .._exceptions import warn
+from .._schemes.units import Units
 from .._typing import Array
 from .base import IntervalOptions
 
@@ -36,14 +37,15 @@ def too_few_for_adjustment(n_resamples: int, clearest: Array, options: IntervalO
         )
 
 
-def too_few_units(n_units: int, n_strata: int, of_groups: bool, options: IntervalOptions) -> None:
+def too_few_units(units: Units, options: IntervalOptions) -> None:
+    n_units, n_strata = units.total, len(units.stratum_sizes)
     df = n_units - n_strata
     # The error rate that the interval would have for the mean of normal data.
     actual = stats.t.sf(stats.norm.isf(options.tail) * math.sqrt(df / n_units), df)
     if actual > 2 * options.tail:
         within = f" in {n_strata} strata" if n_strata > 1 else ""
         warn(
-            f"{n_units} {'groups' if of_groups else 'rows'}{within} are too few for a "
+            f"{n_units} {units.noun}s{within} are too few for a "
             f"{100 * options.confidence_level:g}% {options.method} interval: it and the standard "
             f"error are too small. Use method='expanded' or the jackknife, which allow for that."
         )

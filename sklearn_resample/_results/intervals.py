@@ -16,13 +16,15 @@ from .._typing import Array
 from .base import ratio
 from .quantiles import Distribution
 
+Numbers = Array | float
+
 
 class Method(ABC):
     def __init__(self, values: Distribution) -> None:
         self.values = values
 
     @abstractmethod
-    def end(self, z: Array) -> Array: ...
+    def end(self, z: Numbers) -> Array: ...
 
     @abstractmethod
     def at_zero(self) -> tuple[Array, Array]: ...
@@ -32,10 +34,10 @@ class Method(ABC):
         step = 2 * self.score_error(z)
         return np.abs(self.end(z + step) - self.end(z - step)) / 4
 
-    def score_error(self, z: Array) -> Array:
+    def score_error(self, z: Numbers) -> Array:
         return np.sqrt(ndtr(z) * ndtr(-z) / np.maximum(self.values.count, 1)) / stats.norm.pdf(z)
 
-    def tails(self, point: Array) -> tuple[Array, Array]:
+    def tails(self, point: Numbers) -> tuple[Array, Array]:
         values = self.values
         point = np.broadcast_to(point, values.count.shape)
         return (
@@ -47,13 +49,13 @@ class Method(ABC):
 class Percentile(Method):
     """Quantiles of the replicates. Subclasses move the score at which they are read."""
 
-    def moved(self, z: Array) -> Array:
+    def moved(self, z: Numbers) -> Numbers:
         return z
 
-    def moved_back(self, z: Array) -> Array:
+    def moved_back(self, z: Numbers) -> Numbers:
         return z
 
-    def end(self, z: Array) -> Array:
+    def end(self, z: Numbers) -> Array:
         return self.values.quantile(ndtr(self.moved(z)))
 
     def at_zero(self) -> tuple[Array, Array]:
@@ -64,17 +66,17 @@ class Percentile(Method):
 class Expanded(Percentile):
     """Hesterberg's percentile interval, widened to match Student's t for a normal mean."""
 
-    def __init__(self, values: Distribution, n_units: int, df: int) -> None:
+    def __init__(self, values: Distribution, n_units: int, df: float) -> None:
         super().__init__(values)
         self.df, self.stretch = df, np.sqrt(n_units / df)
 
-    def moved(self, z: Array) -> Array:
+    def moved(self, z: Numbers) -> Numbers:
         return self.stretch * stats.t.ppf(ndtr(z), self.df)
 
-    def moved_back(self, z: Array) -> Array:
+    def moved_back(self, z: Numbers) -> Numbers:
         return ndtri(stats.t.cdf(z / self.stretch, self.df))
 
-    def score_error(self, z: Array) -> Array:
+    def score_error(self, z: Numbers) -> Array:
         slope = (self.moved(z + 0.01) - self.moved(z - 0.01)) / 0.02
         return super().score_error(np.clip(self.moved(z), -5, 5)) / slope
 
@@ -83,7 +85,7 @@ class BiasCorrected(Percentile):
     """Efron's BCa; with no acceleration, BC."""
 
     def __init__(
-        self, values: Distribution, estimate: Array, tolerance: Array, acceleration: Array
+        self, values: Distribution, estimate: Array, tolerance: Array, acceleration: Numbers
     ) -> None:
         super().__init__(values)
         # Ties count as half. The limit keeps a one-sided pile of replicates finite.
@@ -93,16 +95,16 @@ class BiasCorrected(Percentile):
         least = 0.5 / np.maximum(values.count, 1)
         self.z0, self.acceleration = ndtri(np.clip(share, least, 1 - least)), acceleration
 
-    def moved(self, z: Array) -> Array:
+    def moved(self, z: Numbers) -> Numbers:
         shifted = self.z0 + z
         return self.z0 + shifted / np.maximum(1 - self.acceleration * shifted, 1e-12)
 
-    def moved_back(self, z: Array) -> Array:
+    def moved_back(self, z: Numbers) -> Numbers:
         shifted = np.clip(z, -40, 40) - self.z0
         moved = shifted / np.maximum(1 + self.acceleration * shifted, 1e-12) - self.z0
         return np.where(np.isinf(z), z, moved)
 
-    def score_error(self, z: Array) -> Array:
+    def score_error(self, z: Numbers) -> Array:
         of_rank = super().score_error(np.clip(self.moved(z), -5, 5))
         slope = np.maximum(1 - self.acceleration * (self.z0 + z), 0.1) ** -2
         return np.hypot(of_rank, (1 + slope) * super().score_error(self.z0)) / slope
@@ -115,7 +117,7 @@ class Pivotal(Method):
         super().__init__(values)
         self.estimate, self.scale = estimate, scale
 
-    def end(self, z: Array) -> Array:
+    def end(self, z: Numbers) -> Array:
         return self.estimate - self.scale * self.values.quantile(ndtr(-z))
 
     def at_zero(self) -> tuple[Array, Array]:
@@ -127,7 +129,7 @@ class Normal(Method):
     def __init__(self, centre: Array, error: Array, noise: tuple[Array, Array]) -> None:
         self.centre, self.error, self.noise = centre, error, noise
 
-    def end(self, z: Array) -> Array:
+    def end(self, z: Numbers) -> Array:
         return self.centre + z * self.error
 
     def at_zero(self) -> tuple[Array, Array]:

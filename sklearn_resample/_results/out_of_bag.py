@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._schemes.blocks import chunks
+from .._schemes.base import chunks
 from .._schemes.bootstrap import Bootstrap
 from .._typing import Array
 

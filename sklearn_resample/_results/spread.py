@@ -23,7 +23,7 @@ class Spread:
 def measure(fits: Array, centre: Array, weights: Array, strata: Array | None = None) -> Spread:
     n_strata = 1 if strata is None else strata.max() + 1
 
-    def pieces() -> Iterator[tuple[Array, Array, Array]]:
+    def pieces() -> Iterator[tuple[Array, Array, Array | int]]:
         step = max(1, 2**17 // max(1, fits.shape[1]))
         for start in range(0, len(fits), step):
             rows = slice(start, start + step)

@@ -1,1 +1,1 @@
-"""Stage 1: which resamples there are. A resample is a vector of counts over the rows."""
+"""Which resamples there are, and how one becomes a data set."""

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from .._sample import Sample, identical_rows
+from .._typing import Data
 from .units import Units, build_units
 
 
-def build_class_units(sample: Sample, groups: Any, counts: Any = None) -> tuple[Sample, Units]:
+def build_class_units(sample: Sample, groups: Data, counts: Data = None) -> tuple[Sample, Units]:
     return build_units(sample, groups, _classes(sample.y), counts, strata_name="y (stratify=True)")
 
 
-def _classes(y: Any) -> Any:
+def _classes(y: Data) -> Any:
     """One label a row. Rows of a matrix, such as one-hot classes for PLS, are labels too."""
     values = np.asarray(y)
     if y is None or (values.dtype.kind == "f" and (np.nan_to_num(values) % 1).any()):

@@ -12,8 +12,9 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import check_integer
+from .._storage.state import stored
 from .._typing import Array
-from .blocks import Block, Counts, Deletions, Scheme, tally
+from .base import Block, Counts, Deletions, Scheme, tally
 from .subsets import check_enumerable, log10_subsets, subsets_at
 from .units import Units
 
@@ -23,6 +24,7 @@ Twins = Callable[[], Array]
 """Numbers the distinct rows. It is called only by the schemes that can use the answer."""
 
 
+@stored("jackknife layout")
 @dataclass(frozen=True)
 class Layout:
     """How the fits of a jackknife stand for its replicates: all that its formulas need."""
@@ -102,7 +104,7 @@ class ReweightedDeletions(ListedDeletions):
         return len(self.units.counts)
 
     def block(self, indices: Array) -> Block:
-        assert self.layout.strata is not None
+        assert self.layout.strata is not None and self.units.strata is not None
         sizes = self.units.stratum_sizes
         stratum = self.layout.strata[indices, None]
         inside = self.units.per_row(self.units.strata) == stratum
@@ -135,7 +137,7 @@ class Subsets(Jackknife):
         return tally(self.units.at(positions), len(self.units))
 
 
-def check_jackknife_options(n_blocks: int | None, delete: int, n_resamples: int | None) -> None:
+def _check_options(n_blocks: int | None, delete: int, n_resamples: int | None) -> None:
     check_integer("delete", delete, 1)
     if n_resamples is not None:
         check_integer("n_resamples", n_resamples, 2)
@@ -153,13 +155,14 @@ def choose_jackknife(
     units: Units,
     twins: Twins,
     *,
-    n_blocks: int | None,
-    delete: int,
-    n_resamples: int | None,
-    seed: int,
+    n_blocks: int | None = None,
+    delete: int = 1,
+    n_resamples: int | None = None,
+    seed: int = 0,
     reweight: bool = False,
 ) -> Jackknife:
     """Pick the scheme that the options describe."""
+    _check_options(n_blocks, delete, n_resamples)
     n, nouns = units.total, f"{units.noun}s"
     if units.strata is not None and (n_blocks or n_resamples or delete > 1):
         option = "n_blocks" if n_blocks else "delete" if delete > 1 else "n_resamples"
@@ -206,7 +209,7 @@ def leave_each_out(units: Units, twins: Twins, reweight: bool = False) -> Jackkn
     return kind(units, tally(first[:, None], len(units)), layout)
 
 
-def leave_blocks_out(units: Units, n_blocks: int, seed: int) -> Jackknife:
+def leave_blocks_out(units: Units, n_blocks: int, seed: int | list[int]) -> Jackknife:
     listed = deal(units.multiplicity, units.strata, n_blocks, np.random.default_rng(seed))
     labels = pd.RangeIndex(n_blocks, name="block")
     return ListedDeletions(units, listed, Layout(n_blocks, n_blocks, labels=labels))

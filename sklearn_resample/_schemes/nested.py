@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array
-from .blocks import Counts, Scheme, tally
+from .base import Counts, Scheme, tally
 from .bootstrap import Bootstrap
 from .jackknife import deal
 

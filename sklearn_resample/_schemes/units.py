@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,12 @@ from scipy import sparse
 
 from .._checks import check_counts
 from .._sample import Sample, check_length
-from .._typing import Array
+from .._storage.state import stored
+from .._typing import Array, Data
+from .resample import Resample
 
 
+@stored("units")
 @dataclass(frozen=True)
 class Units:
     """The sampling design.
@@ -29,6 +32,8 @@ class Units:
     """The stratum of each unit."""
     labels: pd.Index
     """The user's name for each unit."""
+    given_counts: Array | None = None
+    """The counts as the user gave them, before rows were dropped or written out."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -69,14 +74,39 @@ class Units:
     def per_row(self, values: Array) -> Array:
         return values if self.groups is None else values[self.groups]
 
+    @property
+    def n_given(self) -> int:
+        """The number of rows that the user passed."""
+        return len(self.counts if self.given_counts is None else self.given_counts)
+
+    @property
+    def origin(self) -> Array:
+        """The position of each row among those that the user passed."""
+        given = self.given_counts
+        if given is None:
+            return np.arange(len(self.counts))
+        return np.repeat(np.arange(len(given)), given if self.counts.max() == 1 else given > 0)
+
+    def rows(self, counts: Array) -> tuple[Array, Array]:
+        """The rows and repeats of the resample that has these counts."""
+        if self.groups is None:
+            rows = np.flatnonzero(counts)
+            return rows, counts[rows]
+        rows = np.repeat(np.arange(len(counts)), counts // self.counts)
+        return rows, self.counts[rows]
+
+    def resample(self, counts: Array | None = None) -> Resample:
+        """The resample that has these counts; by default, the whole sample."""
+        return Resample(*self.rows(self.counts if counts is None else counts))
+
     def written_out(self, sample: Sample) -> tuple[Sample, Units]:
         """The same design, with a row for each counted observation."""
         rows = np.repeat(np.arange(len(self.counts)), self.counts)
-        ones = np.ones_like(rows)
+        units = replace(self, counts=np.ones_like(rows))
         if self.groups is not None:
-            return sample.take(rows), Units(ones, self.groups[rows], self.strata, self.labels)
+            return sample.take(rows), replace(units, groups=self.groups[rows])
         strata = None if self.strata is None else self.strata[rows]
-        return sample.take(rows), Units(ones, None, strata, self.labels[rows])
+        return sample.take(rows), replace(units, strata=strata, labels=self.labels[rows])
 
     def at(self, positions: Array) -> Array:
         """The units at these positions of the data as they would be with the counts written out."""
@@ -87,9 +117,9 @@ class Units:
 
 def build_units(
     sample: Sample,
-    groups: Any = None,
-    strata: Any = None,
-    counts: Any = None,
+    groups: Data = None,
+    strata: Data = None,
+    counts: Data = None,
     *,
     sort_groups: bool = False,
     strata_name: str = "strata",
@@ -101,10 +131,8 @@ def build_units(
     """
     n_rows, index = len(sample), sample.index
     groups, strata = _labels("groups", groups, n_rows), _labels(strata_name, strata, n_rows)
-    if counts is None:
-        counts = np.ones(n_rows, dtype=np.int64)
-    else:
-        counts = check_counts(_labels("counts", counts, n_rows))
+    given = None if counts is None else check_counts(_labels("counts", counts, n_rows))
+    counts = np.ones(n_rows, dtype=np.int64) if given is None else given
     if not counts.all():
         kept = np.flatnonzero(counts)
         sample, counts, index = sample.take(kept), counts[kept], index[kept]
@@ -112,7 +140,7 @@ def build_units(
     if groups is not None:
         groups, index = _number(groups, sort_groups)
         index = index.rename(index.name or "group")
-    units = Units(counts, groups, None, index)
+    units = Units(counts, groups, None, index, given)
     if units.total < 2:
         raise ValueError(
             f"Resampling needs at least 2 {units.noun}s, but there is {units.total} {units.noun} "
@@ -120,7 +148,7 @@ def build_units(
             + ("Pass more rows." if groups is None else "Pass finer groups, or none.")
         )
     if strata is not None:
-        units = Units(counts, groups, _strata_of_units(units, strata, strata_name), index)
+        units = replace(units, strata=_strata_of_units(units, strata, strata_name))
     return sample, units
 
 

@@ -1,15 +1,14 @@
 """Variance inflation factors."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
 from .._sample import column_names
+from .._typing import Data
 
 
-def variance_inflation(X: Any) -> pd.DataFrame:
+def variance_inflation(X: Data) -> pd.DataFrame:
     """Return each column's ``tolerance`` and variance inflation factor, ``vif``.
 
     The tolerance is 1 - R² of the column on all the others and an intercept; ``vif`` is its

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +10,19 @@ from sklearn.base import clone
 from sklearn.cross_decomposition import PLSRegression
 
 from .._checks import check_choice, draw_seed
-from .._engines.kernel import block_size, floats_a_resample
-from .._engines.moments import Table
-from .._families.pls import PLSKernel
 from .._results.html import render
+from .._run.runner import Runner, RunOptions
 from .._sample import Sample, to_floats
-from .._schemes.blocks import Counts, chunks
-from .._schemes.jackknife import Jackknife, check_jackknife_options, choose_jackknife
+from .._schemes.jackknife import choose_jackknife
 from .._schemes.units import build_units
-from .._typing import Array
+from .._storage.state import Stored, public
+from .._tasks.press import PressTask, pls_scale
+from .._typing import Data, Seed
 
 
+@public("sklearn_resample.model_selection")
 @dataclass(frozen=True, repr=False)
-class PressCurve:
+class PressCurve(Stored):
     """The result of :func:`pls_press`.
 
     Attributes
@@ -63,12 +62,12 @@ class PressCurve:
 
 def pls_press(
     estimator: PLSRegression,
-    X: Any,
-    y: Any,
+    X: Data,
+    y: Data,
     *,
-    groups: Any = None,
+    groups: Data = None,
     n_blocks: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> PressCurve:
     """Cross-validate a ``PLSRegression`` for 0 to ``n_components`` components, in one pass.
 
@@ -87,14 +86,13 @@ def pls_press(
             f"pls_press takes a PLSRegression, not {estimator!r}. For other models, use "
             "sklearn.model_selection.validation_curve."
         )
-    check_jackknife_options(n_blocks, 1, None)
     sample, units = build_units(Sample.of({"X": X, "y": y}), groups)
     model = clone(estimator).fit(*sample.copy().arrays)
     X, Y, seed = to_floats(sample.X), to_floats(sample.y), draw_seed(random_state)
-    scheme = choose_jackknife(
-        units, sample.row_codes, n_blocks=n_blocks, delete=1, n_resamples=None, seed=seed
-    )
-    errors, weights = _fold_errors(model, X, Y, scheme), scheme.layout.weights()
+    scheme = choose_jackknife(units, sample.row_codes, n_blocks=n_blocks, seed=seed)
+    runner = Runner(PressTask(model, X, Y), RunOptions("raise", engine="auto"))
+    errors, weights = runner.run(scheme, needs_all=True).values["errors"], scheme.layout.weights()
+    runner.account.report()
     press, n_folds = weights @ errors, weights.sum()
     squares = weights @ (errors - press / n_folds) ** 2
     table = {
@@ -103,45 +101,7 @@ def pls_press(
         "rmsecv": np.sqrt(press / Y.size),
     }
     for name, data, loadings in (("x", X, model.x_loadings_), ("y", Y, model.y_loadings_)):
-        total = (((data - data.mean(axis=0)) / _scale(model, data)) ** 2).sum()
+        total = (((data - data.mean(axis=0)) / pls_scale(model, data)) ** 2).sum()
         share = np.append(0, (model.x_scores_**2).sum(axis=0) * (loadings**2).sum(axis=0) / total)
         table |= {f"{name}_variance": share, f"{name}_cumulative": share.cumsum()}
     return PressCurve(pd.DataFrame(table).rename_axis("n_components"))
-
-
-def _fold_errors(model: PLSRegression, X: Array, Y: Array, scheme: Jackknife) -> Array:
-    """Each fold's sum of squared errors, for each number of components."""
-    table, (n, p) = Table(X, Y, scheme.units.counts, None), X.shape
-    errors = np.full((len(scheme), model.n_components + 1), np.nan)
-    floats = floats_a_resample(lambda direct: PLSKernel.footprint(n, p, model, direct), scheme, p)
-    size = block_size(len(scheme), floats, PLSKernel.mostly_products)
-    with np.errstate(all="ignore"):
-        whole = PLSKernel(model, table.of(Counts(np.ones((1, n))))).coef_[0]
-        agrees = np.abs(whole - model.coef_).max() <= 1e-7 * np.abs(model.coef_).max()
-        for folds in chunks(np.arange(len(scheme) * agrees), size):
-            block = scheme.deletions(folds)
-            kernel = PLSKernel(model, table.of(block))
-            rows, bounds = block.removed.indices, block.removed.indptr
-            which = np.repeat(np.arange(len(folds)), np.diff(bounds))
-            residuals = kernel.predictions_by_size(which, X[rows]) - Y[rows, None]
-            errors[folds] = np.add.reduceat((residuals**2).sum(axis=2), bounds[:-1])
-            errors[folds[kernel.unsafe]] = np.nan
-    for fold in np.flatnonzero(np.isnan(errors).any(axis=1)):
-        errors[fold] = _refitted_errors(
-            model, X, Y, scheme.deletions(np.array([fold])).removed.indices
-        )
-    return errors
-
-
-def _refitted_errors(model: PLSRegression, X: Array, Y: Array, rows: Array) -> Array:
-    train = np.delete(Y, rows, axis=0)
-    fold = clone(model).fit(np.delete(X, rows, axis=0), train.copy())
-    steps = (
-        np.asarray(fold.transform(X[rows]))[:, :, None] * fold.y_loadings_.T * _scale(model, train)
-    )
-    start = (train.mean(axis=0) - Y[rows])[:, None]
-    return (np.concatenate([start, steps], axis=1).cumsum(axis=1) ** 2).sum(axis=(0, 2))
-
-
-def _scale(model: PLSRegression, data: Array) -> Array:
-    return np.where(model.scale & (np.ptp(data, axis=0) > 0), data.std(axis=0, ddof=1), 1)

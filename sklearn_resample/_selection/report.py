@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,22 @@ from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import check_scoring
 
 from .._checks import check_choice, check_integer, draw_seed
-from .._engines.messages import Tally
-from .._engines.parallel import count_workers, dispatch
-from .._exceptions import ResampleError, describe_error, warn
-from .._model.fitter import Fitter
+from .._exceptions import warn
+from .._messages import catching
+from .._model.refit import Refitter
 from .._model.template import make_template
+from .._run.account import Account
+from .._run.runner import Runner, RunOptions
 from .._sample import Sample
-from .._schemes.blocks import chunks
+from .._schemes.base import Scheme
+from .._schemes.bootstrap import Multinomial
 from .._schemes.classes import build_class_units
+from .._schemes.jackknife import leave_blocks_out, leave_each_out
+from .._schemes.permutation import Shuffles
 from .._schemes.units import Units, build_units
-from .._typing import Model
-from .pooling import Predictions
-from .trials import Trials
+from .._tasks.pooling import Predictions
+from .._tasks.validation import Apparent, HeldOut, OnNoise, Optimism
+from .._typing import Array, Data, Model, Seed
 
 METHODS = (
     "apparent",
@@ -43,15 +48,15 @@ _MOST_PAIRS = 1_000_000
 
 def validation_report(
     estimator: Model,
-    X: Any,
-    y: Any,
+    X: Data,
+    y: Data,
     *,
     scoring: Any = None,
-    groups: Any = None,
+    groups: Data = None,
     methods: Sequence[str] | None = None,
     n_resamples: int = 200,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> pd.DataFrame:
     """Score a classifier or a regressor by each method of validation, beside chance.
 
@@ -91,20 +96,20 @@ def validation_report(
         check_choice("methods", method, METHODS)
     check_integer("n_resamples", n_resamples, 2)
     seed = draw_seed(random_state)
-    template = make_template(estimator, seed)
+    template = make_template(estimator, X, seed)
     if y is None or not (is_classifier(template) or is_regressor(template)):
         raise ValueError("validation_report needs a classifier or a regressor, and its y.")
     if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
         raise ValueError(f"scoring must be one scorer, by name or as a callable; not {scoring!r}.")
     scorer = check_scoring(template, scoring or ("accuracy" if is_classifier(template) else "r2"))
     sample, units = _design(template, Sample.of({"X": X, "y": y}), groups)
-    report = _Report(Trials(Fitter(template, sample, units, seed), scorer), n_resamples, n_jobs)
+    report = _Report(Refitter(template, sample, units, seed), scorer, n_resamples, n_jobs)
     rows = [report.row(method) for method in methods]
-    report.messages.emit(report.n_fits)
+    report.account.report()
     return pd.DataFrame(rows, pd.Index(methods, name="method"), ["score", "n_fits"])
 
 
-def _design(template: Model, sample: Sample, groups: Any) -> tuple[Sample, Units]:
+def _design(template: Model, sample: Sample, groups: Data) -> tuple[Sample, Units]:
     plain = build_units(sample, groups)
     try:
         return build_class_units(sample, groups) if is_classifier(template) else plain
@@ -115,23 +120,33 @@ def _design(template: Model, sample: Sample, groups: Any) -> tuple[Sample, Units
 class _Report:
     """Each row is a score and the fits behind it. Rows that need the same fits share them."""
 
-    def __init__(self, trials: Trials, n_resamples: int, n_jobs: int | None) -> None:
-        self.model = trials.fit(trials.fitter.units.counts)
-        self.trials = replace(trials, classes=getattr(self.model, "classes_", None))
-        self.n_resamples, self.n_jobs = n_resamples, n_jobs
-        self.messages, self.n_fits = Tally(), 0
-        self.own = self.trials.predict(self.model, trials.fitter.positions)
+    def __init__(
+        self, refitter: Refitter, scorer: Callable[..., float], n_resamples: int, n_jobs: int | None
+    ) -> None:
+        self.units, self.seed, self.y = refitter.units, refitter.seed, np.asarray(refitter.sample.y)
+        self.n_resamples, self.options, start = (
+            n_resamples,
+            RunOptions("warn", n_jobs),
+            perf_counter(),
+        )
+        self.model, self.account = refitter.fit(self.units.resample()), Account()
+        self.task = HeldOut(
+            refitter, scorer, getattr(self.model, "classes_", None), perf_counter() - start
+        )
+        self.own = self.task.predict(self.model)
         self.apparent = self._score(self.own)
 
     def row(self, method: str) -> tuple[float, int]:
         if method in ("apparent", "no_information"):
             return getattr(self, method), 1
         if method in ("holdout", "leave_one_out"):
-            n_fits = 2 if method == "holdout" else len(self.trials.fitter.units)
-            pooled = Predictions.pooled(self._run(method, n_fits))
+            scheme = leave_each_out(self.units, lambda: np.arange(len(self.y)))
+            if method == "holdout":
+                scheme = leave_blocks_out(self.units, 2, [self.seed, 0, 0])
+            pooled = Predictions.pooled(self._run(HeldOut, scheme, method))
             if method == "leave_one_out":
                 self._check_ranking(pooled)
-            return self._score(pooled), n_fits
+            return self._score(pooled), len(scheme)
         if method in ("random_assignment", "monte_carlo"):
             return self._chance(method)
         out_of_bag, optimism, n_fits = self.bootstrap
@@ -145,42 +160,61 @@ class _Report:
 
     @cached_property
     def bootstrap(self) -> tuple[float, float, int]:
-        outside, optimism = zip(*self._run("bootstrap", self.n_resamples))
+        outside, optimism = zip(
+            *self._run(
+                Optimism, Multinomial(self.units, self.n_resamples, self.seed), "the bootstrap"
+            )
+        )
         out_of_bag = self._score(Predictions.pooled(outside))
         return out_of_bag, self._mean("optimism_corrected", optimism), len(outside)
 
     @cached_property
     def no_information(self) -> float:
-        n, rng = len(self.own.rows), np.random.default_rng(self.trials.fitter.seed)
+        n, rng = len(self.own.rows), np.random.default_rng(self.seed)
         shifts = rng.permutation(n)[: max(1, _MOST_PAIRS // n)]
         return self._score(self.own.at(rng.permutation(n)).against_others(shifts))
 
     def _check_ranking(self, pooled: Predictions) -> None:
         """Leaving a row out tilts all of a fit's predictions against the row's own class."""
-        ranks = any(word in repr(self.trials.scorer) for word in ("auc", "average_precision"))
+        ranks = any(word in repr(self.task.scorer) for word in ("auc", "average_precision"))
         name = next(
             (n for n in ("predict_proba", "decision_function") if n in pooled.responses), ""
         )
         if not (ranks and name):
             return
-        if (self.trials.tilt(name) > 0.2 * pooled.responses[name].std(axis=0)).any():
+        if (self._tilt(name) > 0.2 * pooled.responses[name].std(axis=0)).any():
             warn(
                 "The leave_one_out score is too low: the model's predictions vary so little "
                 "that the tilt from leaving a row out spoils their pooled ranking. Go by holdout "
                 "or out_of_bag, whose classes are balanced."
             )
 
+    def _tilt(self, response: str) -> Array:
+        """How far the class of the unit left out moves a response, on average over all rows."""
+        labels, unit_of, by_class = self.y.reshape(len(self.y), -1)[:, 0], self.units.of_row, []
+        with catching():  # these fits have been made before, and have had their say
+            for label in pd.unique(labels):
+                rng = np.random.default_rng([self.seed, 3, 0])
+                some = rng.permutation(np.unique(unit_of[labels == label]))[:8]
+                rests = (self.units.resample((unit_of != unit).astype(int)) for unit in some)
+                fits = map(self.task.refitter.fit, rests)
+                found = [self.task.predict(fit).responses[response] for fit in fits]
+                by_class.append(np.mean(found, axis=(0, 1)))
+        return np.ptp(by_class, axis=0)
+
     def _chance(self, method: str) -> tuple[float, int]:
+        kind = OnNoise if method == "monte_carlo" else Apparent
+        scheme = Shuffles(self.units, self.y, self.n_resamples, self.seed)
         try:
-            if method == "monte_carlo":
-                self.trials.monte_carlo(0)
+            if kind is OnNoise:
+                kind(**vars(self.task))(replace(self.units.resample(), number=0))
         except (TypeError, ValueError) as error:
             warn(
                 "The monte_carlo row is NaN: it needs complete, dense numbers, and a model that "
                 f"takes any real ones ({error}). Leave it out of methods."
             )
             return np.nan, 0
-        scores = self._run(method, self.n_resamples)
+        scores = self._run(kind, scheme, method)
         return self._mean(method, scores), len(scores)
 
     def _mean(self, method: str, scores: Sequence[float]) -> float:
@@ -189,27 +223,12 @@ class _Report:
         return float(np.nanmean(scores))
 
     def _score(self, predictions: Predictions) -> float:
-        trials = self.trials
-        return predictions.score(trials.scorer, self.model, trials.fitter.sample, trials.classes)
+        return self.task.score(predictions, self.model)
 
-    def _run(self, kind: str, n_fits: int) -> list[Any]:
+    def _run(self, kind: type[HeldOut], scheme: Scheme, purpose: str) -> list[Any]:
         """Random resamples may do without some fits. A held-out row cannot do without its own."""
-        size = n_fits // (4 * count_workers(self.n_jobs))
-        tasks, results = [(kind, indices) for indices in chunks(np.arange(n_fits), size)], []
-        for some, messages in dispatch(self.trials, tasks, self.n_jobs):
-            self.messages.merge(messages)
-            results += some
-        self.n_fits += n_fits
-        if errors := [result for result in results if isinstance(result, Exception)]:
-            what = f"{len(errors)} of the {n_fits} {kind} fits failed"
-            why = f"First, with {describe_error(errors[0]).rstrip('.')}."
-            if kind in ("holdout", "leave_one_out") or 2 * len(errors) > n_fits:
-                raise ResampleError(
-                    f"{what}. {why} Make the model cope with a part of the rows (an encoder needs "
-                    "handle_unknown='ignore'), or choose other methods."
-                ) from errors[0]
-            warn(f"{what} and are left out; the rest may not represent them. {why}")
-        return [result for result in results if not isinstance(result, Exception)]
+        runner = Runner(kind(**vars(self.task)), self.options, self.account)
+        return list(runner.run(scheme, purpose=purpose, needs_all=kind is HeldOut).kept.values())
 
 
 def point632_plus(apparent: float, out_of_bag: float, no_information: float) -> float:

@@ -5,33 +5,34 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import count, islice
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
 from .._checks import check_flag, check_integer, draw_seed
 from .._sample import Sample
-from .._schemes.bootstrap import RandomBootstrap
+from .._schemes.bootstrap import Multinomial
 from .._schemes.classes import build_class_units
 from .._schemes.jackknife import deal
 from .._schemes.units import Units, build_units
-from .._typing import Array
+from .._storage.state import public
+from .._typing import Array, Data, Seed
 
 
 class _Splitter(BaseCrossValidator):
     __metadata_request__split: ClassVar = {"groups": True}
 
-    def __init__(self, n_splits: int = 100, *, stratify: bool = False, random_state: Any = None):
+    def __init__(self, n_splits: int = 100, *, stratify: bool = False, random_state: Seed = None):
         check_integer("n_splits", n_splits, 1)
         check_flag("stratify", stratify)
         self.n_splits, self.stratify, self.random_state = n_splits, stratify, random_state
 
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(self, X: Data = None, y: Data = None, groups: Data = None) -> int:
         """Return ``n_splits``."""
         return self.n_splits
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
+    def split(self, X: Data, y: Data = None, groups: Data = None) -> Iterator[tuple[Array, Array]]:
         """Yield training and test positions. Rows with the same ``groups`` label stay together."""
         build = build_class_units if self.stratify else build_units
         sample, units = build(Sample.of({"X": X, "y": y}), groups)
@@ -44,6 +45,7 @@ class _Splitter(BaseCrossValidator):
         """How often each row is in the training set, without end."""
 
 
+@public("sklearn_resample.model_selection")
 class BootstrapSplit(_Splitter):
     """Train on a bootstrap resample, and test on the rows that it lacks.
 
@@ -65,10 +67,11 @@ class BootstrapSplit(_Splitter):
     """
 
     def _counts(self, units: Units, seed: int) -> Iterator[Array]:
-        scheme = RandomBootstrap(units, "multinomial", self.n_splits, seed)
+        scheme = Multinomial(units, self.n_splits, seed)
         return (scheme.block(np.array([index])).matrix[0] for index in count())
 
 
+@public("sklearn_resample.model_selection")
 class HalfSplit(_Splitter):
     """Train on a random half of the rows or groups, and test on the other half.
 

@@ -1,1 +1,1 @@
-"""Stage 3: reading labelled arrays from a fit."""
+"""Reading labelled arrays from a fitted model."""

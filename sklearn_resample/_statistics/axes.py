@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._families.base import Step
 from .._sample import column_names
-from .part import Part
+from .._typing import Data
 
 
-def label_axis(kind: str, length: int, part: Part, features: Sequence[Any], y: Any) -> pd.Index:
+def label_axis(kind: str, length: int, part: Step, features: Sequence[Any], y: Data) -> pd.Index:
     labels: Sequence[Any] = ()
     if kind == "component":
         return pd.RangeIndex(1, length + 1, name="component")
@@ -28,9 +29,9 @@ def label_axis(kind: str, length: int, part: Part, features: Sequence[Any], y: A
     return pd.Index(list(labels), name=name, tupleize_cols=False)
 
 
-def class_keys(part: Part, length: int) -> list[tuple[Any, ...]]:
+def class_keys(part: Step, length: int) -> list[tuple[Any, ...]]:
     """What each row of a classifier's attribute refers to: a class, or one against another."""
-    return part.family.class_keys(np.asarray(part.model.classes_).tolist(), length)
+    return part.family.statistics.class_keys(np.asarray(part.model.classes_).tolist(), length)
 
 
 def _class_label(key: tuple[Any, ...]) -> Any:

@@ -2,60 +2,69 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_regressor
 
 from .._model import tree
 from .._sample import copy_rows, spread_rows, to_floats
-from .._typing import Array
-from .fit import Fit
+from .._typing import Array, Data, Model
+from .fitted_model import FittedModel
 from .statistic import Statistic
 
 SLOPE, OFFSET = "(slope)", "(offset)"
 
 
-def linear_map(fit: Any) -> tuple[Array, Array]:
-    *before, final = map(fit.part, fit.steps)
-    found = final.family.affine(final)
+def linear_map(fit: FittedModel) -> tuple[Array, Array]:
+    *before, final = map(fit.step, fit.chain)
+    found = final.family.statistics.affine(final)
     for part in reversed(before):
-        found = found and part.family.pull_back(part, *found)
+        found = found and part.family.statistics.pull_back(part, *found)
     if not found:
         raise TypeError("The model is not linear.")
     return found
 
 
-def _slope(fit: Any) -> Array:
+def _slope(fit: FittedModel) -> Array:
     return linear_map(fit)[0]
 
 
-def _offset(fit: Any) -> Array:
+def _offset(fit: FittedModel) -> Array:
     return linear_map(fit)[1]
 
 
-def linear_statistics(fit: Fit, X: Any) -> list[Statistic]:
+def _checked_offset(fit: FittedModel) -> Array:
+    slope, offset = linear_map(fit)
+    if not _predicts_linearly(fit.model, fit.sample.X, slope, offset):
+        raise TypeError("The model is not linear.")
+    return offset
+
+
+def linear_statistics(fit: FittedModel) -> list[Statistic]:
     """The slope and the offset, if they do give the model's predictions."""
-    if not (hasattr(fit.model, "__sklearn_tags__") and is_regressor(fit.model)):
+    if not predicts_numbers(fit.model):
         return []
     try:
-        slope, offset = linear_map(fit)
-        # A class without a kernel may have a link function, or a predict of its own.
-        known = all(type(p.model) in p.family.kernels for p in map(fit.part, fit.steps))
-        if not known and not _predicts_linearly(fit.model, X, slope, offset):
-            return []
+        _checked_offset(fit)
     except (TypeError, ValueError):
         return []
-    # A bare model's slope is its coef_, which is kept anyway.
-    bare = fit.steps == [()] and tree.unwrap(fit.model) is fit.model
-    functions = {OFFSET: _offset} if bare else {OFFSET: _offset, SLOPE: _slope}
+    # On a resample, a search may choose a model that has a link function or a predict of its own.
+    searched = any(map(tree.is_search, tree.walk(fit.model)))
+    functions = {OFFSET: _checked_offset if searched else _offset}
+    if searched or fit.chain != [()]:  # a bare model's slope is its coef_, which is kept anyway
+        functions[SLOPE] = _slope
     return [Statistic(name, function=f, hidden=True) for name, f in functions.items()]
 
 
-def _predicts_linearly(model: Any, X: Any, slope: Array, offset: Array) -> bool:
+def predicts_numbers(model: Model) -> bool:
+    return hasattr(model, "predict") and hasattr(model, "__sklearn_tags__") and is_regressor(model)
+
+
+def _predicts_linearly(model: Model, X: Data, slope: Array, offset: Array) -> bool:
     probe = spread_rows(X, 50)
     actual = to_floats(model.predict(copy_rows(probe)))
-    linear = (probe if sparse.issparse(probe) else to_floats(probe)) @ slope.T + offset
-    rounding = 1e3 * np.finfo(slope.dtype).eps * (np.abs(offset).max() + np.abs(actual).max())
+    rows = probe if sparse.issparse(probe) else to_floats(probe)
+    linear = rows @ slope.T + offset
+    size = np.abs(offset).max() + np.abs(actual).max() + (abs(rows) @ np.abs(slope.T)).max()
+    rounding = 1e3 * np.finfo(slope.dtype).eps * size
     return actual.shape == linear.shape and bool(np.abs(actual - linear).max() <= rounding)

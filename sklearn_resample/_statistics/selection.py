@@ -12,18 +12,11 @@ import pandas as pd
 from sklearn.base import is_classifier
 
 from .._components import Components
-from .._families.base import PER_ROW
+from .._families.base import PER_ROW, Step
 from .._model import tree
 from .._typing import Path
-from .fit import Fit
-from .part import Part
+from .fitted_model import FittedModel
 from .statistic import Statistic, as_labelled
-
-_NOT_BY_FEATURE = {
-    **dict.fromkeys(("components_", "means_", "cluster_centers_"), 2),
-    **dict.fromkeys(("weights_", "alpha_", "eigenvalues_", "singular_values_"), 1),
-}
-"""With this many axes, the first is not over the features, even if it is as long."""
 
 
 def check_statistics(statistics: Any) -> dict[str, Any] | None:
@@ -51,7 +44,7 @@ def _label(item: Any) -> str:
     return name if name != "<lambda>" else "statistic"
 
 
-def select(request: dict[str, Any] | None, fit: Fit) -> list[Statistic]:
+def select(request: dict[str, Any] | None, fit: FittedModel) -> list[Statistic]:
     if request is None:
         request = {name: name for name in _defaults(fit)}
     return [
@@ -60,20 +53,20 @@ def select(request: dict[str, Any] | None, fit: Fit) -> list[Statistic]:
     ]
 
 
-def _defaults(fit: Fit) -> tuple[str, ...]:
-    part, declared = fit.part(fit.steps[-1]), fit.declared(fit.steps[-1])
+def _defaults(fit: FittedModel) -> tuple[str, ...]:
+    part, declared = fit.step(fit.chain[-1]), fit.declared(fit.chain[-1])
     if isinstance(declared, Components) and not hasattr(part.model, "coef_"):
         return tuple(declared.axes)[:1]
-    return part.family.defaults(part.model)
+    return part.family.statistics.defaults(part.model)
 
 
-def by_name(label: str, name: str, fit: Fit) -> Statistic:
+def by_name(label: str, name: str, fit: FittedModel) -> Statistic:
     *steps, attribute = name.split("__")
     path: Path = tuple(steps)
     known = dict(tree.parts(fit.model))
     if path in known:
         for place in (path + tree.final_path(known[path]), path):
-            part = fit.part(place)
+            part = fit.step(place)
             if _has(part, attribute):
                 return _with_kinds(Statistic(label, place, attribute), fit)
     if name.endswith("_") and hasattr(fit.model, name):
@@ -87,22 +80,23 @@ def by_name(label: str, name: str, fit: Fit) -> Statistic:
     )
 
 
-def available(fit: Fit) -> list[str]:
+def available(fit: FittedModel) -> list[str]:
     final, names = tree.final_path(fit.model), []
     for path, model in tree.parts(fit.model):
-        part = fit.part(path)
-        candidates = {*vars(model), *part.family.derived, *part.family.axes}
+        part = fit.step(path)
+        candidates = {*vars(model), *part.family.statistics.derived, *part.family.statistics.axes}
         names += [
             "__".join([*(() if path == final else path), name])
             for name in sorted(candidates - PER_ROW - {"n_features_in_", "classes_"})
-            if _has(part, name) and (name in part.family.derived or _numeric(model, name))
+            if _has(part, name)
+            and (name in part.family.statistics.derived or _numeric(model, name))
         ]
     return list(dict.fromkeys(names))
 
 
-def _has(part: Part, name: str) -> bool:
-    if name in part.family.derived:
-        return part.family.derived[name].applies(part.model)
+def _has(part: Step, name: str) -> bool:
+    if name in part.family.statistics.derived:
+        return part.family.statistics.derived[name].applies(part.model)
     return name.endswith("_") and not name.startswith("_") and hasattr(part.model, name)
 
 
@@ -114,9 +108,9 @@ def _numeric(model: Any, name: str) -> bool:
     return True
 
 
-def _with_kinds(statistic: Statistic, fit: Fit) -> Statistic:
+def _with_kinds(statistic: Statistic, fit: FittedModel) -> Statistic:
     assert statistic.path is not None and statistic.attribute is not None
-    part, attribute = fit.part(statistic.path), statistic.attribute
+    part, attribute = fit.step(statistic.path), statistic.attribute
     value = part.read(attribute)
     shape = as_labelled(statistic.name, value)[0].shape
     kinds = _kinds(part, attribute, shape, fit.declared(statistic.path))
@@ -129,10 +123,10 @@ def _with_kinds(statistic: Statistic, fit: Fit) -> Statistic:
     return replace(statistic, kinds=kinds)
 
 
-def _kinds(part: Part, attribute: str, shape: tuple[int, ...], own: Any) -> tuple[str, ...]:
+def _kinds(part: Step, attribute: str, shape: tuple[int, ...], own: Any) -> tuple[str, ...]:
     model, family = part.model, part.family
-    derived = family.derived.get(attribute)
-    declared = derived.axes if derived else family.axes.get(attribute)
+    derived = family.statistics.derived.get(attribute)
+    declared = derived.axes if derived else family.statistics.axes.get(attribute)
     classifier = hasattr(model, "__sklearn_tags__") and is_classifier(model)
     width = getattr(model, "n_features_in_", None)
     if width is None:
@@ -150,13 +144,13 @@ def _kinds(part: Part, attribute: str, shape: tuple[int, ...], own: Any) -> tupl
             for k, n in zip(kinds, shape)
         )
     kinds = ["feature" if length == width else "index" for length in shape]
-    if shape and attribute in _NOT_BY_FEATURE and len(shape) == _NOT_BY_FEATURE[attribute]:
+    if len(shape) == family.statistics.not_by_feature.get(attribute):
         kinds[0] = "index"
     classes = len(getattr(model, "classes_", ())) if classifier else None
     by_class = "class" in attribute or "prior" in attribute
     if shape and shape[0] == classes and (kinds[0] == "index" or len(shape) > 1 or by_class):
         kinds[0] = "class"
-    components = own or family.components(model)
+    components = own or family.alignment.components(model)
     axis = components.axes.get(attribute) if isinstance(components, Components) else None
     if axis is not None and -len(shape) <= axis < len(shape):
         kinds[axis] = "component"

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._typing import Array, Path
+from .._typing import Labelled, Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,10 @@ class Statistic:
         assert self.attribute is not None
         if self.path is None:
             return getattr(fit.model, self.attribute)
-        return fit.part(self.path).read(self.attribute)
+        return fit.step(self.path).read(self.attribute)
 
 
-def as_labelled(name: str, value: Any) -> tuple[Array, tuple[pd.Index, ...] | None]:
+def as_labelled(name: str, value: Any) -> Labelled:
     """Return the numbers in a value, and the labels that it brings along, if any."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "f" and type(value) is np.ndarray:
         return value, None

@@ -1,0 +1,1 @@
+"""The two wrappers and the two functions: arguments in, attributes out."""

@@ -1,0 +1,206 @@
+"""What a fitted wrapper keeps, and what can be read from it."""
+
+from __future__ import annotations
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._alignment.report import alignment_report, alignment_table
+from .._checks import check_choice
+from .._diagnostics.statistics import check_replicates
+from .._exceptions import warn
+from .._model import tree
+from .._results.base import failure_table
+from .._results.bootstrap import BootstrapInference
+from .._results.jackknife import JackknifeInference
+from .._results.labels import stack_tables
+from .._results.public import ResampleResult, inference_of
+from .._run.batch import Replicates
+from .._run.runner import Runner
+from .._sample import indexable, to_floats
+from .._statistics.linear_map import OFFSET, SLOPE, predicts_numbers
+from .._storage.state import Stored
+from .._tasks.model import HIDDEN_COEF, ModelTask
+from .._typing import Array, Data
+from .delegation import Delegator
+from .prediction import (
+    KeptReplicates,
+    LinearReplicates,
+    Predictors,
+    Residuals,
+    mean_limits,
+    observation_limits,
+)
+
+
+class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
+    _result: ClassVar[type[ResampleResult]]
+
+    def summary(
+        self,
+        confidence_level: float | None = None,
+        method: str | None = None,
+        *,
+        alternative: str | None = None,
+    ) -> pd.DataFrame:
+        """Return one labelled table of all the statistics.
+
+        Each argument defaults to the wrapper's own.
+        """
+        self._first()
+        results = self.results_.values()
+        return stack_tables(
+            [r.summary(confidence_level, method, alternative=alternative) for r in results]
+        )
+
+    def predict_interval(
+        self, X: Data, kind: str = "mean", *, confidence_level: float | None = None
+    ) -> Array:
+        """Return two-sided limits for a regressor's predictions.
+
+        Parameters
+        ----------
+        X : array-like
+            New rows.
+        kind : {"mean", "observation"}
+            ``"mean"`` bounds the fitted mean, by the wrapper's ``method`` (by percentiles in place
+            of BCa and studentized). ``"observation"`` bounds a new outcome, by jackknife+, CV+
+            (groups or blocks) or jackknife+-after-bootstrap.
+        confidence_level : float, optional
+            By default, the wrapper's.
+
+        Returns
+        -------
+        ndarray of shape ``predict(X).shape + (2,)``
+        """
+        check_is_fitted(self)
+        check_choice("kind", kind, ("mean", "observation"))
+        blank = inference_of(self._blank)
+        level = blank.resolve(confidence_level).confidence_level
+        fits = self._fits_for_prediction()
+        # The model checks the new data, and their column names, as it would for predict.
+        centre, X = np.asarray(self.predict(X)), indexable("X", X)
+        if kind == "mean":
+            limits = mean_limits(fits, blank, X, to_floats(centre), level)
+        else:
+            limits = observation_limits(*self._held_out(fits), X, level, len(fits))
+        return limits.reshape(*centre.shape, 2)
+
+    @property
+    def bias_(self) -> Array:
+        return self._first().bias
+
+    @property
+    def standard_error_(self) -> Array:
+        return self._first().standard_error
+
+    @property
+    def interval_(self) -> Array:
+        return self._first().interval()
+
+    @property
+    def replicates_(self) -> Array:
+        return self._first().replicates
+
+    @property
+    def pseudo_values_(self) -> Array:
+        return self._first().pseudo_values
+
+    @property
+    def coef_interval_(self) -> Array:
+        result = self._coef()
+        if result is None:
+            raise AttributeError(
+                "There is no coef_interval_: the model has no coef_, or too large a one to keep "
+                "unasked. Use interval_ or results_, or add 'coef_' to statistics."
+            )
+        if result.name == HIDDEN_COEF and self._lacks_entries(result):
+            warn("Some resamples lack entries of coef_. Add 'coef_' to statistics to see which.")
+        return result.interval()
+
+    @property
+    def alignment_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        return alignment_table(self._alignment)
+
+    @property
+    def failures_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        return failure_table(self._failures)
+
+    @abstractmethod
+    def _held_out(self, fits: Predictors) -> tuple[Callable[[Any], Array], Residuals]:
+        """Models that each lack some training rows, and their errors on those rows."""
+
+    def _store(
+        self,
+        task: ModelTask,
+        runner: Runner,
+        replicates: Replicates,
+        inferences: Mapping[str, Any],
+        blank: JackknifeInference | BootstrapInference,
+    ) -> None:
+        """``blank`` is of no statistic; one for any statistic of the same fits is made from it."""
+        alignment = alignment_report(
+            task.reference.aligners, replicates.values, blank.weights, blank.stretch
+        )
+        check_replicates(task, inferences, blank.stretch)
+        results = {name: self._result(inference) for name, inference in inferences.items()}
+        for name in task.visible:
+            results[name].interval()  # so that the cost and the warnings belong to fit
+        self.__dict__.pop("estimators_", None)
+        self.estimator_ = task.full_fit
+        self.results_ = {name: results.pop(name) for name in task.visible}
+        self.engine_ = "refit" if runner.kernel is None else "kernel"
+        self.engine_reason_, self.n_refitted_ = runner.engine_reason, replicates.n_refitted
+        self._hidden, self._blank = results, self._result(blank)
+        self._alignment, self._failures = alignment, replicates.failures
+        kept = map(replicates.kept.get, range(replicates.n_fits))
+        self._kept = list(kept) if task.keep else None
+        self._n_targets = 0
+        if task.sample.y is not None and predicts_numbers(task.full_fit):
+            self._n_targets = int(np.prod(np.shape(task.sample.y)[1:]))
+
+    def _first(self) -> ResampleResult:
+        check_is_fitted(self)
+        if not self.results_:
+            raise AttributeError("The model has no default statistic. Set statistics, and refit.")
+        return next(iter(self.results_.values()))
+
+    def _coef(self) -> ResampleResult | None:
+        check_is_fitted(self)
+        return self._hidden.get(HIDDEN_COEF, self.results_.get("coef_"))
+
+    @property
+    def _linear(self) -> LinearReplicates | None:
+        """The full fit's slope and offset, and then each replicate's."""
+        found = self._hidden.get(SLOPE), self._hidden.get(OFFSET)
+        if found[0] is None and tree.final_path(self.estimator_) == ():
+            found = self._coef(), found[1]
+        if found[0] is None or found[1] is None or self._lacks_entries(found[1]):
+            return None  # the last, where a search chose a model that is not linear
+        slope, offset = inference_of(found[0]), inference_of(found[1])
+        return LinearReplicates(slope.values, offset.values, slope.centre, offset.centre)
+
+    def _lacks_entries(self, result: ResampleResult) -> bool:
+        return np.isnan(inference_of(result).fits).any(axis=1).sum() > len(self._failures)
+
+    def _fits_for_prediction(self) -> Predictors:
+        if not self._n_targets:
+            raise ValueError(
+                f"predict_interval is for regressors, which {type(self.estimator).__name__} is "
+                "not. For class probabilities, pass a callable that returns them as a statistic."
+            )
+        if self._linear is not None:
+            return self._linear
+        if self._kept is None:
+            raise ValueError(
+                "predict_interval needs the fitted replicates of a model that is not linear in "
+                "its input columns. Fit again with keep_estimators=True."
+            )
+        return KeptReplicates(self._kept, self._n_targets)

@@ -1,0 +1,211 @@
+"""The bootstrap wrapper."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+import sklearn
+
+from .._checks import check_flag, draw_seed
+from .._components import Components
+from .._model.refit import HowToFit
+from .._results.bootstrap import BootstrapInference
+from .._results.public import BootstrapResult, inference_of
+from .._run.bootstrap import BootstrapRun, most_resamples
+from .._run.runner import Runner
+from .._sample import Sample
+from .._schemes.bootstrap import choose_bootstrap
+from .._schemes.classes import build_class_units
+from .._schemes.units import Units, build_units
+from .._statistics.estimate import NOTHING
+from .._statistics.selection import check_statistics
+from .._storage.state import public
+from .._tasks.model import ModelTask
+from .._typing import Array, Data, Model, Seed
+from .fingerprints import describe_model, digest
+from .prediction import Predictors, Residuals, out_of_bag_ensembles
+from .wrapper import Design, Wrapper
+
+_MAY_CHANGE_ON_WARM_START = {
+    *("n_resamples", "max_resamples", "method", "confidence_level", "alternative"),
+    *("n_jobs", "verbose", "warm_start", "on_error", "engine"),
+}
+
+
+@public()
+class BootstrapEstimator(Wrapper):
+    """Bootstrap error bars for any scikit-learn model.
+
+    Rows are drawn with replacement; with ``groups`` in :meth:`fit`, whole groups. The wrapper
+    predicts, transforms and scores as the model fitted on all rows does. It keeps a copy of the
+    training data, so that results can make further fits when asked.
+
+    Parameters
+    ----------
+    estimator : estimator
+        The model. It is cloned, and never changed.
+    statistics : str, callable, list or dict, optional
+        As in :class:`JackknifeEstimator`.
+    n_resamples : int or "auto", default=1000
+        ``"auto"`` adds 250 at a time until no standard error moves by 1% and no interval end has
+        a Monte Carlo error above a tenth of its standard error.
+    max_resamples : int, default=10000
+        Where ``"auto"`` stops, with a warning.
+    scheme : {"multinomial", "half"}, default="multinomial"
+        ``"half"`` keeps each row (or group) on the toss of a fair coin, and so makes no copies.
+    stratify : bool, default=False
+        Resample within each class of ``y``.
+    method : str, default="percentile"
+        One of ``"percentile"``, ``"expanded"``, ``"basic"``, ``"normal"``, ``"bc"``, ``"bca"`` (up
+        to 200 more fits) and ``"studentized"`` (up to ``n_inner`` more for each resample).
+    n_inner : int, default=50
+        The size of the jackknife within each resample, for ``method="studentized"``.
+    on_error : {"raise", "warn"}, default="warn"
+        What to do when a resample cannot be fitted.
+    warm_start : bool, default=False
+        On the same data, keep the resamples already fitted, and add more up to ``n_resamples``.
+        The result equals that of one longer run.
+    confidence_level, alternative, align, engine, keep_estimators, n_jobs, random_state, verbose
+        As in :class:`JackknifeEstimator`.
+
+    Attributes
+    ----------
+    n_resamples_ : int
+        The number of resamples drawn. The other attributes are as in :class:`JackknifeEstimator`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import LinearRegression
+    >>> model = BootstrapEstimator(LinearRegression(), random_state=0)
+    >>> model.fit(*load_diabetes(return_X_y=True)).coef_interval_.shape
+    (10, 2)
+    """
+
+    _methods, _result = BootstrapInference.methods, BootstrapResult
+
+    def __init__(
+        self,
+        estimator: Model,
+        *,
+        statistics: Any = None,
+        n_resamples: int | str = 1000,
+        max_resamples: int = 10_000,
+        scheme: str = "multinomial",
+        stratify: bool = False,
+        method: str = "percentile",
+        n_inner: int = 50,
+        confidence_level: float = 0.95,
+        alternative: str = "two-sided",
+        align: Components | str | None = "auto",
+        engine: str = "auto",
+        on_error: str = "warn",
+        keep_estimators: bool = False,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.statistics = statistics
+        self.n_resamples = n_resamples
+        self.max_resamples = max_resamples
+        self.scheme = scheme
+        self.stratify = stratify
+        self.method = method
+        self.n_inner = n_inner
+        self.confidence_level = confidence_level
+        self.alternative = alternative
+        self.align = align
+        self.engine = engine
+        self.on_error = on_error
+        self.keep_estimators = keep_estimators
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _resample(self, sample: Sample, design: Design, how: HowToFit | None) -> Any:
+        most = most_resamples(self.n_resamples, self.max_resamples)
+        check_flag("stratify", self.stratify)
+        check_flag("warm_start", self.warm_start)
+        earlier = self._run if self.warm_start and "_blank" in vars(self) else None
+        seed = earlier.scheme.seed if earlier else draw_seed(self.random_state)
+        template, sample, units = self._template(seed, *self._units(sample, design))
+        sample, output = sample.copy(), None
+        if earlier:
+            task = self._same_task(earlier, template, sample, units)
+            run = earlier.continued(options=self._run_options(), config=sklearn.get_config())
+            runner = Runner(task, run.options)
+        else:
+            scheme = choose_bootstrap(self.scheme, units, most, seed)
+            run = BootstrapRun(None, scheme, self._run_options(), sample, self.n_inner)
+            remedy = self._class_remedy(units)
+            task, runner, output = self._start(template, sample, scheme, seed, how, remedy)
+            run.task = task
+        inferences = run.complete(self.n_resamples, most, self._options(), runner)
+        self._store(
+            task, runner, run.replicates, inferences, run.inference(NOTHING, self._options())
+        )
+        self.n_resamples_, self._fitted_with = run.replicates.n_fits, self._fixed_options()
+        if self._kept is not None:
+            self.estimators_ = self._kept
+        return output
+
+    def _units(self, sample: Sample, design: Design) -> tuple[Sample, Units]:
+        if not self.stratify:
+            return build_units(sample, **vars(design))
+        if design.strata is not None:
+            raise ValueError(
+                "stratify=True cannot be combined with strata. To use both, pass strata that "
+                "cross your own with the classes."
+            )
+        return build_class_units(sample, design.groups, design.counts)
+
+    def _class_remedy(self, units: Units) -> str:
+        if self.scheme == "half":
+            return "Use scheme='multinomial' with stratify=True to keep every class."
+        if units.groups is None and units.strata is None:
+            return "Set stratify=True to keep every class."
+        return "Merge the rarest classes, or pass strata that keep every class."
+
+    def _fixed_options(self) -> dict[str, Any]:
+        """Those of the simple options that a warm start must share with the run before."""
+        simple = (str, bool, int, np.integer, type(None))
+        return {
+            name: value
+            for name, value in self.get_params(deep=False).items()
+            if name not in _MAY_CHANGE_ON_WARM_START and isinstance(value, simple)
+        }
+
+    def _same_task(
+        self, earlier: BootstrapRun, template: Model, sample: Sample, units: Units
+    ) -> ModelTask:
+        task, now = earlier.task, self._fixed_options()
+        if not isinstance(task, ModelTask):
+            raise ValueError("warm_start=True needs the statistics, which could not be pickled.")
+        changed = [name for name, value in self._fitted_with.items() if now.get(name) != value]
+        changed += ["align"] * (self.align != task.align)
+        changed += ["statistics"] * (check_statistics(self.statistics) != task.request)
+        changed += ["estimator"] * (describe_model(template) != describe_model(task.template))
+        changed += ["the data"] * (digest(sample, units) != digest(task.sample, task.units))
+        if changed:
+            raise ValueError(
+                f"warm_start=True continues the same bootstrap, but {changed[0]} changed. Set "
+                "warm_start=False to start again."
+            )
+        if not isinstance(self.n_resamples, str) and self.n_resamples < earlier.replicates.n_fits:
+            raise ValueError(
+                f"With warm_start=True, n_resamples={self.n_resamples} must be at least the "
+                f"{earlier.replicates.n_fits} already fitted."
+            )
+        return task
+
+    @property
+    def _run(self) -> BootstrapRun:
+        return cast(BootstrapRun, cast(BootstrapInference, inference_of(self._blank)).source)
+
+    def _held_out(self, fits: Predictors) -> tuple[Callable[[Data], Array], Residuals]:
+        return out_of_bag_ensembles(fits, self._run.scheme, self._run.sample)

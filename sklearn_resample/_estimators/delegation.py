@@ -1,0 +1,136 @@
+"""Making a wrapper behave as the model inside it does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from .._model import tree
+from .._model.template import routing_enabled
+from .._typing import Data, Model
+
+_ROUTED = (
+    "predict",
+    "predict_proba",
+    "predict_log_proba",
+    "decision_function",
+    "transform",
+    "inverse_transform",
+    "score",
+)
+
+
+def model_has(*names: str) -> Callable[[Any], bool]:
+    def check(wrapper: Any) -> bool:
+        model = vars(wrapper).get("estimator_", wrapper.estimator)
+        return any(hasattr(model, name) for name in names)
+
+    return check
+
+
+class Delegator(MetaEstimatorMixin, BaseEstimator):
+    """Everything but fitting goes to ``estimator_``, the model fitted on all rows."""
+
+    estimator: Model
+    estimator_: Model
+    # The weights of score belong to the wrapped model, which makes its own request for them.
+    __metadata_request__score: ClassVar = {"sample_weight": UNUSED}
+
+    @available_if(model_has("predict"))
+    def predict(self, X: Data, **params: Any) -> Any:
+        """Call ``predict`` of the model fitted on all rows."""
+        return self._call("predict", X, **params)
+
+    @available_if(model_has("predict_proba"))
+    def predict_proba(self, X: Data, **params: Any) -> Any:
+        """Call ``predict_proba`` of the model fitted on all rows."""
+        return self._call("predict_proba", X, **params)
+
+    @available_if(model_has("predict_log_proba"))
+    def predict_log_proba(self, X: Data, **params: Any) -> Any:
+        """Call ``predict_log_proba`` of the model fitted on all rows."""
+        return self._call("predict_log_proba", X, **params)
+
+    @available_if(model_has("decision_function"))
+    def decision_function(self, X: Data, **params: Any) -> Any:
+        """Call ``decision_function`` of the model fitted on all rows."""
+        return self._call("decision_function", X, **params)
+
+    @available_if(model_has("transform"))
+    def transform(self, X: Data, *args: Any, **params: Any) -> Any:
+        """Call ``transform`` of the model fitted on all rows."""
+        return self._call("transform", X, *args, **params)
+
+    @available_if(model_has("inverse_transform"))
+    def inverse_transform(self, X: Data, *args: Any, **params: Any) -> Any:
+        """Call ``inverse_transform`` of the model fitted on all rows."""
+        return self._call("inverse_transform", X, *args, **params)
+
+    @available_if(model_has("score_samples"))
+    def score_samples(self, X: Data) -> Any:
+        """Call ``score_samples`` of the model fitted on all rows."""
+        return self._call("score_samples", X)
+
+    @available_if(model_has("score"))
+    def score(self, X: Data, y: Data = None, sample_weight: Data = None, **params: Any) -> Any:
+        """Call ``score`` of the model fitted on all rows."""
+        if sample_weight is not None:
+            params["sample_weight"] = sample_weight
+        return self._call("score", X, y, **params)
+
+    @available_if(model_has("get_feature_names_out"))
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Call ``get_feature_names_out`` of the model fitted on all rows."""
+        return self._call("get_feature_names_out", input_features)
+
+    @available_if(model_has("set_output"))
+    def set_output(self, *, transform: str | None = None) -> Any:
+        """Set the container that ``transform`` returns. The model passed in is left as it is."""
+        self.estimator = clone(self.estimator).set_output(transform=transform)
+        if "estimator_" in vars(self):
+            self.estimator_.set_output(transform=transform)
+        return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Route metadata to the model; ``groups``, ``strata`` and ``counts`` can be requested."""
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        for method in _ROUTED:
+            mapping.add(caller=method, callee=method)
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(estimator=self.estimator, method_mapping=mapping)
+
+    def __sklearn_tags__(self) -> Any:
+        if not hasattr(self.estimator, "__sklearn_tags__"):
+            return super().__sklearn_tags__()
+        return replace(get_tags(self.estimator), array_api_support=False, requires_fit=True)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "estimator_" in vars(self)
+
+    def __getattr__(self, name: str) -> Any:
+        """Fitted attributes such as ``classes_`` and ``coef_`` are those of the model."""
+        if isinstance(getattr(type(self), name, None), property):
+            return object.__getattribute__(self, name)  # fails again, with the property's message
+        if name.endswith("_") and not name.startswith("_"):
+            check_is_fitted(self)
+            model = self.estimator_
+            for holder in (model, tree.locate(model, tree.final_path(model))):
+                if hasattr(holder, name):
+                    return getattr(holder, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def _call(self, method: str, *args: Any, **params: Any) -> Any:
+        check_is_fitted(self)
+        return getattr(self.estimator_, method)(*args, **self._routed(method, params))
+
+    def _routed(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        if not params or not routing_enabled():
+            return params
+        return dict(process_routing(self, method, **params)["estimator"][method])

@@ -1,0 +1,54 @@
+"""The data of one real fit, as they reach a step."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._lazy import lazy
+from .._sample import to_floats
+from .._typing import Array, Data
+
+
+class Rows:
+    """It answers to the same names as a kernel's moments."""
+
+    def __init__(self, X: Data, y: Data, weights: Any) -> None:
+        self.given, self.y = X, y
+        self.weights = None if weights is None else np.asarray(weights, dtype=float)
+
+    @lazy
+    def X(self) -> Array:
+        return self.given.astype(float) if sparse.issparse(self.given) else to_floats(self.given)
+
+    @lazy
+    def x_mean(self) -> Array:
+        return self._mean(self.X)
+
+    @property
+    def x_std(self) -> Array:
+        return self._deviation(self.X)
+
+    @property
+    def y_std(self) -> Array:
+        return self._deviation(to_floats(self.y))
+
+    def scatter_root(self) -> Array:
+        """L, such that LL' is the centred X'X."""
+        return np.transpose(np.linalg.qr(self.X - self.x_mean, mode="r"))
+
+    def _mean(self, values: Any) -> Array:
+        n = values.shape[0]
+        weights = np.ones(n) if self.weights is None else np.broadcast_to(self.weights, n)
+        return values.T @ weights / weights.sum()
+
+    def _deviation(self, values: Any) -> Array:
+        n = values.shape[0]
+        if sparse.issparse(values):
+            variance = np.maximum(self._mean(values.power(2)) - self._mean(values) ** 2, 0)
+        else:
+            values = values - values[0]  # leaves a constant column exactly 0
+            variance = self._mean((values - self._mean(values)) ** 2)
+        return np.sqrt(variance * n / (n - 1))

@@ -1,1 +1,0 @@
-"""What users call: the two wrappers and the two functions."""

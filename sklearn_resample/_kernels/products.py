@@ -1,0 +1,98 @@
+"""Weighted cross-products of one matrix, for each resample of a block."""
+
+from __future__ import annotations
+
+from functools import reduce
+
+import numpy as np
+import sklearn
+from scipy import sparse
+
+from .._lazy import lazy
+from .._schemes.base import Block, Counts
+from .._typing import Array
+
+
+def working_floats() -> int:
+    """How many numbers a block may work on: within ``working_memory``, and no more than helps."""
+    return int(min(sklearn.get_config()["working_memory"], 128) * 2**20 / 8)
+
+
+def is_dense(block: Block) -> bool:
+    """Whether the block is best handled as a full matrix of weights."""
+    if isinstance(block, Counts):
+        return True
+    return not block.one_row_each and block.removed.nnz > len(block) * len(block.base) / 16
+
+
+class Products:
+    """Z'WZ, where W is the weight of each row on the full sample or on a resample."""
+
+    def __init__(self, Z: Array, weights: Array) -> None:
+        self.Z, self.weights = Z, weights
+        # Read here, since scikit-learn's configuration does not reach other threads.
+        self.rows_at_once = max(1, working_floats() // (2 * Z.shape[1] ** 2))
+
+    @lazy
+    def full(self) -> Array:
+        return self._one(self.Z, self.weights)
+
+    def weighted(self, W: Array) -> Array:
+        """For each row of a dense matrix of weights."""
+        n, d = self.Z.shape
+        if len(W) < 16 or d > 80:
+            return np.array([self._one(self.Z, weights) for weights in W])
+        # One large matrix product with the rows' outer products beats many small ones.
+        step = self.rows_at_once
+        if step >= n:
+            packed = W @ self._all_outer.T
+        else:
+            spans = (slice(start, start + step) for start in range(0, n, step))
+            packed = reduce(np.add, (W[:, rows] @ self._outer(self.Z[rows]).T for rows in spans))
+        place = np.zeros((d, d), dtype=np.intp)
+        place[np.triu_indices(d)] = np.arange(d * (d + 1) // 2)
+        return packed.take(np.maximum(place, place.T), axis=1)
+
+    def without(self, removed: sparse.csr_array) -> Array:
+        """For each row of a sparse matrix of the weights removed."""
+        lengths = np.diff(removed.indptr)
+        if lengths.min() == lengths.max() > 0:
+            Z = self.Z[removed.indices.reshape(len(lengths), -1)]
+            taken = (Z * removed.data.reshape(len(lengths), -1, 1)).transpose(0, 2, 1)
+            parts = taken * Z if lengths[0] == 1 else taken @ Z
+        else:
+            spans = (slice(*span) for span in zip(removed.indptr[:-1], removed.indptr[1:]))
+            parts = np.array(
+                [self._one(self.Z[removed.indices[s]], removed.data[s]) for s in spans]
+            )
+        return np.subtract(self.full, parts, out=parts)
+
+    @lazy
+    def _all_outer(self) -> Array:
+        return self._outer(self.Z)
+
+    @staticmethod
+    def _outer(Z: Array) -> Array:
+        columns = np.ascontiguousarray(Z.T)
+        d = len(columns)
+        outer, start = np.empty((d * (d + 1) // 2, len(Z))), 0
+        for j in range(d):
+            np.multiply(columns[j], columns[j:], out=outer[start : start + d - j])
+            start += d - j
+        return outer
+
+    @staticmethod
+    def _one(Z: Array, weights: Array) -> Array:
+        if (weights == 1).all():
+            return Z.T @ Z
+        total = np.zeros((Z.shape[1], Z.shape[1]))
+        step = max(256, 2**18 // Z.shape[1])
+        for start in range(0, len(Z), step):
+            rows = start + np.flatnonzero(weights[start : start + step])
+            part, w = Z[rows], weights[rows, None]
+            if (w > 0).all():
+                part *= np.sqrt(w)
+                total += part.T @ part  # numpy sees the symmetry, and does half the work
+            else:
+                total += (part * w).T @ part
+        return total

@@ -1,0 +1,65 @@
+"""Knowing which rows of the sample an inner splitter is looking at."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._sample import count_rows, identical_rows
+from .._typing import Array, Data
+
+
+class RowTracker:
+    """Which of the user's rows a splitter is looking at.
+
+    A splitter is handed arrays without names. The outermost one sees the whole resample; a nested
+    one sees a training set made by another, which is recognised by its length and its y.
+    """
+
+    def __init__(self, rows: Array, y: Data, *, nested: bool) -> None:
+        self.nested = nested
+        self.known: dict[int, dict[bytes, Array | None]] = {len(rows): {_fingerprint(y): rows}}
+
+    def __deepcopy__(self, memo: Any) -> RowTracker:
+        return self  # clones of a model must all write in the same tracker
+
+    def rows(self, X: Data, y: Data) -> Array | None:
+        candidates = self.known.get(count_rows(X), {})
+        rows = candidates.get(_fingerprint(y))
+        if rows is None and len(candidates) == 1:
+            # The target may have been recoded, but copies of a row must still agree on it.
+            (rows,) = candidates.values()
+            if rows is None or (
+                y is not None and identical_rows([rows, np.asarray(y)]).max() >= len(set(rows))
+            ):
+                return None
+        return rows
+
+    def record(self, rows: Array, train: Array, y: Data) -> Array:
+        """Note a training set, reordered if that is needed to tell it from another."""
+        known, rng = self.known.setdefault(len(train), {}), np.random.default_rng(0)
+        y = None if y is None else np.asarray(y)
+        for _ in range(100):
+            key = _fingerprint(None if y is None else y[train])
+            there = known.setdefault(key, rows[train])
+            if there is not None and np.array_equal(there, rows[train]):
+                return train
+            train = rng.permutation(train)
+        # Nothing tells them apart, so neither may be taken for the other.
+        known[key] = None
+        return np.sort(train)
+
+
+def _fingerprint(y: Data) -> bytes:
+    """The ranks of y, which survive label encoding and transformations of the target."""
+    if y is None or sparse.issparse(y):
+        return b""
+    y = np.asarray(y)
+    return np.unique(y.reshape(len(y), -1)[:, 0], return_inverse=True)[1].tobytes()
+
+
+def rounded(X: Data) -> Any:
+    """Matrix products upstream can leave copies of a row differing in their last digits."""
+    return X.astype(np.float32) if getattr(X, "dtype", None) == np.float64 else X

@@ -1,0 +1,1 @@
+"""The one loop that takes a task through a scheme, with its workers, failures and warnings."""

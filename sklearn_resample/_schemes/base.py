@@ -1,0 +1,106 @@
+"""A scheme, and the two views of a block of its resamples that kernels work on."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from .resample import Resample
+from .units import Units
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Resamples as a matrix of how often each row is in each."""
+
+    matrix: Array
+    weights: Array | None = None
+    """Factors, shaped like ``matrix``, for the weights of the steps that take weights."""
+    targets: Array | None = None
+    """A new y for each resample."""
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def __iter__(self) -> Iterator[tuple[Array, Array | None, Array | None]]:
+        none = itertools.repeat(None)
+        extras = (none if extra is None else extra for extra in (self.weights, self.targets))
+        return zip(self.matrix, *extras)
+
+
+@dataclass(frozen=True)
+class Deletions:
+    """Resamples close to the whole sample: what each removes. A negative entry adds a copy."""
+
+    base: Array
+    removed: sparse.csr_array
+
+    def __len__(self) -> int:
+        return self.removed.shape[0]
+
+    def __iter__(self) -> Iterator[tuple[Array, None, None]]:
+        rows, amounts, bounds = self.removed.indices, self.removed.data, self.removed.indptr
+        for start, stop in itertools.pairwise(bounds):
+            counts = self.base.copy()
+            counts[rows[start:stop]] -= amounts[start:stop]
+            yield counts, None, None
+
+    @property
+    def one_row_each(self) -> bool:
+        return bool((np.diff(self.removed.indptr) == 1).all())
+
+    def written_out(self) -> Counts:
+        return Counts(self.base - self.removed.toarray())
+
+
+Block = Counts | Deletions
+
+
+class Scheme(ABC):
+    """A numbered list of resamples, any of which can be made on demand, in any process."""
+
+    units: Units
+    makes_copies: bool = False
+    """Whether a resample can hold an observation twice."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def block(self, indices: Array) -> Block: ...
+
+    @property
+    def width(self) -> int:
+        """About how many numbers it takes to write down one resample."""
+        return len(self.units.counts)
+
+    def describe(self, index: int) -> str:
+        return f"resample {index}"
+
+    def resamples(self, indices: Array) -> Iterator[Resample]:
+        """They are made a few at a time, so that memory is not resamples times rows."""
+        for chunk in chunks(indices, 2**18 // self.width):
+            for number, (counts, weights, y) in zip(chunk, self.block(chunk)):
+                yield Resample(*self.units.rows(counts), weights, y, number=int(number))
+
+
+def chunks(indices: Array, size: int) -> Iterator[Array]:
+    size = max(1, size)
+    return (indices[start : start + size] for start in range(0, len(indices), size))
+
+
+def tally(members: Array, n_units: int) -> sparse.csr_array:
+    """Count the units named in each row of ``members``."""
+    n, width = members.shape
+    ones = np.ones(members.size, dtype=np.int64)
+    matrix = sparse.csr_array(
+        (ones, members.flatten(), np.arange(n + 1) * width), shape=(n, n_units)
+    )
+    matrix.sum_duplicates()
+    return matrix

@@ -1,0 +1,55 @@
+"""A fitted model together with its resample, cut into steps on demand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .._components import Components
+from .._families import family_of
+from .._families.base import Step
+from .._families.rows import Rows
+from .._lazy import lazy
+from .._model import tree
+from .._model.weights import weight_name
+from .._sample import Sample
+from .._typing import Model, Path
+
+
+class FittedModel:
+    def __init__(self, model: Model, load: Callable[[], Sample], align: Any = None) -> None:
+        self.model, self._load, self._align = model, load, align
+        self._parts: dict[Path, Step] = {}
+
+    @property
+    def sample(self) -> Sample:
+        return self._load()
+
+    @lazy
+    def chain(self) -> list[Path]:
+        """The steps that the data pass through, the last included."""
+        final = tree.final_path(self.model)
+        return [*(path for path, _ in tree.upstream(self.model, final)), final]
+
+    def step(self, path: Path) -> Step:
+        if path not in self._parts:
+            model, load, root = tree.locate(self.model, path), self._load, self.model
+            # The loader must not hold this object: a cycle would keep each resample's data alive.
+            self._parts[path] = Step(model, family_of(model), lambda: _rows(root, path, load()))
+        return self._parts[path]
+
+    def declared(self, path: Path) -> Any:
+        """The user's declaration of this part's components, given as ``align`` or on its class."""
+        model, align = self.step(path).model, self._align
+        if isinstance(align, Components) and all(hasattr(model, name) for name in align.axes):
+            return align
+        return getattr(model, "resample_components", None)
+
+    def forget(self, path: Path) -> None:
+        """Drop the parts at and below a path, after they have been fitted again."""
+        self._parts = {key: part for key, part in self._parts.items() if key[: len(path)] != path}
+
+
+def _rows(root: Model, path: Path, sample: Sample) -> Rows:
+    weights = sample.params.get(weight_name(root, path) or "")
+    return Rows(*tree.training_data(root, path, sample.X, sample.y), weights)

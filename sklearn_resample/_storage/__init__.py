@@ -1,0 +1,1 @@
+"""The stored format, and the migration from the earlier one."""

@@ -1,0 +1,169 @@
+"""Opening format 1, whose pickles name private classes that have since moved or gone."""
+
+import sys
+from contextlib import suppress
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from sklearn.linear_model import RidgeClassifierCV, RidgeCV
+from sklearn.model_selection import check_cv
+
+State = dict[str, Any]
+
+_PUBLIC = {
+    "_components": ("", "Components"),
+    "_exceptions": ("", "ResampleError ResampleWarning"),
+    "_fronts.bootstrap_estimator": ("", "BootstrapEstimator"),
+    "_fronts.jackknife_estimator": ("", "JackknifeEstimator"),
+    "_fronts.functions": ("", "bootstrap jackknife"),
+    "_overals.estimator": ("", "OVERALS HomogeneityAnalysis"),
+    "_results.base": ("", "ResampleResult"),
+    "_results.bootstrap": ("", "BootstrapResult"),
+    "_results.delta": ("", "DeltaResult"),
+    "_results.jackknife": ("", "JackknifeResult"),
+    "_selection.press": (".model_selection", "PressCurve"),
+    "_selection.splitters": (".model_selection", "BootstrapSplit HalfSplit"),
+}
+_PRIVATE = {
+    "_fronts.prediction": "Residuals",
+    "_model.splitter": "Ledger",
+    "_overals.layout": "Layout Term",
+    "_overals.variables": "Variable",
+    "_results.base": "IntervalOptions",
+    "_results.bootstrap": "Draws",
+    "_sample": "Sample",
+    "_schemes.jackknife": "Layout",
+    "_schemes.units": "Units",
+    "_statistics.estimate": "Estimate",
+    "_multinomial.table": "TableRecipe",
+    "_wiring.bootstrap_run": "BootstrapRun Plan",
+    "_wiring.function_job": "FunctionRecipe",
+    "_wiring.model_job": "ModelRecipe",
+    "_wiring.study": "Record Settings",
+}
+
+
+class _OldSplitter:
+    """Format 1 could leave its own splitter in a corner of a fitted search."""
+
+    cv: Any
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("split", "get_n_splits"):
+            raise AttributeError(name)
+        return getattr(check_cv(self.cv), name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return check_cv, (self.cv,)
+
+
+def register_old_names() -> None:
+    """Pickle imports the package before it looks for a module, so these need no files."""
+    for old, (module, names) in _PUBLIC.items():
+        now = import_module(f"sklearn_resample{module}")
+        _register(old, {name: getattr(now, name) for name in names.split()})
+    for old, names in _PRIVATE.items():
+        _register(old, {name: type(name, (), {}) for name in names.split()})
+    _register("_model.splitter", {"UnitSplit": _OldSplitter})
+    _register("_model.inner_splits", {"_RidgeCV": RidgeCV, "_RidgeClassifierCV": RidgeClassifierCV})
+
+
+def _register(old: str, members: dict[str, Any]) -> None:
+    name = "sklearn_resample"
+    for piece in old.split("."):
+        name += f".{piece}"
+        with suppress(ModuleNotFoundError):
+            import_module(name)
+        sys.modules.setdefault(name, ModuleType(name))
+    for member, value in members.items():
+        vars(sys.modules[name]).setdefault(member, value)
+
+
+def migrate(state: State, tag: str) -> State:
+    """Turn the format-1 state of any public object into format 2."""
+    migration = _Migration(tag)
+    if "_estimate" in state:
+        return {"_inference": migration.inference(state)}
+    if "_coordinates" in state:
+        return migration.overals(state)
+    if state.get("_residuals") is not None:
+        state["_residuals"] = migration.record("residuals", state["_residuals"])
+    return state
+
+
+class _Migration:
+    def __init__(self, tag: str) -> None:
+        self.tag = tag
+
+    def record(self, name: str, old: Any = None, /, **changes: Any) -> State:
+        return {self.tag: name, **getattr(old, "__dict__", {}), **changes}
+
+    def inference(self, old: State) -> State:
+        common = {
+            "estimate": self.record("estimate", old["_estimate"]),
+            "values": old["_values"],
+            "options": self.record("interval options", old["_options"]),
+            "failures": tuple(old["_failures"]),
+        }
+        if "_layout" in old:
+            layout = self.record("jackknife layout", old["_layout"])
+            return self.record("jackknife", layout=layout, **common)
+        if "_root" in old:
+            return self.record("delta", root=old["_root"], curvature=old["_curvature"], **common)
+        run = self.run(old["_source"])
+        return self.record("bootstrap", scheme=run["scheme"], source=run, **common)
+
+    def run(self, old: Any) -> State:
+        plan, units = old.plan, self.record("units", old.units)
+        name = "exact " * plan.exact + plan.scheme
+        scheme = {"n_resamples": old.record.n_fits, "seed": plan.seed, "factor": plan.factor}
+        return self.record(
+            "bootstrap run",
+            task=old.recipe and self.task(old.recipe),
+            scheme=self.record(name, units=units, **scheme),
+            options=self.record("run options", old.settings),
+            n_inner=plan.n_inner,
+            sample=self.record("sample", old.sample),
+            estimates={name: self.record("estimate", e) for name, e in old.estimates.items()},
+            config=old.config,
+            replicates=self.record("replicates", old.record),
+            accelerations=vars(old)["_accelerations"],
+            inner=vars(old)["_inner_errors"],
+            from_format_1=True,
+        )
+
+    def task(self, old: Any) -> State:
+        kind = type(old).__name__.removesuffix("Recipe").lower()
+        sample, units = self.record("sample", old.sample), self.record("units", old.units)
+        task = self.record(f"{kind} task", old, sample=sample, units=units, makes_copies=True)
+        if kind == "model":
+            task["full_fit"], task["fit_seconds"] = task.pop("reference"), task.pop("seconds")
+        return task
+
+    def overals(self, state: State) -> State:
+        old = vars(state.pop("_layout"))
+        terms = [
+            self.record(
+                "overals term", term, variable=self.record("overals variable", term.variable)
+            )
+            for term in old["terms"]
+        ]
+        layout = self.record(
+            "overals layout", terms=terms, constants=old["constants"], width=old["width"]
+        )
+        names = (
+            "coordinates",
+            "cross",
+            "projection",
+            "q",
+            "mass",
+            "means",
+            "set_squares",
+            "collinear",
+        )
+        arrays = {name: state.pop(f"_{name}") for name in names}
+        state["_outputs"] = self.record(
+            "overals outputs", layout=layout, eigenvalues_=state.pop("eigenvalues_"), **arrays
+        )
+        return state

@@ -1,0 +1,1 @@
+"""What is done with one resample. There is one file for each kind of task."""

@@ -1,0 +1,230 @@
+"""The task of a wrapper: fit the model to a resample, align it, and read its statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from .._alignment.aligner import MEASURES
+from .._alignment.columns import Trace
+from .._alignment.rare_values import RareValues
+from .._alignment.reference import Reference
+from .._alignment.replicate import Replicate
+from .._components import Components
+from .._exceptions import warn
+from .._families import family_of
+from .._kernels.chain import KernelChain
+from .._lazy import lazy
+from .._model import tree
+from .._model.refit import HowToFit, Refit, Refitter
+from .._model.weights import weight_name
+from .._run.budget import check_memory
+from .._run.task import Outcome, Task
+from .._sample import Sample, column_names
+from .._schemes.arrangement import arrange
+from .._schemes.resample import Resample
+from .._schemes.units import Units
+from .._statistics.axes import label_axis
+from .._statistics.estimate import Estimate
+from .._statistics.fitted_model import FittedModel
+from .._statistics.linear_map import linear_statistics, predicts_numbers
+from .._statistics.selection import available, by_name, select
+from .._statistics.statistic import Statistic, as_labelled, positional_axes
+from .._storage.state import stored
+from .._typing import Array, Data, Labelled, Model, Path, Shapes
+
+HIDDEN_COEF = "(coef)"
+_SLOPES = ("coef_", "standardized_coef")
+_MOST_HIDDEN_FLOATS = 2**25
+
+
+@stored("model task")
+@dataclass(eq=False)
+class ModelTask(Task):
+    """The fields are all that is stored. The rest is worked out from them when first needed."""
+
+    template: Model
+    sample: Sample
+    units: Units
+    seed: int
+    request: dict[str, Any] | None
+    align: Components | str | None
+    keep: bool
+    n_fits: int
+    class_remedy: str
+    makes_copies: bool
+    """Whether the scheme can take a unit twice."""
+    full_fit: Model = None
+    fit_seconds: float = 0.0
+
+    def fit_all_rows(self, how: HowToFit | None) -> Any:
+        """Make the full fit, in just the way that the replicates will be made."""
+        refit, start = Refit(self.refitter, self.units.resample()), perf_counter()
+        output = refit.fit(how)
+        self.full_fit, self.fit_seconds = refit.model, perf_counter() - start
+        return output
+
+    @lazy
+    def refitter(self) -> Refitter:
+        template, sizes = self.template, (len(self.sample), int(self.units.counts.sum()))
+        as_weights = family_of(template).fitting.counts_as_weights(template, *sizes)
+        if not as_weights and sizes[1] > sizes[0]:
+            check_memory(
+                8.0 * sizes[1] * np.prod(getattr(self.sample.X, "shape", (1,))[1:]),
+                f"Writing out the {sizes[1]:,} counted rows for {type(template).__name__}",
+                "Pass the counts as sample_weight if the model takes it, or use fewer.",
+            )
+        refitter = Refitter(template, self.sample, self.units, self.seed, as_weights)
+        refitter.overwrites |= self._calls
+        # To scikit-learn's own models, labels and the order of the rows mean nothing.
+        copies = self.makes_copies or self.units.given_counts is not None
+        if copies and (self._calls or refitter.calls_user_code):
+            refitter.arrangement = arrange(self.sample, self.units, partial(self._read, refitter))
+        return refitter
+
+    @property
+    def fitted(self) -> FittedModel:
+        return FittedModel(self.full_fit, self.refitter.whole, self.align)
+
+    @lazy
+    def reference(self) -> Reference:
+        start, fit, sample = perf_counter(), self.fitted, self.sample
+        trace, asked = Trace(fit.model, _input_names(sample.X)), self._asked(fit)
+        found = {s: _estimate(s, fit, trace, sample.y) for s in asked + _hidden(asked, fit)}
+        most = _MOST_HIDDEN_FLOATS / self.n_fits
+        kept = [s for s, estimate in found.items() if not s.hidden or estimate.value.size <= most]
+        estimates = {s.name: found[s] for s in kept}
+        self.seconds = self.fit_seconds + (perf_counter() - start if self._calls else 0)
+        self._starts = _warm_starts(fit, self.template)
+        final, slopes = fit.step(fit.chain[-1]), [s for s in asked if s.attribute in _SLOPES]
+        self._lost_rank = final.family.diagnostics.lost_rank(final.model) if slopes else np.inf
+        if doubt := final.family.diagnostics.doubt(final):
+            warn(doubt)
+        reference = Reference(fit, trace, kept, estimates, self.align, self.keep, self.class_remedy)
+        raw = any(s.path not in reference.columns for s in slopes)
+        self._rare = RareValues(sample.X, trace.names if raw else None, self.units)
+        return reference
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return self.reference.estimates
+
+    @property
+    def visible(self) -> list[str]:
+        return [s.name for s in self.reference.statistics if not s.hidden]
+
+    @property
+    def shapes(self) -> Shapes:
+        measures: Shapes = {a.key: (len(MEASURES), a.size) for a in self.reference.aligners}
+        return {**super().shapes, **measures}
+
+    @property
+    def weighted(self) -> bool:
+        """Whether every statistic comes from steps that take weights."""
+        return all(
+            s.path is not None
+            and all(
+                weight_name(self.full_fit, p) for p in (s.path, *self.reference.relies_on[s.name])
+            )
+            for s in self.reference.statistics
+            if not s.hidden
+        )
+
+    def __call__(self, resample: Resample) -> Outcome:
+        reference, refit = self.reference, Refit(self.refitter, resample)
+        for path, (start_from, full) in self._starts.items():
+            start_from(tree.locate(refit.model, path), full)
+        replicate = Replicate(reference, refit.model, refit.data)
+        refit.fit(replicate.fit_model if reference.aligners else None)
+        replicate.read()
+        if not self._rare.check(resample) and replicate.lost_rank() > self._lost_rank:
+            warn(
+                "Columns are collinear in the resample, as when it lacks a rare reference level. "
+                "Their coefficients are then not determined, and count as the model gives them, "
+                "which widens and shifts the intervals. Merge rare categories, or drop a column."
+            )
+        return Outcome(replicate.values, replicate.defect, refit.model if self.keep else None)
+
+    def kernel(self, forced: bool) -> KernelChain:
+        return KernelChain(self.full_fit, self.refitter, self.reference, self.keep, forced)
+
+    def remedy(self, resample: Resample) -> str:
+        classes, y = self.reference.classes, self.sample.y
+        if classes is not None and len(set(np.ravel(np.asarray(y)[resample.rows]))) < len(classes):
+            return f" A class is missing from it. {self.class_remedy}"
+        return ""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The full fit can be large, and workers have what they need of it in ``reference``."""
+        return {**vars(self), "full_fit": None}
+
+    @property
+    def _calls(self) -> bool:
+        return any(map(callable, (self.request or {}).values()))
+
+    def _asked(self, fit: FittedModel) -> list[Statistic]:
+        asked = select(self.request, fit)
+        if not asked and not self.keep:
+            raise ValueError(
+                f"{type(fit.step(fit.chain[-1]).model).__name__} has no default statistic. Set "
+                f"statistics to a name ({', '.join(available(fit)) or 'it has none'}) or to a "
+                "callable f(estimator, X, y); or, for predict_interval alone, set "
+                "keep_estimators=True."
+            )
+        return asked
+
+    def _read(self, refitter: Refitter, data: Sample, rows: Array) -> list[Labelled]:
+        """All that the user can get from a fit to these data."""
+        refit = Refit(refitter, Resample(rows, np.ones_like(rows)))
+        refit.given = data.copy()
+        refit.fit()
+        fit = FittedModel(refit.model, data.copy, self.align)
+        asked = select(self.request, fit)
+        values = [s.read(fit) for s in asked + _hidden(asked, fit)]
+        if self.keep and predicts_numbers(refit.model):
+            values.append(np.asarray(refit.model.predict(data.X))[np.argsort(rows)])
+        return [as_labelled("", value) for value in values]
+
+
+def _warm_starts(
+    fit: FittedModel, template: Model
+) -> dict[Path, tuple[Callable[..., None], Model]]:
+    """Only where the step that is fitted is the very object in the template."""
+    starts = {}
+    for path in () if any(map(tree.is_search, tree.walk(template))) else fit.chain:
+        step, parents = fit.step(path), (fit.step(path[:i]).model for i in range(len(path)))
+        if (start := step.family.fitting.start_from) and all(type(p) is Pipeline for p in parents):
+            starts[path] = start, step.model
+    return starts
+
+
+def _input_names(X: Data) -> list[Any] | None:
+    if len(getattr(X, "shape", ())) != 2:
+        return None
+    return column_names(X) or [f"x{j}" for j in range(X.shape[1])]
+
+
+def _hidden(asked: list[Statistic], fit: FittedModel) -> list[Statistic]:
+    final, hidden = fit.chain[-1], linear_statistics(fit)
+    covered = any((s.name, s.path, s.attribute) == ("coef_", final, "coef_") for s in asked)
+    if not covered and hasattr(fit.step(final).model, "coef_"):
+        with suppress(TypeError, ValueError):  # a coef_ that is no statistic, and was not asked for
+            hidden.append(replace(by_name(HIDDEN_COEF, "coef_", fit), hidden=True))
+    return hidden
+
+
+def _estimate(statistic: Statistic, fit: FittedModel, trace: Trace, y: Data) -> Estimate:
+    values, axes = as_labelled(statistic.name, statistic.read(fit))
+    values = np.array(values, dtype=float, order="C")
+    if axes is None and statistic.path is not None:
+        step, kinds = fit.step(statistic.path), statistic.kinds
+        features = [c.name for c in trace.into(statistic.path)] if "feature" in kinds else ()
+        axes = tuple(label_axis(k, n, step, features, y) for k, n in zip(kinds, values.shape))
+    return Estimate(statistic.name, values, axes or positional_axes(values.shape))

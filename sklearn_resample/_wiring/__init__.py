@@ -1,1 +1,0 @@
-"""Leads one job through the five stages. The fronts only check options and call this."""
