@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._kernels.products import is_dense, working_floats
-from .._schemes.base import Block, Scheme, chunks
+from .._schemes.base import Block, Deletions, Scheme, chunks
 from .._typing import Array
 from .batch import Batch
 from .threads import blas_threads, in_threads
@@ -34,8 +34,13 @@ class BlockTask(Protocol):
         """The outputs; which resamples must be refitted; and which of them each note is about."""
 
 
+def _block(scheme: Scheme, indices: Array) -> Block:
+    block = scheme.block(indices)
+    return block.written_out() if isinstance(block, Deletions) and block.weights else block
+
+
 def _floats_a_resample(task: BlockTask, scheme: Scheme) -> int:
-    if is_dense(scheme.block(np.zeros(1, dtype=np.intp))):
+    if is_dense(_block(scheme, np.zeros(1, dtype=np.intp))):
         return task.footprint(False) + 4 * max(scheme.width, len(scheme.units.counts))
     return task.footprint(scheme.width == 1) + 4 * scheme.width * task.n_columns
 
@@ -58,7 +63,7 @@ def run_kernel(
     n_threads = min(n_threads, blas_threads()) if n_threads > 1 and not task.mostly_products else 1
 
     def fill(places: Array) -> tuple[Array, Array, dict[str, Array]]:
-        values, unsafe, notes = task(scheme.block(into.indices[places]))
+        values, unsafe, notes = task(_block(scheme, into.indices[places]))
         for key, array in values.items():
             span = into.values[key][places[0] : places[-1] + 1]
             span[:] = array

@@ -35,28 +35,44 @@ class Counts:
 
 
 @dataclass(frozen=True)
+class StratumWeights:
+    """Each resample multiplies the weights of the rows in one stratum by that stratum's factor."""
+
+    of_row: Array
+    of_resample: Array
+    factors: Array
+
+    def written_out(self) -> Array:
+        stratum = self.of_resample[:, None]
+        return np.where(self.of_row == stratum, self.factors[stratum], 1.0)
+
+
+@dataclass(frozen=True)
 class Deletions:
     """Resamples close to the whole sample: what each removes. A negative entry adds a copy."""
 
     base: Array
     removed: sparse.csr_array
+    weights: StratumWeights | None = None
 
     def __len__(self) -> int:
         return self.removed.shape[0]
 
-    def __iter__(self) -> Iterator[tuple[Array, None, None]]:
+    def __iter__(self) -> Iterator[tuple[Array, Array | None, None]]:
         rows, amounts, bounds = self.removed.indices, self.removed.data, self.removed.indptr
-        for start, stop in itertools.pairwise(bounds):
+        factors = itertools.repeat(None) if self.weights is None else self.weights.written_out()
+        for (start, stop), weights in zip(itertools.pairwise(bounds), factors):
             counts = self.base.copy()
             counts[rows[start:stop]] -= amounts[start:stop]
-            yield counts, None, None
+            yield counts, weights, None
 
     @property
     def one_row_each(self) -> bool:
         return bool((np.diff(self.removed.indptr) == 1).all())
 
     def written_out(self) -> Counts:
-        return Counts(self.base - self.removed.toarray())
+        weights = None if self.weights is None else self.weights.written_out()
+        return Counts(self.base - self.removed.toarray(), weights)
 
 
 Block = Counts | Deletions

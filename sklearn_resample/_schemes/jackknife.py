@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from .._checks import check_integer
+from .._lazy import lazy
 from .._storage.state import stored
 from .._typing import Array
-from .base import Block, Counts, Deletions, Scheme, tally
+from .base import Block, Deletions, Scheme, StratumWeights, tally
 from .subsets import check_enumerable, log10_subsets, subsets_at
 from .units import Units
 
@@ -104,12 +105,15 @@ class ReweightedDeletions(ListedDeletions):
         return len(self.units.counts)
 
     def block(self, indices: Array) -> Block:
-        assert self.layout.strata is not None and self.units.strata is not None
-        sizes = self.units.stratum_sizes
-        stratum = self.layout.strata[indices, None]
-        inside = self.units.per_row(self.units.strata) == stratum
-        factors = np.where(inside, (sizes / (sizes - 1))[stratum], 1.0)
-        return Counts(self.deletions(indices).written_out().matrix, factors)
+        assert self.layout.strata is not None
+        sizes, of_row = self._strata
+        weights = StratumWeights(of_row, self.layout.strata[indices], sizes / (sizes - 1))
+        return replace(self.deletions(indices), weights=weights)
+
+    @lazy
+    def _strata(self) -> tuple[Array, Array]:
+        assert self.units.strata is not None
+        return self.units.stratum_sizes, self.units.per_row(self.units.strata)
 
 
 class Subsets(Jackknife):

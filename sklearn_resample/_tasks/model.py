@@ -227,4 +227,7 @@ def _estimate(statistic: Statistic, fit: FittedModel, trace: Trace, y: Data) -> 
         step, kinds = fit.step(statistic.path), statistic.kinds
         features = [c.name for c in trace.into(statistic.path)] if "feature" in kinds else ()
         axes = tuple(label_axis(k, n, step, features, y) for k, n in zip(kinds, values.shape))
-    return Estimate(statistic.name, values, axes or positional_axes(values.shape))
+    family = fit.step(statistic.path or ()).family
+    maximised = statistic.attribute in family.diagnostics.maximised
+    axes = axes or positional_axes(values.shape)
+    return Estimate(statistic.name, values, axes, maximised=maximised)

@@ -60,7 +60,7 @@ def test_teachers_agree_with_r(shared, engine):
 
 def test_daniels_conclusions_follow_from_his_pseudo_values():
     printed = pd.read_csv(
-        Path(__file__).parent / "data/teachers_published_pseudo_values.csv", index_col=0
+        Path(__file__).parents[1] / "data/teachers_published_pseudo_values.csv", index_col=0
     )
     result = jackknife(pd.DataFrame.mean, printed, method="tukey")
     table = result.summary()
