@@ -58,6 +58,8 @@ class Derived:
     compute: Callable[[Step], Any]
     axes: tuple[str, ...]
     applies: Callable[[Model], bool] = lambda model: True
+    above: float | None = None
+    """The threshold for a one-sided test, where that is the sensible one."""
 
 
 class Statistics:
@@ -77,6 +79,10 @@ class Statistics:
     def defaults(self, model: Model) -> tuple[str, ...]:
         usual = ("feature_importances_", "components_", "cluster_centers_", "means_", "theta_")
         return tuple(name for name in (*usual, "location_", "mean_") if hasattr(model, name))[:1]
+
+    def nonnegative(self, model: Model) -> tuple[str, ...]:
+        """The statistics that cannot be negative, where their names do not show it."""
+        return ()
 
     def analyse(self, step: Step) -> Any:
         raise NotImplementedError
@@ -152,7 +158,15 @@ class Fitting:
 class Diagnostics:
     """What can go wrong with the model's numbers, where the model itself does not say so."""
 
-    maximised: ClassVar[tuple[str, ...]] = ()
+    maximised: ClassVar[tuple[str, ...]] = (
+        "eigenvalues_",
+        "explained_variance_",
+        "explained_variance_ratio_",
+        "singular_values_",
+        "singular_values",
+        "canonical_correlations_",
+        "canonical_correlations",
+    )
     """Statistics that the fit makes as large as it can, and that are therefore biased."""
     free_length: ClassVar[tuple[str, ...]] = ()
     """Statistics whose rows have an arbitrary length."""

@@ -52,6 +52,9 @@ class _Mixture(Statistics):
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("means_", "weights_")
 
+    def nonnegative(self, model: Model) -> tuple[str, ...]:
+        return ("weights_",)
+
 
 class _ByGaussian(Alignment):
     def components(self, model: Model) -> Components:

@@ -35,7 +35,7 @@ class Discriminants:
         self._sizes, self._offsets, self._times = sizes, offsets, times
         self._df = (sizes.sum(axis=-1) - sizes.shape[-1])[..., None, None]
         self._std = np.sqrt(within_squares[..., None, :] / self._df)
-        priors = class_priors(model, sizes)[..., None]
+        priors = self._priors = class_priors(model, sizes)[..., None]
         between, towards = (
             np.sqrt(priors) * (rows - (priors * rows).sum(axis=-2, keepdims=True))
             for rows in (offsets, solved)
@@ -63,8 +63,10 @@ class Discriminants:
         return self._times(self.functions) / self._df / std
 
     def canonical_correlations(self) -> Array:
-        centroids = self.functions @ self._offsets.swapaxes(-1, -2)
-        between = (centroids**2 * self._sizes[..., None, :]).sum(axis=-1)
+        """As in MASS, the priors weight the scatter between the classes, and not that within."""
+        centroids = self._offsets @ self.functions.swapaxes(-1, -2)
+        centroids -= (self._priors * centroids).sum(axis=-2, keepdims=True)
+        between = (self._priors * centroids**2).sum(axis=-2) * self._sizes.sum(axis=-1)[..., None]
         return np.sqrt(between / (between + self._within_squares(self.functions)))
 
 
@@ -164,8 +166,6 @@ class _Alignment(Alignment):
 
 
 class _Diagnostics(Diagnostics):
-    maximised = ("canonical_correlations",)
-
     def doubt(self, step: Step) -> str | None:
         X = step.data.X
         constant = (X[0] == X).all(axis=0)

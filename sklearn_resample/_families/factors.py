@@ -15,6 +15,10 @@ from .base import Alignment, Diagnostics, Family, Statistics, Step
 class _Statistics(Statistics):
     axes: ClassVar = {"components_": ("component", "feature"), "mixing_": ("feature", "component")}
 
+    def nonnegative(self, model: Model) -> tuple[str, ...]:
+        positive = isinstance(model, _PARTS) or getattr(model, "positive_dict", False)
+        return ("components_", "exp_dirichlet_component_") if positive else ()
+
 
 class _Factors(Alignment):
     def components(self, model: Model) -> Components:

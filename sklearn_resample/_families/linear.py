@@ -67,6 +67,9 @@ class _Statistics(Statistics):
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("coef_",)
 
+    def nonnegative(self, model: Model) -> tuple[str, ...]:
+        return ("coef_", "standardized_coef") if getattr(model, "positive", False) else ()
+
     def affine(self, step: Step) -> tuple[Array, Array] | None:
         if _has_link(step.model):
             return None

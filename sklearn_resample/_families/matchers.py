@@ -60,10 +60,10 @@ class Positions(Directions):
     """Compares points by distance, in units of the typical gap between the full fit's points."""
 
     def similarity(self, coordinates: Array) -> Array:
-        gaps = _squared_distances(self.reference, self.reference)
+        gaps = squared_distances(self.reference, self.reference)
         np.fill_diagonal(gaps, np.inf)
         gap = max(gaps.min(axis=1).mean(), np.finfo(float).tiny)
-        return 1 - _squared_distances(coordinates, self.reference) / gap
+        return 1 - squared_distances(coordinates, self.reference) / gap
 
 
 class Scores(Matcher):
@@ -90,7 +90,7 @@ def _unit(rows: Array) -> Array:
     return rows / np.maximum(np.sqrt((rows * rows).sum(axis=-1, keepdims=True)), 1e-300)
 
 
-def _squared_distances(A: Array, B: Array) -> Array:
+def squared_distances(A: Array, B: Array) -> Array:
     return ((A[..., :, None, :] - B) ** 2).sum(axis=-1)
 
 

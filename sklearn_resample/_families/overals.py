@@ -114,7 +114,7 @@ class _Fitting(Fitting):
 
 
 class _Diagnostics(Diagnostics):
-    maximised = ("eigenvalues_", "canonical_correlations_")
+    maximised = (*Diagnostics.maximised, "discrimination_measures_", "loss_")
 
     def is_exact(self, model: Model) -> bool:
         return getattr(model, "tol", 0) <= 1e-9

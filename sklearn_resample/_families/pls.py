@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
 
 from .._components import Components
+from .._sample import to_floats
 from .._typing import Array, Model
 from .base import Alignment, Derived, Diagnostics, Family, Statistics, Step
 from .linear import standardized_coef
@@ -35,6 +36,39 @@ def vip(step: Step) -> Array:
     return np.sqrt(squares.shape[-2] * np.einsum("...pk,...k->...p", squares, shares))
 
 
+def singular_values(step: Step) -> Array:
+    """Of the covariance matrix of X with y, so that they do not grow with the number of rows."""
+    return _score_covariance(step, "xy")
+
+
+def canonical_correlations(step: Step) -> Array:
+    """The correlation of each component's X scores with its y scores."""
+    xx, xy, yy = (_score_covariance(step, sides) for sides in ("xx", "xy", "yy"))
+    return xy / np.sqrt(xx * yy)
+
+
+def _score_covariance(step: Step, sides: str) -> Array:
+    """For each component, the covariance of the scores of two sides, each "x" or "y"."""
+    data, block = step.data, is_block(step.model)
+    model = step.model.reference if block else step.model
+
+    def weights(side: str) -> Array:
+        kind = "weights" if isinstance(model, PLSSVD) else "rotations"
+        found = getattr(step.model, f"{side}_{kind}_")
+        if not model.scale:
+            return found
+        std = getattr(data, f"{side}_std")
+        return found / np.where(std > 0, std, 1)[..., None]
+
+    left, right = map(weights, sides)
+    if block:
+        return (left * (getattr(data, sides) @ right)).sum(axis=-2) / (data.n[:, None] - 1)
+    columns = {"x": data.X, "y": to_floats(data.y)}
+    first, second = columns[sides[0]] @ left, columns[sides[1]] @ right
+    products = (first - first.mean(axis=0)) * (second - second.mean(axis=0))
+    return products.sum(axis=0) / (len(products) - 1)
+
+
 def _predicts(model: Model) -> bool:
     return hasattr(model, "coef_")
 
@@ -49,7 +83,13 @@ class _Statistics(Statistics):
     derived: ClassVar = {
         "standardized_coef": Derived(standardized_coef, ("target", "feature"), _predicts),
         "intercept": Derived(conventional_intercept, ("target",), _predicts),
-        "vip": Derived(vip, ("feature",), lambda model: isinstance(model, PLSRegression)),
+        "vip": Derived(vip, ("feature",), lambda m: isinstance(m, PLSRegression), above=1),
+        "canonical_correlations": Derived(
+            canonical_correlations, ("component",), lambda m: isinstance(m, CCA | PLSCanonical)
+        ),
+        "singular_values": Derived(
+            singular_values, ("component",), lambda m: isinstance(m, PLSSVD)
+        ),
     }
 
     def defaults(self, model: Model) -> tuple[str, ...]:

@@ -207,6 +207,8 @@ class OVERALS(_Base):
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from sklearn_resample import OVERALS
     >>> survey = pd.DataFrame({"age": [1, 1, 2, 2, 3, 3], "vote": list("aabbba")})
     >>> OVERALS(1, levels={"age": "ordinal"}).fit(survey).eigenvalues_.round(3)
     array([0.854])

@@ -33,19 +33,19 @@ def _offset(fit: FittedModel) -> Array:
     return linear_map(fit)[1]
 
 
-def _checked_offset(fit: FittedModel) -> Array:
+def _checked_offset(fit: FittedModel, X: Data = None) -> Array:
     slope, offset = linear_map(fit)
-    if not _predicts_linearly(fit.model, fit.sample.X, slope, offset):
+    if not _predicts_linearly(fit.model, fit.sample.X if X is None else X, slope, offset):
         raise TypeError("The model is not linear.")
     return offset
 
 
-def linear_statistics(fit: FittedModel) -> list[Statistic]:
-    """The slope and the offset, if they do give the model's predictions."""
+def linear_statistics(fit: FittedModel, X: Data) -> list[Statistic]:
+    """The slope and the offset, if they do give the model's predictions for X."""
     if not predicts_numbers(fit.model):
         return []
     try:
-        _checked_offset(fit)
+        _checked_offset(fit, X)
     except (TypeError, ValueError):
         return []
     # On a resample, a search may choose a model that has a link function or a predict of its own.

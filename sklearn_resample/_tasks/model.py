@@ -35,6 +35,7 @@ from .._statistics.axes import label_axis
 from .._statistics.estimate import Estimate
 from .._statistics.fitted_model import FittedModel
 from .._statistics.linear_map import linear_statistics, predicts_numbers
+from .._statistics.nulls import default_alternative, default_null
 from .._statistics.selection import available, by_name, select
 from .._statistics.statistic import Statistic, as_labelled, positional_axes
 from .._storage.state import stored
@@ -97,7 +98,8 @@ class ModelTask(Task):
     def reference(self) -> Reference:
         start, fit, sample = perf_counter(), self.fitted, self.sample
         trace, asked = Trace(fit.model, _input_names(sample.X)), self._asked(fit)
-        found = {s: _estimate(s, fit, trace, sample.y) for s in asked + _hidden(asked, fit)}
+        hidden = _hidden(asked, fit, sample.X)
+        found = {s: _estimate(s, fit, trace, sample.y) for s in asked + hidden}
         most = _MOST_HIDDEN_FLOATS / self.n_fits
         kept = [s for s, estimate in found.items() if not s.hidden or estimate.value.size <= most]
         estimates = {s.name: found[s] for s in kept}
@@ -187,7 +189,7 @@ class ModelTask(Task):
         refit.fit()
         fit = FittedModel(refit.model, data.copy, self.align)
         asked = select(self.request, fit)
-        values = [s.read(fit) for s in asked + _hidden(asked, fit)]
+        values = [s.read(fit) for s in asked + _hidden(asked, fit, data.X)]
         if self.keep and predicts_numbers(refit.model):
             values.append(np.asarray(refit.model.predict(data.X))[np.argsort(rows)])
         return [as_labelled("", value) for value in values]
@@ -211,8 +213,8 @@ def _input_names(X: Data) -> list[Any] | None:
     return column_names(X) or [f"x{j}" for j in range(X.shape[1])]
 
 
-def _hidden(asked: list[Statistic], fit: FittedModel) -> list[Statistic]:
-    final, hidden = fit.chain[-1], linear_statistics(fit)
+def _hidden(asked: list[Statistic], fit: FittedModel, X: Data) -> list[Statistic]:
+    final, hidden = fit.chain[-1], linear_statistics(fit, X)
     covered = any((s.name, s.path, s.attribute) == ("coef_", final, "coef_") for s in asked)
     if not covered and hasattr(fit.step(final).model, "coef_"):
         with suppress(TypeError, ValueError):  # a coef_ that is no statistic, and was not asked for
@@ -227,7 +229,13 @@ def _estimate(statistic: Statistic, fit: FittedModel, trace: Trace, y: Data) -> 
         step, kinds = fit.step(statistic.path), statistic.kinds
         features = [c.name for c in trace.into(statistic.path)] if "feature" in kinds else ()
         axes = tuple(label_axis(k, n, step, features, y) for k, n in zip(kinds, values.shape))
-    family = fit.step(statistic.path or ()).family
-    maximised = statistic.attribute in family.diagnostics.maximised
-    axes = axes or positional_axes(values.shape)
-    return Estimate(statistic.name, values, axes, maximised=maximised)
+    estimate = Estimate(statistic.name, values, axes or positional_axes(values.shape))
+    if (attribute := statistic.attribute) is None:
+        return estimate
+    step = fit.step(statistic.path or ())
+    return replace(
+        estimate,
+        null=default_null(step, attribute, values),
+        alternative=default_alternative(step, attribute),
+        maximised=attribute in step.family.diagnostics.maximised,
+    )

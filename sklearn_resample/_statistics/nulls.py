@@ -1,0 +1,47 @@
+"""Which hypothesis a statistic's p-value tests when the user names none."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from sklearn.base import is_regressor
+
+from .._families.base import Step
+from .._typing import Array
+
+# scikit-learn names its attributes consistently, and other libraries follow it.
+_SIZE = re.compile(
+    r"^(n|num)_|^(scale|alphas?|lambda|Cs?|l1_ratio|t|epsilon|dist|pvalues|scores)_$"
+    r"|(^|_)(variances?|var|std|eigenvalues?|singular|canonical|importances?|priors?|counts?"
+    r"|inertia|loss|mse|err|errors?|residuals|gaps?|rank|ranking|range|abs|idf|bandwidth|shrinkage"
+    r"|dispersion|concentration|freedom|communalities|uniquenesses|discrimination)(_|$)"
+)
+_MATRIX_OF_SQUARES = re.compile(r"(^|_)(covariances?|precisions?|sigma)(_|$)")
+_NO_NATURAL_ZERO = re.compile(r"(^|_)(log_prob|log_prior|likelihood|lower_bounds?|score)_")
+
+
+def default_null(step: Step, attribute: str, values: Array) -> Array | float:
+    """0, but NaN for the elements that lie on one side of 0 whatever the data are."""
+    model, statistics = step.model, step.family.statistics
+    derived = statistics.derived.get(attribute)
+    if derived is not None and derived.above is not None:
+        return float(derived.above)
+    if attribute in statistics.nonnegative(model):
+        return np.nan
+    if _NO_NATURAL_ZERO.search(attribute):
+        is_r2 = attribute == "oob_score_" and is_regressor(model)
+        return 0.0 if is_r2 else np.nan
+    if _MATRIX_OF_SQUARES.search(attribute):
+        square = values.ndim >= 2 and values.shape[-1] == values.shape[-2]
+        if square and getattr(model, "covariance_type", None) != "diag":
+            return np.where(np.eye(values.shape[-1], dtype=bool), np.nan, np.zeros(values.shape))
+    elif not _SIZE.search(attribute):
+        return 0.0
+    # A name can mislead, and a negative value shows that it has.
+    return 0.0 if (values < -1e-9 * np.abs(np.nan_to_num(values)).max(initial=0)).any() else np.nan
+
+
+def default_alternative(step: Step, attribute: str) -> str:
+    derived = step.family.statistics.derived.get(attribute)
+    return "two-sided" if derived is None or derived.above is None else "greater"
