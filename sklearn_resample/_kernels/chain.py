@@ -81,7 +81,7 @@ class KernelChain:
         )
 
     def __call__(self, block: Block) -> tuple[dict[Hashable, Array], Array, dict[str, Array]]:
-        if self.usable:
+        if self.usable and getattr(block, "targets", None) is None:
             try:
                 with np.errstate(all="ignore"):
                     return self._evaluate(block)

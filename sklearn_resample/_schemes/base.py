@@ -6,6 +6,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -84,6 +85,8 @@ class Scheme(ABC):
     units: Units
     makes_copies: bool = False
     """Whether a resample can hold an observation twice."""
+    serial: ClassVar[bool] = False
+    """Whether the order of a resample's rows is drawn too. A block does not show that order."""
 
     @abstractmethod
     def __len__(self) -> int: ...
