@@ -73,7 +73,7 @@ class Sample:
         )
 
     def with_target(self, y: Data) -> Sample:
-        """With other values for the last array, in the container and with the labels that it has."""
+        """With other values for the last array, in the same container and with the same labels."""
         *others, old = self.arrays
         if isinstance(y, np.ndarray):
             y = y.reshape(np.shape(old))

@@ -13,16 +13,18 @@ import sklearn
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
+from .._lazy import lazy
 from .._messages import catching
 from .._sample import Sample
 from .._schemes.arrangement import Arrangement
 from .._schemes.resample import Resample
 from .._schemes.units import Units
 from .._typing import Model
+from .hooks import release
 from .inner_splits import cross_validators, kept_together
 from .row_parameters import RowParameter, as_long_as
 from .tree import from_sklearn, holds_function, is_search, walk
-from .weights import request_weights, reweighted
+from .weights import Weighting
 
 HowToFit = Callable[[Model, Sample], Any]
 
@@ -54,6 +56,10 @@ class Refitter:
         self.row_parameters: list[RowParameter] = []
         self._find_row_parameters()
 
+    @lazy
+    def weighting(self) -> Weighting:
+        return Weighting(self.template)
+
     def new_model(self) -> Model:
         # For scikit-learn's own unfitted models a deep copy is a clone, at a third of the cost.
         return copy.deepcopy(self.template) if self.plain else clone(self.template)
@@ -63,7 +69,7 @@ class Refitter:
         sample = self.arrangement.take(self.sample, resample)
         if resample.weights is None:
             return sample
-        return reweighted(self.template, sample, resample.weights[resample.observations])
+        return self.weighting.apply(sample, resample.weights[resample.observations])
 
     def whole(self) -> Sample:
         """The full sample, copied only if it could be changed or has to be written out."""
@@ -113,8 +119,6 @@ class Refit:
         else:
             self.given = refitter.data(given)
         self.rows = given.observations
-        if resample.weights is not None:
-            request_weights(self.model)
         for parameter in refitter.row_parameters:
             parameter.follow(self.model, refitter.units.origin[self.rows])
 
@@ -135,6 +139,8 @@ class Refit:
                         refitter.seed,
                     )
                 )
+            if self.resample.weights is not None and refitter.weighting.prepare(self.model):
+                stack.callback(release, self.model)
             return (how or fit_plainly)(self.model, self.given)
 
     def data(self) -> Sample:

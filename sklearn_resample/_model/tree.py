@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.feature_selection import RFE
 from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._sample import to_floats
 from .._typing import Data, Model, Path
 from .private_api import select_columns
+
+_OPAQUE = (str, int, float, np.generic, pd.DataFrame, pd.Series, ModuleType, FrozenEstimator)
 
 
 def is_estimator(value: Any) -> bool:
@@ -150,3 +155,45 @@ def walk(value: Any) -> Iterator[Any]:
         yield value
         if is_estimator(value) and not isinstance(value, FrozenEstimator):
             yield from walk(dict(getattr(value, "__dict__", {})))
+
+
+def members(model: Model) -> list[Model]:
+    """The estimators that are parameters of this one."""
+    return list(_outermost(model.get_params(deep=False)))
+
+
+def _outermost(value: Any) -> Iterator[Model]:
+    if is_estimator(value):
+        yield value
+    elif isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _outermost(item)
+
+
+def everything_in(model: Model) -> Iterator[Any]:
+    """Like ``walk``, but also through the helper objects in which a fit may keep its parts."""
+    seen, waiting = set(), [model]
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, _OPAQUE) or id(value) in seen:
+            continue
+        seen.add(id(value))
+        if isinstance(value, list | tuple | dict):
+            waiting.extend(value.values() if isinstance(value, dict) else value)
+        elif isinstance(value, np.ndarray):
+            waiting.extend(np.asarray(value).flat if value.dtype == object else ())
+        elif hasattr(value, "__dict__") and (is_estimator(value) or not callable(value)):
+            yield value
+            waiting.extend(vars(value).values())
+
+
+def candidates(search: Model) -> list[Model]:
+    """A search's estimator, with each choice of steps that its grid can make."""
+    grids = getattr(search, "param_grid", None) or getattr(search, "param_distributions", {})
+    found = []
+    for grid in grids if isinstance(grids, list | tuple) else [grids]:
+        steps = {k: v for k, v in grid.items() if list(_outermost(v))}
+        for choice in ParameterGrid(steps):
+            model = search.estimator
+            found.append(clone(model).set_params(**clone(choice, safe=False)) if choice else model)
+    return found

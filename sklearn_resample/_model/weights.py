@@ -1,75 +1,257 @@
 """How weights reach the steps of a model, with metadata routing or without."""
 
 from collections.abc import Iterator
+from functools import partial
 from inspect import signature
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn import ensemble
+import sklearn
+from sklearn import ensemble, multioutput, preprocessing
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.feature_extraction import DictVectorizer
 from sklearn.frozen import FrozenEstimator
+from sklearn.impute import MissingIndicator
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import get_scorer
 from sklearn.pipeline import Pipeline
-from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from .._sample import Sample, identical_rows
 from .._typing import Array, Data, Model, Path
+from . import tree
+from .hooks import intercept, replace_method
 from .template import routing_enabled
-from .tree import children, is_estimator, is_search, locate, walk
+from .tree import candidates, children, is_estimator, is_search, locate, members, walk
 
 WEIGHT = "sample_weight"
+# These only hand their weights on to their members, whatever the signature of their fit says.
 _COMMITTEES = (
     ensemble.VotingClassifier,
     ensemble.VotingRegressor,
     ensemble.StackingClassifier,
     ensemble.StackingRegressor,
+    multioutput.MultiOutputClassifier,
+    multioutput.MultiOutputRegressor,
+)
+# These learn only which values occur, and not how often.
+_BLIND_TO_WEIGHTS = (
+    DictVectorizer,
+    MissingIndicator,
+    preprocessing.MaxAbsScaler,
+    preprocessing.MinMaxScaler,
+    preprocessing.OneHotEncoder,
+    preprocessing.OrdinalEncoder,
+    preprocessing.PolynomialFeatures,
 )
 
 
-def takes_weights(step: Model) -> bool:
-    """Whether the step's fit can be weighted, and the user has not ruled that out."""
-    if isinstance(step, FrozenEstimator):
-        return False
-    if isinstance(step, _COMMITTEES):
-        members = [member for _, member in step.estimators if is_estimator(member)]
-        return all(takes_weights(m) and has_fit_parameter(m, WEIGHT) for m in members)
-    if isinstance(step, Pipeline):
-        return takes_weights(list(children(step).values())[-1])
-    if (inner := _passes_on_to(step)) is not None:
-        return takes_weights(inner)
-    return has_fit_parameter(step, WEIGHT) and _request(step, "fit") is not False
+class Route(NamedTuple):
+    step: Model
+    name: str | None
+    """The parameter of the whole model's fit that weights the step, if there is one."""
+
+
+def takes_weights(model: Model) -> bool:
+    """Whether the fit of the last step can be weighted, and the user has not ruled that out."""
+    if isinstance(model, Pipeline):
+        *before, last = children(model).values()
+        return takes_weights(last) and not any(map(tree.is_sampler, before))
+    if inner := _passes_on_to(model):
+        return any(map(takes_weights, inner))
+    routes = list(_routes(model))
+    return any(name for _, name in routes) and all(n or not _learns(step) for step, n in routes)
+
+
+def unweighted_steps(template: Model, fitted: Model | None = None) -> list[str]:
+    """The classes of the steps that learn from the data, but cannot be given weights.
+
+    The ``fitted`` model shows which of the user's own steps learn nothing.
+    """
+    steps = [step for step, name in _routes(template) if name is None and _learns(step)]
+    seen = list(walk(fitted))
+    idle = {type(p) for p in seen} - {type(p) for p in seen if _has_learnt(p)}
+    return list(dict.fromkeys(type(step).__name__ for step in steps if type(step) not in idle))
 
 
 def weight_name(root: Model, path: Path) -> str | None:
     """The parameter of the model's fit that this step receives as its ``sample_weight``."""
-    step = locate(root, path)
+    step, named = locate(root, path), []
     if not takes_weights(step):
         return None
+    for depth, name in enumerate(path):
+        parent = locate(root, path[:depth])
+        if isinstance(parent, Pipeline):
+            steps = children(parent)
+            if any(tree.is_sampler(steps[s]) for s in list(steps)[: list(steps).index(name)]):
+                return None
+            named.append(name)
+        elif not _passes_on_to(parent):
+            break
     if routing_enabled():
         # The wrapper has already resolved the alias of the outermost model.
         request = None if step is root else _request(step, "fit")
         return request if isinstance(request, str) else WEIGHT
-    named = [name for i, name in enumerate(path) if isinstance(locate(root, path[:i]), Pipeline)]
     return "__".join([*named, WEIGHT])
 
 
-def reweighted(template: Model, sample: Sample, factors: Array) -> Sample:
-    """Multiply the weights of every step that takes them, and of the scorers that ask for them."""
-    changed = {}
-    for name, consumer in _consumers(template):
-        if _balances_classes(consumer) and np.ndim(sample.y) == 1:
+class Weighting:
+    """The way from a resample's factors to every step that takes weights."""
+
+    def __init__(self, template: Model) -> None:
+        routes = [(name, step) for step, name in _routes(template) if name]
+        if routing_enabled():
+            routes = [(WEIGHT if step is template else name, step) for name, step in routes]
+            for part in filter(is_estimator, walk(template)):
+                for asker in _scorers(part) if part is template else (part, *_scorers(part)):
+                    if isinstance(alias := _request(asker, "score"), str):
+                        routes.append((alias, asker))
+        self.names = {name for name, _ in routes}
+        self.balanced = {name for name, step in routes if _balances_classes(step)}
+
+    def apply(self, sample: Sample, factors: Array) -> Sample:
+        """Multiply the weights of the steps, and of the scorers that ask for weights."""
+        changed = dict.fromkeys(sorted(self.names), factors)
+        for name in self.balanced if np.ndim(sample.y) == 1 else ():
             changed[name] = _even_across_classes(factors, sample.y, sample.row_params.get(name))
-        changed.setdefault(name, factors)
-    return sample.weighted(changed)
+        return sample.weighted(changed)
+
+    def prepare(self, model: Model) -> bool:
+        """Make an unfitted copy pass the weights on, and say whether that took any hooks."""
+        if routing_enabled():
+            _request_weights(model)
+        parts = list(filter(is_estimator, walk(model)))
+        searches = [part for part in parts if is_search(part) and _in_grid(part)]
+        routers = [] if routing_enabled() else list(filter(_needs_routing, parts))
+        for search, choices in [(search, candidates(search)) for search in searches]:
+            names = {name for choice in choices for _, name in _routes(choice) if name}
+            intercept(search.estimator, partial(_fit_candidate, names))
+            if routing_enabled():
+                replace_method(search.estimator, "get_metadata_routing", _router, choices)
+        for router in routers:
+            intercept(router, _fit_with_routing)
+        return bool(searches or routers)
 
 
-def request_weights(model: Model) -> None:
+def reweighted(template: Model, sample: Sample, factors: Array) -> Sample:
+    return Weighting(template).apply(sample, factors)
+
+
+def _routes(model: Model, prefix: str = "") -> Iterator[Route]:
+    """Every step that is fitted, with the name under which weights reach it."""
+    if isinstance(model, FrozenEstimator):
+        return
+    if isinstance(model, Pipeline):
+        resampled = False  # after a sampler, the rows are no longer those of the weights
+        for name, step in children(model).items():
+            resampled |= tree.is_sampler(step)
+            routes = _routes(step, f"{prefix}{name}__")
+            yield from (Route(part, None if resampled else key) for part, key in routes)
+    elif inner := _passes_on_to(model):
+        for part in inner:
+            yield from _routes(part, prefix)
+        if is_estimator(transformer := getattr(model, "transformer", None)):
+            yield from (Route(part, None) for part, _ in _routes(transformer))
+    elif _needs_routing(model):
+        with sklearn.config_context(enable_metadata_routing=True):
+            routes = [route for member in members(model) for route in _routes(member)]
+        for part, name in routes:
+            yield Route(part, name if routing_enabled() else name and prefix + WEIGHT)
+    elif not _takes_directly(model):
+        yield Route(model, None)
+    elif not routing_enabled():
+        yield Route(model, prefix + WEIGHT)
+    else:
+        request = _request(model, "fit")
+        if not isinstance(model, _COMMITTEES):
+            yield Route(model, request if isinstance(request, str) else WEIGHT)
+        yield from (route for member in members(model) for route in _routes(member))
+
+
+def _takes_directly(model: Model) -> bool:
+    """Whether ``fit(X, y, sample_weight=...)`` weights the model and all its members."""
+    named = isinstance(model, _COMMITTEES) or has_fit_parameter(model, WEIGHT)
+    inside = [part for part in members(model) if not isinstance(part, FrozenEstimator)]
+    return (
+        named
+        and _request(model, "fit") is not False
+        and (not tree.from_sklearn(model) or all(map(_takes_directly, inside)))
+    )
+
+
+def _needs_routing(model: Model) -> bool:
+    """Whether it hands weights to its members under metadata routing only, as a union does."""
+    if isinstance(model, Pipeline | FrozenEstimator) or _passes_on_to(model):
+        return False
+    if isinstance(model, _COMMITTEES):
+        return not _takes_directly(model)
+    if not tree.from_sklearn(model) or has_fit_parameter(model, WEIGHT):
+        return False
+    return bool(members(model)) and any(
+        parameter.kind is parameter.VAR_KEYWORD
+        for parameter in signature(type(model).fit).parameters.values()
+    )
+
+
+def _passes_on_to(model: Model) -> list[Model]:
+    """The models, any of which may get the fit parameters of this one as they are."""
+    if isinstance(model, TransformedTargetRegressor):
+        return [LinearRegression() if model.regressor is None else model.regressor]
+    return candidates(model) if not isinstance(model, FrozenEstimator) and is_search(model) else []
+
+
+def _learns(step: Model) -> bool:
+    if isinstance(step, _BLIND_TO_WEIGHTS):  # unless an encoder merges its rare categories
+        return any(getattr(step, name, None) for name in ("min_frequency", "max_categories"))
+    if type(step).__name__ == "SimpleImputer":
+        return step.strategy != "constant"
+    return not hasattr(step, "__sklearn_tags__") or get_tags(step).requires_fit
+
+
+def _has_learnt(step: Any) -> bool:
+    given = {"n_features_in_", "feature_names_in_", "_sklearn_output_config", "_metadata_request"}
+    given |= set(step.get_params(deep=False)) if is_estimator(step) else set()
+    state = getattr(step, "__dict__", {})
+    return tree.is_sampler(step) or any(state[name] is not True for name in set(state) - given)
+
+
+def _fit_with_routing(step: Model, method: str, *data: Data, **params: Any) -> Any:
+    if routing_enabled() or WEIGHT not in params:
+        return getattr(step, method)(*data, **params)
+    with sklearn.config_context(enable_metadata_routing=True):
+        _request_weights(step)
+        weights = params.pop(WEIGHT)
+        params |= {name: weights for _, name in _routes(step) if name}
+        return getattr(step, method)(*data, **params)
+
+
+def _in_grid(search: Model) -> list[Model]:
+    """The estimators among a search's candidates."""
+    grid = getattr(search, "param_grid", None) or getattr(search, "param_distributions", None)
+    return list(filter(is_estimator, walk(grid)))
+
+
+def _fit_candidate(names: set[str], step: Model, method: str, *data: Data, **params: Any) -> Any:
+    """The search sends the weights of all its candidates, of which each takes its own."""
+    unwanted = names - {name for _, name in _routes(step)}
+    return getattr(step, method)(*data, **{k: v for k, v in params.items() if k not in unwanted})
+
+
+def _router(choices: list[Model]) -> MetadataRouter:
+    mapping = MethodMapping().add(caller="fit", callee="fit").add(caller="score", callee="score")
+    named = {f"candidate{number}": choice for number, choice in enumerate(choices)}
+    return MetadataRouter(owner="search").add(method_mapping=mapping, **named)
+
+
+def _request_weights(model: Model) -> None:
     """Under metadata routing, answer the requests that the user has left open."""
-    for part in filter(is_estimator, walk(model) if routing_enabled() else ()):
-        for method, wanted in (("fit", True), ("score", False)):
-            _answer(part, method, wanted)
+    reached = {id(route.step) for route in _routes(model) if route.name}
+    reached |= {id(p) for search in filter(is_search, walk(model)) for p in _in_grid(search)}
+    for part in filter(is_estimator, walk(model)):
+        _answer(part, "fit", id(part) in reached)
+        _answer(part, "score", True)
         if isinstance(getattr(part, "scoring", None), str):
             part.scoring = get_scorer(part.scoring)
         elif isinstance(getattr(part, "scoring", None), list | tuple | set):
@@ -85,31 +267,6 @@ def _answer(consumer: Any, method: str, wanted: bool) -> None:
     takes = request and (not is_estimator(consumer) or WEIGHT in signature(request).parameters)
     if request and takes and _request(consumer, method) is None:
         request(sample_weight=wanted)
-
-
-def _consumers(model: Model, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each fit parameter that carries weights, with something that receives it."""
-    if routing_enabled():
-        for part in filter(is_estimator, walk(model)):
-            if has_fit_parameter(part, WEIGHT) and takes_weights(part):
-                request = None if part is model else _request(part, "fit")
-                yield request if isinstance(request, str) else WEIGHT, part
-            for asker in (part, *_scorers(part)) if part is not model else _scorers(part):
-                if isinstance(request := _request(asker, "score"), str):
-                    yield request, asker
-    elif isinstance(model, Pipeline):
-        for name, step in children(model).items():
-            yield from _consumers(step, f"{prefix}{name}__")
-    elif (inner := _passes_on_to(model)) is not None:
-        yield from _consumers(inner, prefix)
-    elif takes_weights(model):
-        yield prefix + WEIGHT, model
-
-
-def _passes_on_to(model: Model) -> Model | None:
-    if isinstance(model, TransformedTargetRegressor):
-        return LinearRegression() if model.regressor is None else model.regressor
-    return model.estimator if not isinstance(model, FrozenEstimator) and is_search(model) else None
 
 
 def _scorers(model: Model) -> list[Any]:

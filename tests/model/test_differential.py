@@ -236,7 +236,7 @@ CASES = {
     "logged_target": case(logged(Ridge()), "", opaque=True),
     "pca_then_logged_target": case(pipe(PCA(2), logged(Ridge())), "b", opaque=True),
     "logged_pcr": case(logged(PCR), "b", opaque=True),
-    "elimination": case(pipe(PCA(3), feature_selection.RFE(Ridge())), opaque=True),
+    "elimination": case(pipe(PCA(3), feature_selection.RFE(Ridge())), "b"),
     "lasso_cv": case(lasso_cv(), "", cv="cv"),
     "ridge_cv": case(RidgeCV(ALPHAS[::4], cv=3), "", cv="cv"),
     "pca_then_lasso_cv": case(pipe(PCA(3), lasso_cv()), "b", cv="b__cv"),

@@ -1,0 +1,65 @@
+"""Stepping in when a part of a model is fitted, without changing its class or its parameters."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from sklearn.base import clone
+
+from .._typing import Model
+from .tree import everything_in
+
+Hook = Callable[..., Any]
+"""``hook(step, method, X, y, **params)`` takes the place of a call, which it can make itself."""
+
+_FITS, _CLONE = ("fit", "fit_transform"), "__sklearn_clone__"
+
+
+def intercept(step: Model, hook: Hook, *, clones: bool = True) -> Model:
+    """Send the fitting calls of this one object to the hook, and those of its clones too."""
+    state = vars(step)
+    earlier = {name: state.get(name) for name in _FITS if hasattr(step, name)}
+    for name in earlier:
+        call = _Replacement(_call, step, name, hook, earlier)
+        call.__wrapped__ = getattr(step, name)  # meta-estimators read its signature
+        state[name] = call
+    if clones:
+        state[_CLONE] = _Replacement(_clone, step, hook, state.get(_CLONE))
+    return step
+
+
+def replace_method(step: Model, name: str, function: Callable[..., Any], *args: Any) -> None:
+    vars(step)[name] = _Replacement(function, *args)
+
+
+def release(model: Model) -> None:
+    """Remove every hook from a model and from all that it holds."""
+    for state in map(vars, everything_in(model)):
+        for name in [name for name, value in state.items() if isinstance(value, _Replacement)]:
+            del state[name]
+
+
+class _Replacement(partial):
+    __wrapped__: Callable[..., Any]
+
+
+def _call(
+    step: Model, method: str, hook: Hook, earlier: dict[str, Any], /, *args: Any, **params: Any
+) -> Any:
+    # The hook is lifted meanwhile, since fit and fit_transform often call each other.
+    state = vars(step)
+    own = {name: state.pop(name) for name in earlier}
+    state.update({name: call for name, call in earlier.items() if call is not None})
+    data = [*args, *(params.pop(name) for name in ("X", "y")[len(args) :] if name in params)]
+    try:
+        return hook(step, method, *data, **params)
+    finally:
+        state.update(own)
+
+
+def _clone(step: Model, hook: Hook, earlier: Callable[[], Model] | None) -> Model:
+    if earlier is not None:
+        return intercept(earlier(), hook)
+    if hasattr(type(step), _CLONE):
+        return intercept(type(step).__sklearn_clone__(step), hook)
+    return intercept(type(step)(**clone(step.get_params(deep=False), safe=False)), hook)
