@@ -1,20 +1,23 @@
 """What the runner asks of a task."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .._kernels.base import NoKernel
+from .._schemes.base import Scheme
 from .._schemes.resample import Resample
 from .._statistics.estimate import Estimate
 from .._typing import Array, Shapes
 from .kernel import BlockTask
 
+Values = Mapping[Hashable, Array]
+
 
 class Outcome(NamedTuple):
     """Of one resample."""
 
-    values: Mapping[Hashable, Array]
+    values: Values
     defect: Exception | None = None
     """Why some of the values are missing, where that counts as a failure."""
     kept: Any = None
@@ -47,6 +50,10 @@ class Task(ABC):
     def kernel(self, forced: bool) -> BlockTask:
         """The same task for a whole block at once."""
         raise NoKernel("there is none for this task")
+
+    def together(self, scheme: Scheme, indices: Array) -> Iterator[tuple[Array, Values]]:
+        """Do many resamples in one call, if it can: yields places in ``indices``, and values."""
+        return iter(())
 
     def remedy(self, resample: Resample) -> str:
         """What the user can do about a resample that failed."""
