@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import sklearn
 
 from .._messages import catching
@@ -34,7 +35,12 @@ class Worker:
     def __call__(self, indices: Array) -> Batch:
         batch = Batch.empty(indices, self.task.shapes)
         with sklearn.config_context(**self.config), catching() as caught:
-            for place, resample in enumerate(self.scheme.resamples(indices)):
+            left = np.ones(len(indices), dtype=bool)
+            for places, values in self.task.together(self.scheme, indices):
+                left[places] = False
+                for key, value in values.items():
+                    batch.values[key][places] = value
+            for place, resample in zip(np.flatnonzero(left), self.scheme.resamples(indices[left])):
                 self._fit(batch, place, resample)
                 if caught:
                     batch.messages.add(caught)
