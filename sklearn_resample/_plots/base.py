@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from numbers import Integral
 from typing import Any
@@ -12,6 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice
 from .._results.public import ResampleResult, inference_of
+from .._typing import Array
+
+_MEASURED = re.compile(r"\s*(-?\d+\.?\d*)\s*(.*)")
 
 
 class Display(ABC):
@@ -85,7 +89,10 @@ def names_of(labels: pd.DataFrame) -> list[str]:
 
 def find_element(result: ResampleResult, element: Any) -> tuple[int, str]:
     """The place in ``estimate.ravel()`` of an element given by place or by labels, and its name."""
-    labels = inference_of(result).labels()
+    return find_in(inference_of(result).labels(), result.name, element)
+
+
+def find_in(labels: pd.DataFrame, statistic: str, element: Any) -> tuple[int, str]:
     if isinstance(element, Integral) and -len(labels) <= int(element) < len(labels):
         found = [int(element) % len(labels)]
     else:
@@ -96,10 +103,10 @@ def find_element(result: ResampleResult, element: Any) -> tuple[int, str]:
     if len(found) != 1:
         raise ValueError(
             f"element={element!r} matches {len(found)} of the {len(labels)} elements of "
-            f"{result.name!r}. Give a row number of its summary, a label, or a tuple of labels."
+            f"{statistic!r}. Give a row number of its summary, a label, or a tuple of labels."
         )
     name = names_of(labels)[found[0]]
-    return found[0], f"{result.name}: {name}" if name else result.name
+    return found[0], f"{statistic}: {name}" if name else statistic
 
 
 def comparable_replicates(result: ResampleResult) -> np.ndarray:
@@ -107,3 +114,14 @@ def comparable_replicates(result: ResampleResult) -> np.ndarray:
     if not len(inference_of(result).fits):
         raise ValueError("The delta method has no replicates to plot. Use IntervalDisplay.")
     return inference_of(result).comparable()
+
+
+def positions_of(names: pd.Series, given: Any) -> tuple[Array, str]:
+    if given is not None:
+        if np.shape(given) != names.shape:
+            raise ValueError(f"x must have one position for each of the {len(names)} features.")
+        return np.asarray(given), ""
+    matches = [found for name in names if (found := _MEASURED.fullmatch(str(name)))]
+    if len(matches) == len(names) and len({found[2] for found in matches}) == 1:
+        return np.array([float(found[1]) for found in matches]), matches[0][2]
+    return np.arange(len(names)), ""

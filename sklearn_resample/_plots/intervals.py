@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,9 @@ from .._checks import check_choice
 from .._results.public import ResampleResult, inference_of
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, names_of, text
+from .base import ResultDisplay, names_of, positions_of, text
 
 _MOST_IN_FOREST, _MOST_ROWS = 40, 150
-_MEASURED = re.compile(r"\s*(-?\d+\.?\d*)\s*(.*)")
 
 
 @public("sklearn_resample.plot")
@@ -97,7 +95,7 @@ class IntervalDisplay(ResultDisplay):
         ax.axhline(0, color="0.6", linewidth=0.8)
         for number, name in enumerate(curves):
             rows, colour = np.flatnonzero(curve_of == number), f"C{number}"
-            x, unit = _positions(self.labels[along].iloc[rows], self.x)
+            x, unit = positions_of(self.labels[along].iloc[rows], self.x)
             ax.fill_between(x, *limits[rows].T, color=colour, alpha=0.25, linewidth=0)
             ax.plot(x, self.estimate[rows], color=colour, linewidth=0.8, label=text(name))
             ax.plot(x, np.where(clear[rows], self.estimate[rows], np.nan), colour, linewidth=2)
@@ -111,14 +109,3 @@ def _along(labels: pd.DataFrame) -> str:
     if not labels.shape[1]:
         raise ValueError("A single number cannot be drawn as a band. Use kind='forest'.")
     return "feature" if "feature" in labels else labels.columns[-1]
-
-
-def _positions(names: pd.Series, given: Any) -> tuple[Array, str]:
-    if given is not None:
-        if np.shape(given) != names.shape:
-            raise ValueError(f"x must have one position for each of the {len(names)} features.")
-        return np.asarray(given), ""
-    matches = [found for name in names if (found := _MEASURED.fullmatch(str(name)))]
-    if len(matches) == len(names) and len({found[2] for found in matches}) == 1:
-        return np.array([float(found[1]) for found in matches]), matches[0][2]
-    return np.arange(len(names)), ""

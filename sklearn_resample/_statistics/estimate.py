@@ -41,6 +41,8 @@ class Estimate:
     maximised: bool = False
     """Whether the fit makes the statistic as large as it can, which biases it."""
     withheld: list[Withheld] = field(default_factory=list)
+    if_missing: str = ""
+    """Why an element can be missing from a replicate, and the remedy, where these are known."""
 
     @property
     def centre(self) -> Array:
