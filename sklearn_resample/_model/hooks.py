@@ -15,6 +15,10 @@ Hook = Callable[..., Any]
 _FITS, _CLONE = ("fit", "fit_transform"), "__sklearn_clone__"
 
 
+class Temporary:
+    """A value that a model holds only until it is released."""
+
+
 def intercept(step: Model, hook: Hook, *, clones: bool = True) -> Model:
     """Send the fitting calls of this one object to the hook, and those of its clones too."""
     state = vars(step)
@@ -35,11 +39,11 @@ def replace_method(step: Model, name: str, function: Callable[..., Any], *args: 
 def release(model: Model) -> None:
     """Remove every hook from a model and from all that it holds."""
     for state in map(vars, everything_in(model)):
-        for name in [name for name, value in state.items() if isinstance(value, _Replacement)]:
+        for name in [name for name, value in state.items() if isinstance(value, Temporary)]:
             del state[name]
 
 
-class _Replacement(partial):
+class _Replacement(partial, Temporary):
     __wrapped__: Callable[..., Any]
 
 
