@@ -69,7 +69,8 @@ class Sample:
         return Sample(
             tuple(take(array, rows) for array in self.arrays),
             {name: take(value, rows) for name, value in self.row_params.items()},
-            self.other_params,
+            # A solver may write into its starting values, such as coef_init.
+            {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in self.other_params.items()},
         )
 
     def with_target(self, y: Data) -> Sample:

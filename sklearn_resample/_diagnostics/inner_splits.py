@@ -4,7 +4,7 @@ from sklearn.preprocessing import TargetEncoder
 
 from .._exceptions import warn
 from .._model.inner_splits import ENCODER_TAKES_SPLITTER
-from .._model.tree import walk
+from .._model.tree import is_sampler, walk
 from .._schemes.base import Scheme
 from .._typing import Model
 
@@ -29,6 +29,8 @@ def _uncontrolled_splits(model: Model, n_rows: int) -> list[str]:
             found.append(f"{name}'s early stopping (turn it off, and fix the number of iterations)")
         if state.get("probability") is True:
             found.append(f"{name}(probability=True) (use CalibratedClassifierCV instead)")
+        if is_sampler(part) and "cv" in state:
+            found.append(f"{name}'s cross-validation (use a sampler that has none)")
         if isinstance(part, TargetEncoder) and not ENCODER_TAKES_SPLITTER:
             found.append("TargetEncoder (upgrade to scikit-learn 1.9)")
     return list(dict.fromkeys(found))

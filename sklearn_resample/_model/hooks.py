@@ -1,6 +1,7 @@
 """Stepping in when a part of a model is fitted, without changing its class or its parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,9 @@ _FITS, _CLONE = ("fit", "fit_transform"), "__sklearn_clone__"
 
 class Temporary:
     """A value that a model holds only until it is released."""
+
+    def remove(self, state: dict[str, Any], name: str) -> None:
+        del state[name]
 
 
 def intercept(step: Model, hook: Hook, *, clones: bool = True) -> Model:
@@ -36,11 +40,22 @@ def replace_method(step: Model, name: str, function: Callable[..., Any], *args: 
     vars(step)[name] = _Replacement(function, *args)
 
 
+@contextmanager
+def changed(step: Model, **params: Any) -> Iterator[None]:
+    """Give a step other parameters for a while."""
+    given = {name: vars(step)[name] for name in params}
+    vars(step).update(params)
+    try:
+        yield
+    finally:
+        vars(step).update(given)
+
+
 def release(model: Model) -> None:
     """Remove every hook from a model and from all that it holds."""
     for state in map(vars, everything_in(model)):
         for name in [name for name, value in state.items() if isinstance(value, Temporary)]:
-            del state[name]
+            state[name].remove(state, name)
 
 
 class _Replacement(partial, Temporary):

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -15,76 +11,111 @@ from sklearn.base import is_classifier
 from sklearn.ensemble import StackingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import RidgeClassifierCV, RidgeCV
-from sklearn.metrics import get_scorer
-from sklearn.model_selection import StratifiedShuffleSplit, check_cv
+from sklearn.model_selection import StratifiedShuffleSplit, TunedThresholdClassifierCV
 from sklearn.multioutput import ClassifierChain, RegressorChain
 from sklearn.preprocessing import TargetEncoder
 
-from .._sample import Sample, indexable, take
+from .._sample import Sample
 from .._schemes.units import Units
 from .._typing import Array, Data, Model
-from .splitter import LeakFreeSplit, named_splits
+from .hooks import changed, intercept
+from .ridge import fit_ridge
+from .splitter import LeakFreeSplit, holds_rows, named_splits
 from .tracker import RowTracker
-from .tree import is_estimator, walk
+from .tree import grids_of, is_estimator, is_sampler, is_search, walk
 
 # Before 1.9, TargetEncoder takes only a number of folds.
 ENCODER_TAKES_SPLITTER = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
-_RIDGE_FOLDS = 10
 
 
 def cross_validators(model: Model) -> list[Model]:
-    return [part for part in walk(model) if _has_cv(part)]
+    """The parts that split their data by a ``cv``, or that a search may set to do so."""
+    grids = [grid for part in walk(model) if is_search(part) for grid in grids_of(part)]
+    tuned = any(name.split("__")[-1] == "cv" for grid in grids for name in grid)
+    return [part for part in walk(model) if _has_cv(part) and (tuned or _names_splits(part))]
 
 
-@contextmanager
-def kept_together(
-    model: Model, rows: Array, y: Data, sample: Sample, units: Units, seed: int
-) -> Iterator[None]:
-    """Give an unfitted model leak-free splitters while it is fitted, and then its own back."""
-    leaks = units.groups is not None or (np.diff(rows) <= 0).any()
-    owners = cross_validators(model)
-    # Even where nothing can leak, named rows must be followed and a shuffle must be seeded.
-    moved = not np.array_equal(units.origin[rows], np.arange(units.n_given))
-    if not leaks and not any(
-        isinstance(p, TargetEncoder) or (moved and named_splits(p.cv, sample, units))
-        for p in owners
-    ):
-        yield
-        return
-    for part in walk(model):
-        if isinstance(part, StackingRegressor) and part.final_estimator is None:
-            part.final_estimator = RidgeCV()  # its default, which would be out of reach
-    owners = cross_validators(model)
-    tracker = RowTracker(rows, y, nested=len(owners) > 1)
+def has_unknown_default(owner: Model) -> bool:
+    """Whether its ``cv`` is None, and scikit-learn's conventions need not say what that means."""
+    inherited = [base for base in type(owner).__mro__ if base.__module__.startswith("sklearn.")]
+    return (
+        owner.cv is None and not is_search(owner) and not any(hasattr(b, "fit") for b in inherited)
+    )
 
-    def guarded(given: Any, owner: Model) -> LeakFreeSplit:
-        cv = named_splits(given, sample, units) or given
+
+class SplitGuard:
+    """Gives each part that splits its data a leak-free splitter, for as long as it is fitted.
+
+    It waits until then because a search may yet set the part's ``cv``.
+    """
+
+    def __init__(
+        self, rows: Array, y: Data, sample: Sample, units: Units, seed: int, serial: bool
+    ) -> None:
+        self.units, self.seed, self.serial = units, seed, serial
+        self.sample: Sample | None = sample
+        self.leaks = units.groups is not None or bool((np.diff(rows) <= 0).any())
+        self.moved = not np.array_equal(units.origin[rows], np.arange(units.n_given))
+        self.tracker = RowTracker(rows, y)
+
+    def __deepcopy__(self, memo: Any) -> SplitGuard:
+        return self
+
+    def protect(self, model: Model, spared: set[type]) -> bool:
+        """Hook an unfitted model, if there is need. In ``spared``, ``cv=None`` means no splits."""
+        owners = [p for p in cross_validators(model) if p.cv is not None or type(p) not in spared]
+        # Even where nothing can leak, named rows must be followed and a shuffle must be seeded.
+        if not (self.leaks or self.moved or any(isinstance(p, TargetEncoder) for p in owners)):
+            return False
+        self.tracker.nested = len(owners) > 1 or any(map(_has_default_top, owners))
+        if not any(holds_rows(p, self.units) for p in walk(model) if not is_estimator(p)):
+            self.sample = None  # a search with n_jobs would send it to each worker
+        for owner in owners:
+            intercept(owner, self._fit)
+        return True
+
+    def _fit(self, owner: Model, method: str, /, *data: Data, **params: Any) -> Any:
+        fit, given = getattr(owner, method), owner.cv
+        if isinstance(given, LeakFreeSplit) or not _names_splits(owner):
+            return fit(*data, **params)
+        cv = named_splits(given, self.sample, self.units) or given
+        if not (self.leaks or cv is not given or isinstance(owner, TargetEncoder)):
+            return fit(*data, **params)
         if isinstance(cv, float):  # the share that a single split holds out
             cv = StratifiedShuffleSplit(1, test_size=cv, random_state=owner.random_state)
-        shuffle = _shuffle_seed(owner, seed)
-        return LeakFreeSplit(given, cv, tracker, units, _stratifies(owner), shuffle)
-
-    for owner in owners:
-        if type(owner) in _STAND_INS and owner.cv is None:
-            owner.__class__ = _STAND_INS[type(owner)]
-        owner.cv = guarded(owner.cv, owner)
-    yield
-    for part in walk(model):
-        for name, value in getattr(part, "__dict__", {}).items():
-            if isinstance(value, LeakFreeSplit):
-                vars(part)[name] = value.given if name == "cv" else check_cv(value.cv)
-        if isinstance(part, _LeaveUnitOut):
-            part.__class__ = type(part).__bases__[1]
+        shuffle = _shuffle_seed(owner, self.seed)
+        split = LeakFreeSplit(
+            given, cv, self.tracker, self.units, _stratifies(owner), shuffle, self.serial
+        )
+        if given is None and isinstance(owner, RidgeCV | RidgeClassifierCV):
+            return fit_ridge(owner, split, *data, **params)
+        top = (
+            {"final_estimator": intercept(RidgeCV(), self._fit)} if _has_default_top(owner) else {}
+        )
+        with changed(owner, cv=split, **top):
+            return fit(*data, **params)
 
 
 def _has_cv(part: Any) -> bool:
     if not is_estimator(part) or isinstance(part, FrozenEstimator) or "cv" not in vars(part):
         return False
-    if isinstance(part, TargetEncoder):
-        return ENCODER_TAKES_SPLITTER
-    if isinstance(part, ClassifierChain | RegressorChain) and part.cv is None:
-        return False
-    return not isinstance(part.cv, str)  # "prefit"
+    return ENCODER_TAKES_SPLITTER if isinstance(part, TargetEncoder) else not is_sampler(part)
+
+
+def _names_splits(owner: Model) -> bool:
+    """A ``cv`` may also be a switch, or a word such as "prefit"."""
+    if isinstance(owner.cv, float):
+        return isinstance(owner, TunedThresholdClassifierCV)
+    if isinstance(owner.cv, Integral | np.bool_):
+        return int(owner.cv) > 1
+    if owner.cv is None:
+        return not isinstance(owner, ClassifierChain | RegressorChain)
+    return not isinstance(owner.cv, str)
+
+
+def _has_default_top(owner: Model) -> bool:
+    """A stack's default final estimator is a ``RidgeCV``, which it makes out of reach."""
+    return isinstance(owner, StackingRegressor) and owner.final_estimator is None
 
 
 def _stratifies(owner: Model) -> bool:
@@ -101,60 +132,3 @@ def _shuffle_seed(owner: Model, seed: int) -> int | None:
         return None
     own = getattr(owner, "random_state", None)
     return int(own) if isinstance(own, Integral) else seed
-
-
-class _LeaveUnitOut:
-    """Ridge's closed-form leave-one-out, in which all the copies of a row leave together."""
-
-    cv: Any
-    scoring: Any
-
-    def fit(self, X: Data, y: Data, sample_weight: Data = None, **params: Any) -> Any:
-        splitter, scoring = self.cv, self.scoring
-        fit = super().fit  # type: ignore[misc]
-        try:
-            if splitter.units.groups is not None or getattr(self, "class_weight", None):
-                # There is no closed form for these, so folds stand in for it.
-                for option in ("alpha_per_target", "store_cv_results"):
-                    if getattr(self, option, False):
-                        raise ValueError(
-                            f"{option}=True needs leave-one-out, which would let the rows of a "
-                            "group, or weighted copies, leak into each other. Turn it off."
-                        )
-                self.cv = replace(splitter, cv=_RIDGE_FOLDS)
-                if scoring is None and not splitter.classifier:
-                    self.scoring = "neg_mean_squared_error"
-                return fit(X, y, sample_weight=sample_weight, **params)
-            self.cv = None
-            rows, _ = splitter.distinct(X, y)
-            _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
-            weights = np.bincount(inverse, sample_weight).astype(float)
-            if scoring is not None:
-                self.scoring = partial(_score_copies, get_scorer(scoring), inverse, sample_weight)
-            X, y = take(indexable("X", X), first), take(indexable("y", y), first)
-            with sklearn.config_context(enable_metadata_routing=False):
-                fit(X, y, sample_weight=weights)
-            if scoring is None:  # it has divided by the number of distinct rows
-                self.best_score_: Any = self.best_score_ * len(first) / len(rows)
-            return self
-        finally:
-            self.cv, self.scoring = splitter, scoring
-
-
-def _score_copies(
-    scorer: Any, rows: Array, weights: Data, model: Model, X: Data, y: Data, **_: Any
-) -> float:
-    """Score the held-out predictions with the copies written out, and the user's weights alone."""
-    params = {} if weights is None else {"sample_weight": weights}
-    return scorer(model, X[rows], y[rows], **params)
-
-
-class _RidgeCV(_LeaveUnitOut, RidgeCV):
-    pass
-
-
-class _RidgeClassifierCV(_LeaveUnitOut, RidgeClassifierCV):
-    pass
-
-
-_STAND_INS = {RidgeCV: _RidgeCV, RidgeClassifierCV: _RidgeClassifierCV}

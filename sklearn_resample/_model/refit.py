@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
+import joblib
 import numpy as np
 import sklearn
 from sklearn.base import clone
@@ -21,7 +22,7 @@ from .._schemes.resample import Resample
 from .._schemes.units import Units
 from .._typing import Model
 from .hooks import release
-from .inner_splits import cross_validators, kept_together
+from .inner_splits import SplitGuard, cross_validators, has_unknown_default
 from .row_parameters import RowParameter, as_long_as
 from .tree import from_sklearn, holds_function, is_search, walk
 from .weights import Weighting
@@ -31,6 +32,18 @@ HowToFit = Callable[[Model, Sample], Any]
 
 def fit_plainly(model: Model, sample: Sample) -> None:
     model.fit(sample.X, sample.y, **sample.params)
+
+
+def _fingerprint(model: Model) -> str:
+    """The numbers that a fit has learnt, but not how long it took."""
+    return joblib.hash(
+        [
+            value
+            for part in walk(model)
+            for name, value in sorted(vars(part).items())
+            if isinstance(value, float | np.ndarray) and "time" not in name
+        ]
+    )
 
 
 class Refitter:
@@ -53,6 +66,7 @@ class Refitter:
         # A search scores an invalid candidate as NaN, so a full fit does not vouch for them all.
         self.validated = not (self.calls_user_code or any(map(is_search, everything)))
         self.splits = bool(cross_validators(template))
+        self.spared = self._without_default_folds() if self.splits else set()
         self.row_parameters: list[RowParameter] = []
         self._find_row_parameters()
 
@@ -80,6 +94,21 @@ class Refitter:
         refit = Refit(self, resample)
         refit.fit()
         return refit.model
+
+    def _without_default_folds(self) -> set[type]:
+        """The classes for which ``cv=None`` gives another fit than scikit-learn's five folds."""
+
+        def learnt(kind: type | None) -> str | None:
+            model, data = self.new_model(), self.data(self.units.resample())
+            for owner in filter(has_unknown_default, cross_validators(model)):
+                owner.cv = 5 if type(owner) is kind else None
+            with suppress(Exception), catching():
+                fit_plainly(model, data)
+                return _fingerprint(model)
+            return None
+
+        kinds = {type(p) for p in cross_validators(self.template) if has_unknown_default(p)}
+        return {kind for kind in kinds if learnt(kind) != learnt(None)}
 
     def _find_row_parameters(self) -> None:
         """Of the parameters that are as long as the data, those that must stay so."""
@@ -128,18 +157,12 @@ class Refit:
         with ExitStack() as stack:
             if refitter.validated and self.resample.number >= 0:
                 stack.enter_context(sklearn.config_context(skip_parameter_validation=True))
+            hooked = self.resample.weights is not None and refitter.weighting.prepare(self.model)
             if refitter.splits:
-                stack.enter_context(
-                    kept_together(
-                        self.model,
-                        self.rows,
-                        self.given.y,
-                        refitter.sample,
-                        refitter.units,
-                        refitter.seed,
-                    )
-                )
-            if self.resample.weights is not None and refitter.weighting.prepare(self.model):
+                design = refitter.sample, refitter.units, refitter.seed, self.resample.serial
+                guard = SplitGuard(self.rows, self.given.y, *design)
+                hooked |= guard.protect(self.model, refitter.spared)
+            if hooked:
                 stack.callback(release, self.model)
             return (how or fit_plainly)(self.model, self.given)
 

@@ -13,6 +13,7 @@ from .._exceptions import warn
 from .._sample import Sample, has_rows, identical_rows, indexable, take
 from .._schemes.units import Units
 from .._typing import Array, Data
+from .hooks import Temporary
 from .tracker import RowTracker, rounded
 from .tree import from_sklearn
 
@@ -20,7 +21,7 @@ Splits = list[tuple[Array, Array]]
 
 
 @dataclass(eq=False)
-class LeakFreeSplit:
+class LeakFreeSplit(Temporary):
     """Applies the model's own ``cv`` to the distinct rows, and then puts their copies back.
 
     With groups, a splitter that deals out rows without looking at them deals out groups instead.
@@ -35,6 +36,11 @@ class LeakFreeSplit:
     classifier: bool
     seed: int | None = None
     """Shuffles a number of folds."""
+    serial: bool = False
+    """Whether the rows come in runs of time, which a training set must keep."""
+
+    def remove(self, state: dict[str, Any], name: str) -> None:
+        state[name] = self.given if name == "cv" else selection.check_cv(self.cv)
 
     def __deepcopy__(self, memo: Any) -> "LeakFreeSplit":
         return self  # the clones of a model all write in the same tracker
@@ -59,10 +65,11 @@ class LeakFreeSplit:
         rows, groups = self.tracker.rows(X, y), self.units.groups
         if rows is not None:
             return rows, None if groups is None else groups[rows]
-        if groups is not None:
+        if groups is not None or self.serial:
+            lost = "in order of time" if groups is None else "of a group in one fold"
             warn(
-                "The model subsamples its rows before an inner cross-validation, so the rows of "
-                "a group could not be kept in one fold there. The tuning may be too optimistic."
+                "The model subsamples its rows before an inner cross-validation, which therefore "
+                f"could not keep the rows {lost}. The tuning may be too optimistic."
             )
         return identical_rows([rounded(X), None if y is None else np.asarray(y)]), None
 
@@ -73,10 +80,13 @@ class LeakFreeSplit:
         X, y = indexable("X", X), None if y is None else np.asarray(y)
         _, first, row_of = np.unique(rows, return_index=True, return_inverse=True)
         _, leaders, unit_of = np.unique(rows if groups is None else groups, True, True)
-        cv = self._splitter(y, len(leaders))
+        cv = self._splitter(y, len(leaders), len(first), len(rows))
         if isinstance(cv, selection.StratifiedKFold) and np.any(y != take(y, leaders[unit_of])):
             seed = {"shuffle": cv.shuffle, "random_state": cv.random_state}
             cv = selection.StratifiedGroupKFold(cv.n_splits, **seed)
+        elif isinstance(cv, selection.StratifiedKFold):
+            largest = np.unique(take(y, leaders), return_counts=True)[1].max()
+            cv.n_splits = min(cv.n_splits, max(int(largest), 2))
         if from_sklearn(cv) and _wants_groups(cv):
             return list(
                 cv.split(
@@ -91,26 +101,37 @@ class LeakFreeSplit:
             data = [take(array, first) for array in (X, y)]
             splits = _listed(cv.split(*data, None if labels is None else np.asarray(labels)[first]))
             if groups is None or not _is_blind(cv, splits, data[1], groups[first]):
-                return [_in_order(row_of, split) for split in splits]
+                return [self._follow(row_of, split) for split in splits]
         splits = _listed(cv.split(np.empty((len(leaders), 0)), take(y, leaders)))
         return [_positions(unit_of, split) for split in splits]
 
-    def _splitter(self, y: Array | None, n_units: int) -> Any:
+    def _splitter(self, y: Array | None, n_units: int, n_distinct: int, n_rows: int) -> Any:
+        """The model's splitter, asking for no more than the units and the distinct rows allow."""
         cv = selection.check_cv(self.cv, y, classifier=self.classifier)
         if cv is not self.cv and self.seed is not None:
             cv.shuffle, cv.random_state = True, self.seed
         folds = selection.KFold | selection.StratifiedKFold | selection.GroupKFold
+        cv = copy.copy(cv) if isinstance(cv, folds | selection.TimeSeriesSplit) else cv
         if isinstance(cv, folds) and cv.n_splits > n_units > 1:
-            cv = copy.copy(cv)
             cv.n_splits = n_units
+        elif isinstance(cv, selection.TimeSeriesSplit):
+            if cv.test_size and cv.n_splits * cv.test_size + cv.gap >= n_distinct:
+                cv.test_size = max(1, cv.test_size * n_distinct // n_rows)
         return cv
+
+    def _follow(self, rows: Array, split: tuple[Array, Array]) -> tuple[Array, Array]:
+        """The places of a split's rows, in the order of the sample, which may be that of time."""
+        train, test = _positions(rows, split)
+        if not self.serial:
+            train, test = (side[np.argsort(rows[side], kind="stable")] for side in (train, test))
+        return train, test
 
     def _named_splits(self, X: Data, y: Data) -> Splits:
         """Splits that name the user's rows follow those rows into the resample."""
         rows, groups = self.tracker.rows(X, y), self.units.groups
         if rows is None:
             raise ValueError("Cannot follow the rows that cv names. Give cv a number of folds.")
-        splits = [_in_order(self.units.origin[rows], split) for split in self.cv]
+        splits = [self._follow(self.units.origin[rows], split) for split in self.cv]
         splits = [(train, test) for train, test in splits if len(train) and len(test)]
         if (
             groups is not None
@@ -124,11 +145,15 @@ class LeakFreeSplit:
         return splits
 
 
-def named_splits(cv: Any, sample: Sample, units: Units) -> Splits | None:
+def holds_rows(cv: Any, units: Units) -> bool:
+    return any(has_rows(value, units.n_given) for value in getattr(cv, "__dict__", {}).values())
+
+
+def named_splits(cv: Any, sample: Sample | None, units: Units) -> Splits | None:
     """The splits of a ``cv`` that refers to the user's rows, rather than to those it is given."""
     if isinstance(cv, list | tuple | np.ndarray):
         return _listed(cv)
-    if not any(has_rows(value, units.n_given) for value in getattr(cv, "__dict__", {}).values()):
+    if sample is None or not holds_rows(cv, units):
         return None
     # It holds a fold or a date for each of the user's rows, so it is shown just as many.
     rows = np.searchsorted(units.origin, np.arange(units.n_given)).clip(max=len(sample) - 1)
@@ -182,10 +207,4 @@ def _positions(owners: Array, split: tuple[Array, Array]) -> tuple[Array, Array]
     """The places of the rows whose owner is on each side, as often as it is listed there."""
     places, size = np.arange(len(owners)), owners.max() + 1
     train, test = (np.repeat(places, np.bincount(side, minlength=size)[owners]) for side in split)
-    return train, test
-
-
-def _in_order(rows: Array, split: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The same, in the order of the sample, which may be that of time."""
-    train, test = (side[np.argsort(rows[side], kind="stable")] for side in _positions(rows, split))
     return train, test

@@ -18,8 +18,8 @@ class RowTracker:
     one sees a training set made by another, which is recognised by its length and its y.
     """
 
-    def __init__(self, rows: Array, y: Data, *, nested: bool) -> None:
-        self.nested = nested
+    def __init__(self, rows: Array, y: Data) -> None:
+        self.nested = False
         self.known: dict[int, dict[bytes, Array | None]] = {len(rows): {_fingerprint(y): rows}}
 
     def __deepcopy__(self, memo: Any) -> RowTracker:

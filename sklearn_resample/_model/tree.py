@@ -187,11 +187,15 @@ def everything_in(model: Model) -> Iterator[Any]:
             waiting.extend(vars(value).values())
 
 
+def grids_of(search: Model) -> list[dict[str, Any]]:
+    grids = getattr(search, "param_grid", None) or getattr(search, "param_distributions", {})
+    return list(grids) if isinstance(grids, list | tuple) else [grids]
+
+
 def candidates(search: Model) -> list[Model]:
     """A search's estimator, with each choice of steps that its grid can make."""
-    grids = getattr(search, "param_grid", None) or getattr(search, "param_distributions", {})
     found = []
-    for grid in grids if isinstance(grids, list | tuple) else [grids]:
+    for grid in grids_of(search):
         steps = {k: v for k, v in grid.items() if list(_outermost(v))}
         for choice in ParameterGrid(steps):
             model = search.estimator

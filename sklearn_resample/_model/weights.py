@@ -135,8 +135,9 @@ class Weighting:
         return bool(searches or routers)
 
 
-def reweighted(template: Model, sample: Sample, factors: Array) -> Sample:
-    return Weighting(template).apply(sample, factors)
+def weight_names(template: Model) -> list[str]:
+    """Every parameter of the model's fit that carries weights."""
+    return sorted(Weighting(template).names)
 
 
 def _routes(model: Model, prefix: str = "") -> Iterator[Route]:
@@ -229,8 +230,7 @@ def _fit_with_routing(step: Model, method: str, *data: Data, **params: Any) -> A
 
 def _in_grid(search: Model) -> list[Model]:
     """The estimators among a search's candidates."""
-    grid = getattr(search, "param_grid", None) or getattr(search, "param_distributions", None)
-    return list(filter(is_estimator, walk(grid)))
+    return list(filter(is_estimator, walk(tree.grids_of(search))))
 
 
 def _fit_candidate(names: set[str], step: Model, method: str, *data: Data, **params: Any) -> Any:
