@@ -15,8 +15,19 @@ def variance_inflation(X: Data) -> pd.DataFrame:
     inverse. A column that the others determine exactly, as with more columns than rows, has
     ``vif`` infinite. Values above 10 are usually read as collinearity.
 
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+        Numbers, with no missing values and no constant column.
+
+    Returns
+    -------
+    DataFrame of shape (n_features, 2)
+        Indexed by feature, with the columns ``tolerance`` and ``vif``.
+
     Examples
     --------
+    >>> from sklearn_resample.model_selection import variance_inflation
     >>> variance_inflation([[1, 1], [2, 3], [3, 2], [4, 4]])["vif"].round(3).tolist()
     [2.778, 2.778]
     """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier, is_regressor
-from sklearn.metrics import check_scoring
 
 from .._checks import check_choice, check_integer, draw_seed
 from .._exceptions import warn
 from .._messages import catching
 from .._model.refit import Refitter
-from .._model.template import make_template
+from .._model.template import chain, make_template
+from .._model.weights import Weighting, takes_weights
 from .._run.account import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample
@@ -25,9 +25,11 @@ from .._schemes.base import Scheme
 from .._schemes.bootstrap import Multinomial
 from .._schemes.classes import build_class_units
 from .._schemes.jackknife import leave_blocks_out, leave_each_out
-from .._schemes.permutation import Shuffles
+from .._schemes.permutation import RandomAssignments
 from .._schemes.units import Units, build_units
+from .._tasks.calibration import CalibrationScorer
 from .._tasks.pooling import Predictions
+from .._tasks.scorers import Scorer, Scoring, check_scoring, check_weights, find_scorer
 from .._tasks.validation import Apparent, HeldOut, OnNoise, Optimism
 from .._typing import Array, Data, Model, Seed
 
@@ -51,8 +53,9 @@ def validation_report(
     X: Data,
     y: Data,
     *,
-    scoring: Any = None,
+    scoring: Scoring = None,
     groups: Data = None,
+    sample_weight: Data = None,
     methods: Sequence[str] | None = None,
     n_resamples: int = 200,
     n_jobs: int | None = None,
@@ -76,20 +79,56 @@ def validation_report(
 
     Parameters
     ----------
-    scoring : str or callable, optional
-        A scikit-learn scorer; higher is better. By default accuracy, or R² for a regressor.
+    estimator : classifier or regressor
+        The model. It is cloned, and never changed.
+    X : array-like of shape (n_samples, n_features)
+        Anything that the model takes.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The target.
+    scoring : str, callable, list or dict, optional
+        One scikit-learn scorer, or several, which then share their fits. The default is accuracy,
+        or R² for a regressor. There are two further names, for regressors and for classifiers of
+        two classes. ``"calibration_slope"`` is the slope of y on the predictions, or on their log
+        odds; it is below 1 where they are too extreme. ``"calibration_intercept"`` is the
+        intercept when that slope is held at 1; it is below 0 where they are too high.
     groups : array-like of shape (n_samples,), optional
         Rows of a group are held out, and drawn, together.
+    sample_weight : array-like of shape (n_samples,), optional
+        Weights for the scores, and for every step of the model that takes them. The last step
+        must take them.
     methods : list of str, optional
-        By default all. ``leave_one_out`` costs a fit a row.
+        By default all. ``leave_one_out`` costs one fit for each row.
     n_resamples : int, default=200
         For the bootstrap, and for each chance baseline. A classifier's halves and resamples are
         stratified by class where the classes and groups allow it.
+    n_jobs : int, optional
+        The number of joblib workers.
+    random_state : int, RandomState or Generator, optional
+        Seeds the resamples, and every part of the model that has no seed.
 
     Returns
     -------
-    DataFrame
-        Indexed by method, with the columns ``score`` and ``n_fits``.
+    DataFrame of shape (n_methods, n_scores + 1)
+        Indexed by method. A single scorer has the column ``score``, and those of a list or a dict
+        have a column each. ``n_fits`` counts the fits behind the row. The ``.632+`` rule needs a
+        score for which higher is better, so it is NaN for the calibration.
+
+    Examples
+    --------
+    >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    >>> from sklearn_resample.datasets import load_teachers
+    >>> from sklearn_resample.model_selection import validation_report
+    >>> validation_report(
+    ...     LinearDiscriminantAnalysis(),
+    ...     *load_teachers(return_X_y=True),
+    ...     scoring=["roc_auc", "calibration_slope"],
+    ...     methods=["apparent", "optimism_corrected"],
+    ...     random_state=0,
+    ... ).round(2)
+                        roc_auc  calibration_slope  n_fits
+    method
+    apparent               0.77               1.06       1
+    optimism_corrected     0.75               0.91     200
     """
     methods = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
     for method in methods:
@@ -99,14 +138,32 @@ def validation_report(
     template = make_template(estimator, X, seed)
     if y is None or not (is_classifier(template) or is_regressor(template)):
         raise ValueError("validation_report needs a classifier or a regressor, and its y.")
-    if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
-        raise ValueError(f"scoring must be one scorer, by name or as a callable; not {scoring!r}.")
-    scorer = check_scoring(template, scoring or ("accuracy" if is_classifier(template) else "r2"))
+    scorers = {name: find_scorer(item) for name, item in check_scoring(scoring, template).items()}
+    if scoring is None or isinstance(scoring, str) or callable(scoring):
+        scorers = dict(zip(["score"], scorers.values()))
     sample, units = _design(template, Sample.of({"X": X, "y": y}), groups)
-    report = _Report(Refitter(template, sample, units, seed), scorer, n_resamples, n_jobs)
+    weights = check_weights(sample_weight, len(sample))
+    refitter = Refitter(template, _weighted(template, sample, weights), units, seed)
+    report = _Report(refitter, scorers, weights, n_resamples, n_jobs)
+    if "n_fits" in report.apparent:
+        raise ValueError("'n_fits' is a column of the report. Give the score another label.")
     rows = [report.row(method) for method in methods]
     report.account.report()
-    return pd.DataFrame(rows, pd.Index(methods, name="method"), ["score", "n_fits"])
+    index = pd.Index(methods, name="method")
+    table = pd.DataFrame([scores for scores, _ in rows], index, report.apparent.index)
+    return table.assign(n_fits=[n_fits for _, n_fits in rows])
+
+
+def _weighted(template: Model, sample: Sample, weights: Array | None) -> Sample:
+    """With the weights under the name of each fit parameter that carries them to a step."""
+    if weights is None:
+        return sample
+    if not takes_weights(template):
+        raise ValueError(
+            f"{type(chain(template)[-1]).__name__} takes no sample_weight, so its fits would "
+            "ignore the weights. Use a model that takes them, or leave them out."
+        )
+    return sample.weighted(dict.fromkeys(Weighting(template).names, weights))
 
 
 def _design(template: Model, sample: Sample, groups: Data) -> tuple[Sample, Units]:
@@ -121,22 +178,24 @@ class _Report:
     """Each row is a score and the fits behind it. Rows that need the same fits share them."""
 
     def __init__(
-        self, refitter: Refitter, scorer: Callable[..., float], n_resamples: int, n_jobs: int | None
+        self,
+        refitter: Refitter,
+        scorers: Mapping[str, Scorer],
+        weights: Array | None,
+        n_resamples: int,
+        n_jobs: int | None,
     ) -> None:
         self.units, self.seed, self.y = refitter.units, refitter.seed, np.asarray(refitter.sample.y)
-        self.n_resamples, self.options, start = (
-            n_resamples,
-            RunOptions("warn", n_jobs),
-            perf_counter(),
-        )
-        self.model, self.account = refitter.fit(self.units.resample()), Account()
-        self.task = HeldOut(
-            refitter, scorer, getattr(self.model, "classes_", None), perf_counter() - start
-        )
+        self.n_resamples, self.options = n_resamples, RunOptions("warn", n_jobs)
+        start = perf_counter()
+        self.task, self.account = HeldOut(refitter, scorers, weights), Account()
+        self.model = self.task.fit(self.units.resample())
+        self.task.classes = getattr(self.model, "classes_", None)
+        self.task.seconds = perf_counter() - start
         self.own = self.task.predict(self.model)
         self.apparent = self._score(self.own)
 
-    def row(self, method: str) -> tuple[float, int]:
+    def row(self, method: str) -> tuple[pd.Series, int]:
         if method in ("apparent", "no_information"):
             return getattr(self, method), 1
         if method in ("holdout", "leave_one_out"):
@@ -153,30 +212,33 @@ class _Report:
         scores = {
             "out_of_bag": lambda: out_of_bag,
             ".632": lambda: 0.368 * self.apparent + 0.632 * out_of_bag,
-            ".632+": lambda: point632_plus(self.apparent, out_of_bag, self.no_information),
+            ".632+": lambda: self._point632_plus(out_of_bag),
             "optimism_corrected": lambda: self.apparent - optimism,
         }
         return scores[method](), n_fits
 
     @cached_property
-    def bootstrap(self) -> tuple[float, float, int]:
-        outside, optimism = zip(
-            *self._run(
-                Optimism, Multinomial(self.units, self.n_resamples, self.seed), "the bootstrap"
-            )
-        )
+    def bootstrap(self) -> tuple[pd.Series, pd.Series, int]:
+        scheme = Multinomial(self.units, self.n_resamples, self.seed)
+        outside, optimism = zip(*self._run(Optimism, scheme, "the bootstrap"))
         out_of_bag = self._score(Predictions.pooled(outside))
         return out_of_bag, self._mean("optimism_corrected", optimism), len(outside)
 
     @cached_property
-    def no_information(self) -> float:
+    def no_information(self) -> pd.Series:
         n, rng = len(self.own.rows), np.random.default_rng(self.seed)
         shifts = rng.permutation(n)[: max(1, _MOST_PAIRS // n)]
         return self._score(self.own.at(rng.permutation(n)).against_others(shifts))
 
+    def _point632_plus(self, out_of_bag: pd.Series) -> pd.Series:
+        scores = map(point632_plus, self.apparent, out_of_bag, self.no_information)
+        unordered = [k for k, s in self.task.scorers.items() if isinstance(s, CalibrationScorer)]
+        return pd.Series(scores, out_of_bag.index).mask(out_of_bag.index.isin(unordered))
+
     def _check_ranking(self, pooled: Predictions) -> None:
         """Leaving a row out tilts all of a fit's predictions against the row's own class."""
-        ranks = any(word in repr(self.task.scorer) for word in ("auc", "average_precision"))
+        scorers = repr([*self.task.scorers.values()])
+        ranks = any(word in scorers for word in ("auc", "average_precision", "calibration_slope"))
         name = next(
             (n for n in ("predict_proba", "decision_function") if n in pooled.responses), ""
         )
@@ -197,14 +259,14 @@ class _Report:
                 rng = np.random.default_rng([self.seed, 3, 0])
                 some = rng.permutation(np.unique(unit_of[labels == label]))[:8]
                 rests = (self.units.resample((unit_of != unit).astype(int)) for unit in some)
-                fits = map(self.task.refitter.fit, rests)
+                fits = map(self.task.fit, rests)
                 found = [self.task.predict(fit).responses[response] for fit in fits]
                 by_class.append(np.mean(found, axis=(0, 1)))
         return np.ptp(by_class, axis=0)
 
-    def _chance(self, method: str) -> tuple[float, int]:
+    def _chance(self, method: str) -> tuple[pd.Series, int]:
         kind = OnNoise if method == "monte_carlo" else Apparent
-        scheme = Shuffles(self.units, self.y, self.n_resamples, self.seed)
+        scheme = RandomAssignments(self.units, self.y, self.n_resamples, self.seed)
         try:
             if kind is OnNoise:
                 kind(**vars(self.task))(replace(self.units.resample(), number=0))
@@ -213,16 +275,21 @@ class _Report:
                 "The monte_carlo row is NaN: it needs complete, dense numbers, and a model that "
                 f"takes any real ones ({error}). Leave it out of methods."
             )
-            return np.nan, 0
+            return self.apparent * np.nan, 0
         scores = self._run(kind, scheme, method)
         return self._mean(method, scores), len(scores)
 
-    def _mean(self, method: str, scores: Sequence[float]) -> float:
-        if undefined := np.count_nonzero(np.isnan(scores)):
-            warn(f"The score is undefined in {undefined} of {len(scores)} fits for {method}.")
-        return float(np.nanmean(scores))
+    def _mean(self, method: str, scores: Sequence[pd.Series]) -> pd.Series:
+        table = pd.DataFrame(scores)
+        for label, undefined in table.isna().sum().items():
+            if undefined:
+                warn(
+                    f"The {label} is undefined in {undefined} of {len(table)} fits for {method}, "
+                    "which are left out of its mean."
+                )
+        return table.mean()
 
-    def _score(self, predictions: Predictions) -> float:
+    def _score(self, predictions: Predictions) -> pd.Series:
         return self.task.score(predictions, self.model)
 
     def _run(self, kind: type[HeldOut], scheme: Scheme, purpose: str) -> list[Any]:

@@ -29,11 +29,35 @@ class _Splitter(BaseCrossValidator):
         self.n_splits, self.stratify, self.random_state = n_splits, stratify, random_state
 
     def get_n_splits(self, X: Data = None, y: Data = None, groups: Data = None) -> int:
-        """Return ``n_splits``."""
+        """Return the number of splits.
+
+        Parameters
+        ----------
+        X, y, groups : object, optional
+            They are ignored.
+
+        Returns
+        -------
+        int
+        """
         return self.n_splits
 
     def split(self, X: Data, y: Data = None, groups: Data = None) -> Iterator[tuple[Array, Array]]:
-        """Yield training and test positions. Rows with the same ``groups`` label stay together."""
+        """Yield the positions of the training rows and of the test rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Only its length is used.
+        y : array-like of shape (n_samples,), optional
+            The classes, for ``stratify=True``.
+        groups : array-like of shape (n_samples,), optional
+            Rows with the same label stay together.
+
+        Yields
+        ------
+        train, test : ndarray of int
+        """
         build = build_class_units if self.stratify else build_units
         sample, units = build(Sample.of({"X": X, "y": y}), groups)
         draws = self._counts(units, draw_seed(self.random_state))
@@ -55,12 +79,16 @@ class BootstrapSplit(_Splitter):
     Parameters
     ----------
     n_splits : int, default=100
+        The number of resamples.
     stratify : bool, default=False
         Draw within each class of ``y``.
     random_state : int, RandomState or Generator, optional
+        An integer gives the same splits at every call.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from sklearn_resample.model_selection import BootstrapSplit
     >>> train, test = next(BootstrapSplit(random_state=0).split(np.zeros((10, 1))))
     >>> len(train), len(set(train)) + len(test)
     (10, 10)
@@ -78,9 +106,19 @@ class HalfSplit(_Splitter):
     Parameters
     ----------
     n_splits : int, default=100
+        The number of random halves.
     stratify : bool, default=False
         Halve each class of ``y``.
     random_state : int, RandomState or Generator, optional
+        An integer gives the same splits at every call.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_resample.model_selection import HalfSplit
+    >>> train, test = next(HalfSplit(random_state=0).split(np.zeros((10, 1))))
+    >>> len(train), len(test)
+    (5, 5)
     """
 
     def _counts(self, units: Units, seed: int) -> Iterator[Array]:

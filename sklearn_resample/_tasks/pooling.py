@@ -1,8 +1,8 @@
-"""Scoring the predictions of many fits together, with any scikit-learn scorer."""
+"""Scoring stored predictions, of one fit or of many together, with any scikit-learn scorer."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,9 @@ from sklearn.utils import get_tags
 
 from .._sample import Sample, count_rows, take
 from .._typing import Array, Data, Model
+from .scorers import Scorer, call_scorer, only_predicts
 
-_RESPONSES = ("predict", "predict_proba", "decision_function")
+RESPONSES = ("predict", "predict_proba", "decision_function")
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,14 @@ class Predictions:
 
     rows: Array
     responses: dict[str, Array]
+    weights: Array | None = None
 
     @classmethod
-    def of(cls, model: Model, sample: Sample, rows: Array, classes: Any) -> Predictions:
-        methods = (name for name in _RESPONSES if hasattr(model, name))
+    def of(
+        cls, model: Model, sample: Sample, rows: Array, classes: Any, weights: Array | None = None
+    ) -> Predictions:
+        """``weights`` has an entry for each row of the sample."""
+        methods = (name for name in RESPONSES if hasattr(model, name))
         given = {name: getattr(model, name)(take(sample.X, rows)) for name in methods}
         # With several outputs, probabilities come as a list, which cannot be pooled by row.
         responses = {k: np.asarray(v) for k, v in given.items() if not isinstance(v, list)}
@@ -41,63 +46,84 @@ class Predictions:
                 responses["predict_proba"] = responses["predict_proba"] @ (
                     model.classes_[:, None] == classes
                 )
-        return cls(rows, responses)
+        return cls(rows, responses, take(weights, rows))
 
     @classmethod
     def pooled(cls, parts: Sequence[Predictions]) -> Predictions:
-        shared = [name for name in _RESPONSES if all(name in part.responses for part in parts)]
+        shared = [name for name in RESPONSES if all(name in part.responses for part in parts)]
+        weights = [part.weights for part in parts if part.weights is not None]
         return cls(
             np.concatenate([part.rows for part in parts]),
             {name: np.concatenate([part.responses[name] for part in parts]) for name in shared},
+            np.concatenate(weights) if weights else None,
         )
 
     def at(self, places: Array) -> Predictions:
-        return Predictions(self.rows[places], {k: v[places] for k, v in self.responses.items()})
+        responses = {name: values[places] for name, values in self.responses.items()}
+        return Predictions(self.rows[places], responses, take(self.weights, places))
 
     def against_others(self, shifts: Array) -> Predictions:
         """Each prediction set against the rows that lie these many places on."""
-        n = len(self.rows)
+        n, weights = len(self.rows), self.weights
         own = np.tile(np.arange(n), len(shifts))
-        others = self.rows[(own + np.repeat(shifts, n)) % n]
-        return Predictions(others, {name: values[own] for name, values in self.responses.items()})
+        others = (own + np.repeat(shifts, n)) % n
+        pairs = None if weights is None else weights[own] * weights[others]
+        return Predictions(self.rows[others], self.at(own).responses, pairs)
 
     def score(
-        self, scorer: Callable[..., float], model: Model, sample: Sample, classes: Any
-    ) -> float:
-        # scikit-learn's scorers only hand X on, so they are spared a copy of it for each fit.
-        hands_on = type(scorer).__module__.startswith("sklearn.")
-        X = np.empty((len(self.rows), 0)) if hands_on else take(sample.X, self.rows)
-        return float(scorer(_Replay(model, self.responses, classes), X, take(sample.y, self.rows)))
+        self, scorers: Mapping[str, Scorer], model: Model, sample: Sample, classes: Any
+    ) -> dict[str, float]:
+        replay = Replay(get_tags(model).estimator_type, self.responses, classes)
+        scores: dict[str, float] = {}
+        for label, scorer in scorers.items():
+            # Scorers that only hand X on are spared a copy of it for each fit.
+            X = (
+                np.empty((len(self.rows), 0))
+                if only_predicts(scorer)
+                else take(sample.X, self.rows)
+            )
+            y = take(sample.y, self.rows)
+            scores |= call_scorer(label, scorer, replay, X, y, self.weights)
+        return scores
 
 
-class _Replay(BaseEstimator):
-    """Looks like the model to a scorer, but answers with the stored predictions."""
+class Replay(BaseEstimator):
+    """Looks like a model of this kind to a scorer, but answers with the stored predictions."""
 
-    def __init__(self, model: Model, responses: dict[str, Array], classes: Any) -> None:
-        self.model, self.responses = model, responses
+    def __init__(self, kind: str | None, responses: Mapping[str, Any], classes: Any) -> None:
+        self.kind, self.responses = kind, responses
         if classes is not None:
             self.classes_ = classes
 
     def __sklearn_tags__(self) -> Any:
-        return get_tags(self.model)
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = self.kind
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return True
 
-    def score(self, X: Data, y: Data) -> float:
-        return float((accuracy_score if is_classifier(self) else r2_score)(y, self.predict(X)))
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        metric = accuracy_score if is_classifier(self) else r2_score
+        return float(metric(y, self.predict(X), sample_weight=sample_weight))
 
     def __getattr__(self, name: str) -> Any:
         if name not in self.__dict__.get("responses", ()):
-            raise AttributeError(
-                f"Pooled predictions have no {name!r}. The scorer may use only the predictions "
-                "that every fit could make; a fit that lacks a class has no decision_function."
-            )
+            return self._other(name)
 
-        def respond(X: Data) -> Array:
-            if count_rows(X) != len(self.responses[name]):
-                raise ValueError("A scorer of pooled predictions must predict all of X at once.")
-            return self.responses[name]
+        def respond(X: Data) -> Any:
+            return self._respond(name, X)
 
         respond.__name__ = name
         return respond
+
+    def _respond(self, name: str, X: Data) -> Any:
+        if count_rows(X) != len(self.responses[name]):
+            raise ValueError("A scorer of pooled predictions must predict all of X at once.")
+        return self.responses[name]
+
+    def _other(self, name: str) -> Any:
+        raise AttributeError(
+            f"Pooled predictions have no {name!r}. The scorer may use only the predictions "
+            "that every fit could make; a fit that lacks a class has no decision_function."
+        )

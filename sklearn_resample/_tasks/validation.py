@@ -1,6 +1,6 @@
 """The tasks of ``validation_report``: predictions for held-out rows, and scores by chance."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._sample import Sample, is_polars, to_floats
 from .._schemes.resample import Resample
 from .._typing import Array, Data, Model
 from .pooling import Predictions
+from .scorers import Scorer, call_scorer
 
 
 @dataclass
@@ -23,22 +24,31 @@ class HeldOut(Task):
     """Keeps the predictions for the rows that a resample lacks."""
 
     refitter: Refitter
-    scorer: Callable[..., float]
-    classes: Data
-    seconds: float
+    scorers: Mapping[str, Scorer]
+    weights: Array | None
+    classes: Data = None
+    seconds: float = 0.0
 
     def __call__(self, resample: Resample) -> Outcome:
         rows = np.flatnonzero(resample.counts(len(self.refitter.sample)) == 0)
-        return Outcome({}, kept=self.predict(self.refitter.fit(resample), rows))
+        return Outcome({}, kept=self.predict(self.fit(resample), rows))
+
+    def fit(self, resample: Resample) -> Model:
+        return self.refitter.fit(self._routed(resample))
+
+    def _routed(self, resample: Resample) -> Resample:
+        """Factors of 1 leave the weights as they are, and open the way for them to every step."""
+        if self.weights is None:
+            return resample
+        return replace(resample, weights=np.ones(len(self.weights)))
 
     def predict(self, model: Model, rows: Array | None = None) -> Predictions:
         sample = self.refitter.sample
-        return Predictions.of(
-            model, sample, np.arange(len(sample)) if rows is None else rows, self.classes
-        )
+        rows = np.arange(len(sample)) if rows is None else rows
+        return Predictions.of(model, sample, rows, self.classes, self.weights)
 
-    def score(self, predictions: Predictions, model: Model) -> float:
-        return predictions.score(self.scorer, model, self.refitter.sample, self.classes)
+    def score(self, predictions: Predictions, model: Model) -> pd.Series:
+        return pd.Series(predictions.score(self.scorers, model, self.refitter.sample, self.classes))
 
     def remedy(self, resample: Resample) -> str:
         return (
@@ -51,12 +61,11 @@ class Optimism(HeldOut):
     """Also keeps how much better the fit scores on its own resample than on the sample."""
 
     def __call__(self, resample: Resample) -> Outcome:
-        model = self.refitter.fit(resample)
+        model = self.fit(resample)
         everything = self.predict(model)
         outside = np.flatnonzero(resample.counts(len(everything.rows)) == 0)
-        gain = self.score(everything.at(resample.observations), model) - self.score(
-            everything, model
-        )
+        own = everything.at(resample.observations)
+        gain = self.score(own, model) - self.score(everything, model)
         return Outcome({}, kept=(everything.at(outside), gain))
 
 
@@ -64,11 +73,14 @@ class Apparent(HeldOut):
     """Keeps the score of a fit on its own data."""
 
     def __call__(self, resample: Resample) -> Outcome:
-        refit = Refit(self.refitter, resample)
+        refit = Refit(self.refitter, self._routed(resample))
         data = self._data(refit.given, resample.number)
         refit.given = data.copy()
         refit.fit()
-        return Outcome({}, kept=float(self.scorer(refit.model, *data.arrays)))
+        scores: dict[str, float] = {}
+        for label, scorer in self.scorers.items():
+            scores |= call_scorer(label, scorer, refit.model, data.X, data.y, self.weights)
+        return Outcome({}, kept=pd.Series(scores))
 
     def _data(self, given: Sample, number: int) -> Sample:
         return given

@@ -1,0 +1,125 @@
+"""The ``scoring`` argument: from what the user wrote to labelled numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from inspect import Parameter, signature
+from typing import Any, TypeAlias
+
+import numpy as np
+from sklearn.base import is_classifier, is_regressor
+from sklearn.metrics import get_scorer, get_scorer_names
+
+from .._sample import check_length
+from .._typing import Array, Data, Model
+from .calibration import CALIBRATION, CalibrationScorer
+
+Scorer: TypeAlias = Callable[..., Any]
+Scoring: TypeAlias = str | Scorer | list | tuple | set | Mapping | None
+
+
+def check_scoring(scoring: Scoring, model: Model) -> dict[str, str | Scorer]:
+    """Return the request as a dict from label to name or callable."""
+    if scoring is None:
+        if not (is_classifier(model) or is_regressor(model)):
+            raise ValueError(
+                f"{type(model).__name__} is neither a classifier nor a regressor, so it has no "
+                "default score. Set scoring."
+            )
+        scoring = "accuracy" if is_classifier(model) else "r2"
+    if isinstance(scoring, Mapping):
+        pairs = list(scoring.items())
+    else:
+        items = sorted(scoring, key=_label) if isinstance(scoring, set) else scoring
+        pairs = [(_label(s), s) for s in (items if isinstance(items, list | tuple) else [items])]
+    if not pairs or not all(isinstance(v, str) or callable(v) for _, v in pairs):
+        raise ValueError(
+            "scoring must be a scorer's name, a callable scorer(estimator, X, y), a non-empty "
+            f"list of these, or a dict from labels to them; not {scoring!r}."
+        )
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("Two scorers have the same name. Pass a dict to label each.")
+    for _, item in pairs:
+        find_scorer(item)
+    return dict(pairs)
+
+
+def find_scorer(item: str | Scorer) -> Scorer:
+    if not isinstance(item, str):
+        return get_scorer(_not_a_metric(item))
+    if item in CALIBRATION:
+        return CalibrationScorer(item)
+    if item not in get_scorer_names():
+        raise ValueError(
+            f"{item!r} is not the name of a score. Choose from {', '.join(map(repr, CALIBRATION))} "
+            "and sklearn.metrics.get_scorer_names()."
+        )
+    return get_scorer(item)
+
+
+def check_weights(sample_weight: Data, n_rows: int) -> Array | None:
+    if sample_weight is None:
+        return None
+    weights = np.array(sample_weight, dtype=float)
+    if weights.ndim != 1 or not (np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
+        raise ValueError(
+            "sample_weight must hold one finite number for each row. None may be negative, and "
+            "some must be positive."
+        )
+    check_length("sample_weight", len(weights), n_rows)
+    return weights
+
+
+def only_predicts(scorer: Scorer) -> bool:
+    """Whether the scorer is known to do nothing with X but to hand it to the model."""
+    return isinstance(scorer, CalibrationScorer) or type(scorer).__module__.startswith("sklearn.")
+
+
+def call_scorer(
+    label: str, scorer: Scorer, model: Model, X: Data, y: Data, weights: Array | None
+) -> dict[str, float]:
+    """As in ``cross_validate``, a callable may return several scores in a dict."""
+    if weights is None:
+        found = scorer(model, X, y)
+    else:
+        try:
+            found = scorer(model, X, y, sample_weight=weights)
+        except TypeError as error:
+            if "sample_weight" not in str(error) and _takes_weights(scorer):
+                raise
+            raise TypeError(
+                f"The rows have weights, but the scorer {label!r} takes no sample_weight. Give it "
+                "that parameter, or choose another score."
+            ) from error
+    scores = found if isinstance(found, Mapping) else {label: found}
+    try:
+        return {name: float(value) for name, value in scores.items()}
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"The scorer {label!r} must return a number, or a dict of numbers, not {found!r:.60}."
+        ) from None
+
+
+def _takes_weights(scorer: Scorer) -> bool:
+    parameters = signature(scorer).parameters.values()
+    return any(p.name == "sample_weight" or p.kind is Parameter.VAR_KEYWORD for p in parameters)
+
+
+def _not_a_metric(scorer: Scorer) -> Scorer:
+    if f"{getattr(scorer, '__module__', '')}".startswith("sklearn.metrics.") and hasattr(
+        scorer, "__name__"
+    ):
+        raise ValueError(
+            f"{scorer.__name__} is a metric of y and the predictions, not a scorer of a model. "
+            f"Pass sklearn.metrics.make_scorer({scorer.__name__})."
+        )
+    return scorer
+
+
+def _label(item: Any) -> str:
+    if isinstance(item, str):
+        return item
+    name = getattr(item, "__name__", "<lambda>")
+    if repr(item).startswith("make_scorer("):
+        name = repr(item).removeprefix("make_scorer(").split(",")[0].rstrip(")")
+    return name if name.isidentifier() else "score"
