@@ -6,7 +6,7 @@ from typing import Any
 
 from .._selection.press import PressCurve, pls_press
 from .._storage.state import public
-from .._typing import Data
+from .._typing import Data, Model
 from .base import Display
 
 
@@ -14,9 +14,24 @@ from .base import Display
 class PressDisplay(Display):
     """The cross-validated PRESS with its standard error, and the two choices that it suggests.
 
-    Attributes
+    Parameters
     ----------
     curve : PressCurve
+        The result of :func:`~sklearn_resample.model_selection.pls_press`.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from sklearn.cross_decomposition import PLSRegression
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_resample.plot import PressDisplay
+    >>> display = PressDisplay.from_estimator(PLSRegression(5), *load_diabetes(return_X_y=True))
+    >>> display.curve.best()
+    3
     """
 
     def __init__(self, curve: PressCurve) -> None:
@@ -24,14 +39,42 @@ class PressDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Data, y: Data, *, ax: Any = None, **options: Any
+        cls, estimator: Model, X: Data, y: Data, *, ax: Any = None, **options: Any
     ) -> PressDisplay:
-        """Cross-validate a ``PLSRegression`` and plot. The options are those of ``pls_press``."""
+        """Run :func:`~sklearn_resample.model_selection.pls_press`, and plot its curve.
+
+        Parameters
+        ----------
+        estimator : PLSRegression, or a Pipeline that ends in one
+            It need not be fitted.
+        X, y : array-like
+            The data.
+        ax : matplotlib Axes, optional
+            By default a new figure is made.
+        **options
+            Passed to ``pls_press``.
+
+        Returns
+        -------
+        PressDisplay
+        """
         return cls(pls_press(estimator, X, y, **options)).plot(ax)
 
     @classmethod
     def from_result(cls, result: PressCurve, *, ax: Any = None) -> PressDisplay:
-        """Plot the result of ``pls_press``."""
+        """Plot the result of :func:`~sklearn_resample.model_selection.pls_press`.
+
+        Parameters
+        ----------
+        result : PressCurve
+            The curve.
+        ax : matplotlib Axes, optional
+            By default a new figure is made.
+
+        Returns
+        -------
+        PressDisplay
+        """
         return cls(result).plot(ax)
 
     def _draw(self, ax: Any) -> None:

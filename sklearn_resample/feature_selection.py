@@ -1,0 +1,5 @@
+"""Selecting columns by their error bars."""
+
+from ._selection.significant import SelectSignificant
+
+__all__ = ["SelectSignificant"]
