@@ -1,0 +1,170 @@
+"""The tasks of ``permutation_test``: statistics of a fit to a shuffled y, and its held-out scores.
+
+A permutation test is exact only if each fit is treated as the real one is. So no fit is aligned
+with the real fit, started from it, or read in the light of the columns that it chose.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+from sklearn.model_selection import BaseCrossValidator
+
+from .._alignment import labels
+from .._kernels.base import NoKernel
+from .._lazy import lazy
+from .._model.refit import Refit
+from .._run.kernel import BlockTask
+from .._run.task import Outcome, Task
+from .._sample import to_floats
+from .._schemes.base import Block, Counts
+from .._schemes.resample import Resample
+from .._statistics.estimate import Estimate
+from .._statistics.fitted_model import FittedModel
+from .._statistics.linear_map import OFFSET, SLOPE
+from .._statistics.statistic import as_labelled
+from .._typing import Array, Data
+from .model import ModelTask
+from .pooling import Predictions
+from .scorers import Scorer
+
+Splits = list[tuple[Array, Array]]
+
+
+@dataclass
+class UnalignedStatistics(Task):
+    """``model`` is the wrappers' task, which knows the statistics, their labels and the kernel."""
+
+    model: ModelTask
+
+    def __post_init__(self) -> None:
+        self.statistics = [s for s in self.model.reference.statistics if not s.hidden]
+        self.seconds = self.model.seconds
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return self.model.estimates
+
+    @property
+    def visible(self) -> list[str]:
+        return self.model.visible
+
+    def __call__(self, resample: Resample) -> Outcome:
+        refit = Refit(self.model.refitter, resample)
+        refit.fit()
+        fit, defect = FittedModel(refit.model, refit.data), None
+        values: dict[Hashable, Array] = {}
+        for statistic in self.statistics:
+            estimate = self.estimates[statistic.name]
+            found, own = as_labelled(statistic.name, statistic.read(fit))
+            if found.shape != estimate.value.shape:
+                raise ValueError(
+                    f"The statistic {statistic.name!r} has shape {found.shape} here but "
+                    f"{estimate.value.shape} with the real y. If the model chooses its own columns "
+                    "or components, test 'input_coef' or a cross-validated score instead."
+                )
+            if own is not None:
+                reordered, lost = labels.by_labels(found, own, estimate.axes)
+                found = found if lost else reordered
+            values[statistic.name], missing = labels.not_finite(
+                statistic.name, found, estimate.value
+            )
+            defect = defect or missing
+        return Outcome(values, defect)
+
+    def kernel(self, forced: bool) -> BlockTask:
+        return self.model.kernel(forced)
+
+
+@dataclass
+class HeldOutScores(Task):
+    """Cross-validates afresh for each y, and scores the pooled predictions."""
+
+    model: ModelTask
+    scorers: Mapping[str, Scorer]
+    splitter: BaseCrossValidator
+    groups: Data
+    only_q2: bool
+
+    def __post_init__(self) -> None:
+        self.classes = getattr(self.model.full_fit, "classes_", None)
+
+    @lazy
+    def estimates(self) -> dict[str, Estimate]:
+        start = perf_counter()
+        scores = self(self.model.units.resample()).values
+        self.seconds = perf_counter() - start
+        return {
+            k: Estimate(k, np.array(scores[k]), (), alternative="greater") for k in self.scorers
+        }
+
+    def splits(self, y: Data) -> Splits:
+        """Stratified folds must follow the shuffled y, or only the real y would be balanced."""
+        return list(deepcopy(self.splitter).split(self.model.sample.X, y, self.groups))
+
+    def __call__(self, resample: Resample) -> Outcome:
+        sample, parts = self.model.sample, []
+        sample = sample if resample.y is None else sample.with_target(resample.y)
+        for train, test in self.splits(sample.y):
+            fit = self.model.refitter.fit(
+                replace(resample, rows=train, repeats=np.ones_like(train))
+            )
+            parts.append(Predictions.of(fit, sample, test, self.classes))
+        scores = Predictions.pooled(parts).score(self.scorers, fit, sample, self.classes)
+        undefined = ValueError("The score is NaN.") if np.isnan([*scores.values()]).any() else None
+        return Outcome({name: np.array(score) for name, score in scores.items()}, undefined)
+
+    def kernel(self, forced: bool) -> BlockTask:
+        if not (self.only_q2 and self._has_linear_map()):
+            raise NoKernel("only Q² of a linear model has one")
+        y, rng = np.asarray(self.model.sample.y), np.random.default_rng(0)
+        splits = self.splits(y)
+        for others in (self.splits(rng.permutation(y)) for _ in range(3)):
+            pairs = (pair for split in zip(splits, others) for pair in zip(*split))
+            if len(others) != len(splits) or not all(np.array_equal(*pair) for pair in pairs):
+                raise NoKernel("the folds depend on y")
+        return _Q2Kernel(self, self.model.kernel(forced), splits)
+
+    def _has_linear_map(self) -> bool:
+        try:
+            return OFFSET in self.model.estimates
+        except (TypeError, ValueError):  # the model has no coef_
+            return False
+
+
+class _Q2Kernel:
+    """The model's own kernel fits each fold for a block of shuffles, and gives its linear map."""
+
+    def __init__(self, task: HeldOutScores, fits: BlockTask, splits: Splits) -> None:
+        self.fits, self.splits, self.names = fits, splits, list(task.scorers)
+        self.n_columns, self.mostly_products = fits.n_columns, fits.mostly_products
+        self.X, y = to_floats(task.model.sample.X), np.asarray(task.model.sample.y)
+        values, unsafe, _ = self(Counts(task.model.units.counts[None], targets=y[None]))
+        error = abs(values[self.names[0]][0] - task.estimates[self.names[0]].value)
+        self.usable = bool(not unsafe[0] and error < 1e-9)
+
+    def footprint(self, one_row_each: bool) -> int:
+        return self.fits.footprint(False)
+
+    def __call__(self, block: Block) -> tuple[dict[Hashable, Array], Array, dict[str, Array]]:
+        assert isinstance(block, Counts) and block.targets is not None
+        size, (n_rows, n_columns) = len(block), self.X.shape
+        Y = np.asarray(block.targets, dtype=float).reshape(size, n_rows, -1)
+        press, unsafe = np.zeros(size), np.zeros(size, dtype=bool)
+        for train, test in self.splits:
+            counts = np.tile(np.bincount(train, minlength=n_rows), (size, 1))
+            values, doubtful, _ = self.fits(replace(block, matrix=counts))
+            unsafe |= doubtful
+            if unsafe.all():
+                break
+            slope = values.get(SLOPE, values["coef_"]).reshape(-1, n_columns)
+            fitted = (slope @ self.X[test].T).reshape(size, -1, len(test)).swapaxes(1, 2)
+            press += ((fitted + values[OFFSET].reshape(size, 1, -1) - Y[:, test]) ** 2).sum((1, 2))
+        held_out = Y[:, np.concatenate([test for _, test in self.splits])]
+        with np.errstate(all="ignore"):
+            q2 = 1 - press / (held_out.shape[1] * held_out.var(axis=1).sum(axis=1))
+        return dict.fromkeys(self.names, q2), unsafe | ~np.isfinite(q2), {}
