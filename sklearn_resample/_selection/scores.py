@@ -1,0 +1,189 @@
+"""Error bars for the scores of fitted models on a test set."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_classifier
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+
+from .._checks import draw_seed
+from .._messages import catching
+from .._model.tree import children
+from .._results.base import IntervalOptions
+from .._results.bootstrap import BootstrapInference
+from .._results.public import BootstrapResult
+from .._run.account import Account
+from .._run.bootstrap import BootstrapRun, most_resamples
+from .._run.runner import Runner, RunOptions
+from .._sample import Sample
+from .._schemes.bootstrap import choose_bootstrap
+from .._schemes.units import build_units
+from .._tasks.recording import Recording
+from .._tasks.scorers import Scoring, check_scoring, check_weights
+from .._tasks.scores import ScoreTask
+from .._typing import Data, Model, Seed
+
+
+def score_interval(
+    estimator: Model | Mapping[Hashable, Model],
+    X: Data,
+    y: Data,
+    *,
+    scoring: Scoring = None,
+    baseline: Hashable | None = None,
+    groups: Data = None,
+    strata: Data = None,
+    sample_weight: Data = None,
+    n_resamples: int | str = 1000,
+    max_resamples: int = 10_000,
+    scheme: str = "multinomial",
+    method: str = "percentile",
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+    on_error: str = "warn",
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    verbose: int = 0,
+) -> BootstrapResult:
+    """Bootstrap the scores of fitted models on a test set, or their differences from one of them.
+
+    Each model predicts once, and nothing is refitted. So the interval is for the score of this very
+    fit in the population of the test set. It does not cover how another training set would change
+    the fit. All the models are scored on the same resamples.
+
+    A resample that lacks a class is given one row of it back, so that scores such as the AUC are
+    always defined. Means over rows, such as the accuracy and the log loss, do without.
+
+    Parameters
+    ----------
+    estimator : fitted estimator, or dict from names to fitted estimators
+        The models. They must not have been fitted to the rows of X.
+    X : array-like of shape (n_samples, n_features)
+        The test set.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        Its true values.
+    scoring : str, callable, list or dict, optional
+        One scikit-learn scorer or several, or the ``"calibration_slope"`` and
+        ``"calibration_intercept"`` of :func:`validation_report`. The default is accuracy, or R² for
+        regressors. Losses keep scikit-learn's negative sign.
+    baseline : name of one of the models, optional
+        The result then holds each other model's score less this one's.
+    groups : array-like of shape (n_samples,), optional
+        Rows with the same label, such as the visits of one patient, are drawn together.
+    strata : array-like of shape (n_samples,), optional
+        Rows are drawn within each stratum. Pass y only if the numbers of each class were fixed by
+        design, as in a case-control study.
+    sample_weight : array-like of shape (n_samples,), optional
+        Weights for the scorers. They travel with their rows.
+    n_resamples : int or "auto", default=1000
+        ``"auto"`` adds resamples until the limits have settled.
+    max_resamples : int, default=10000
+        Where ``"auto"`` stops.
+    scheme : str, default="auto"
+        How rows are drawn, as in :func:`~sklearn_resample.bootstrap`.
+    method : str, default="auto"
+        The kind of interval, as in :func:`~sklearn_resample.bootstrap`.
+    confidence_level : float, default=0.95
+        The level of the intervals.
+    alternative : {"two-sided", "less", "greater"}, default="two-sided"
+        The side of the intervals and p-values.
+    on_error : {"warn", "raise"}, default="warn"
+        What to do when a resample cannot be scored.
+    n_jobs : int, optional
+        The number of joblib workers, for scorers that need a call for each resample.
+    random_state : int, RandomState or Generator, optional
+        Seeds the resamples.
+    verbose : int, default=0
+        Above 0, a progress bar is shown.
+
+    Returns
+    -------
+    BootstrapResult
+        Its ``estimate`` has the shape (n_models, n_scores), and is labelled by model and score. The
+        baseline has no row. A difference is tested against 0. A score has a p-value only where
+        there is a natural value to test: 0 for R², and 1 for the calibration slope.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import LinearRegression, Ridge
+    >>> from sklearn_resample.model_selection import score_interval
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> models = {"ridge": Ridge(), "least squares": LinearRegression()}
+    >>> models = {name: model.fit(X[:200], y[:200]) for name, model in models.items()}
+    >>> result = score_interval(models, X[200:], y[200:], baseline="ridge", random_state=0)
+    >>> result.summary()[["estimate", "lower", "upper"]].round(2)
+                                    estimate  lower  upper
+    statistic  model         score
+    difference least squares r2         0.13   0.06   0.18
+    """
+    options = IntervalOptions(method, confidence_level, alternative).check(
+        BootstrapInference.methods
+    )
+    how = RunOptions(on_error, n_jobs, verbose, engine="auto")
+    most, models = most_resamples(n_resamples, max_resamples), _named_models(estimator)
+    if scoring is None and len(set(map(is_classifier, models.values()))) > 1:
+        raise ValueError("Classifiers and regressors have no default score in common. Set scoring.")
+    request = check_scoring(scoring, next(iter(models.values())))
+    sample, units = build_units(Sample.of({"X": X, "y": y}).copy(), groups, strata)
+    draws = choose_bootstrap(scheme, units, most, draw_seed(random_state))
+    task = ScoreTask(
+        pd.Index(list(models), name="model", tupleize_cols=False),
+        [Recording.of(model, sample.X) for model in models.values()],
+        request,
+        sample,
+        units,
+        check_weights(sample_weight, len(sample)),
+        _place_of(baseline, list(models)),
+    )
+    with catching() as said:
+        task.forget_models()
+    _check_defined(task, " ".join(text for _, text in said))
+    run = BootstrapRun(task, draws, how, task.sample)
+    runner = Runner(task, how, Account(said))
+    return BootstrapResult(run.complete(n_resamples, most, options, runner)[task.name])
+
+
+def _named_models(estimator: Model | Mapping[Hashable, Model]) -> dict[Hashable, Model]:
+    models = dict(estimator if isinstance(estimator, Mapping) else {_name(estimator): estimator})
+    if not models or not all(
+        hasattr(model, "__sklearn_tags__") and not isinstance(model, type)
+        for model in models.values()
+    ):
+        raise TypeError(
+            "estimator must be a fitted scikit-learn model, or a dict from names to such models; "
+            f"not {estimator!r:.60}. For arrays of predictions, use "
+            "sklearn_resample.bootstrap(metric, y, predictions)."
+        )
+    return models
+
+
+def _name(model: Model) -> str:
+    if isinstance(model, Pipeline) and children(model):
+        return _name(list(children(model).values())[-1])
+    return _name(model.estimator) if isinstance(model, FrozenEstimator) else type(model).__name__
+
+
+def _place_of(baseline: Hashable | None, names: list[Hashable]) -> int | None:
+    if baseline is None:
+        return None
+    if baseline not in names or len(names) < 2:
+        raise ValueError(
+            f"baseline={baseline!r} must be the name of one of two or more models, but the models "
+            f"are {names}. Pass a dict from names to fitted models."
+        )
+    return names.index(baseline)
+
+
+def _check_defined(task: ScoreTask, reasons: str) -> None:
+    for (number, _), scores in task.full_scores.items():
+        for name, score in scores.items():
+            if not np.isfinite(score):
+                raise ValueError(
+                    f"The {name} of {task.models[number]!r} is {score} on the whole test set, so "
+                    f"it has no error bar. Leave it out of scoring. {reasons}".rstrip()
+                )

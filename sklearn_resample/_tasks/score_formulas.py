@@ -1,0 +1,227 @@
+"""The common scores, as functions of how much each row counts. They serve a block at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import is_classifier
+from sklearn.metrics import get_scorer
+
+from .._sample import to_floats
+from .._typing import Array, Data, Model
+from .calibration import CalibrationScorer
+from .scorers import Scorer
+
+Formula: TypeAlias = Callable[[Array], Array]
+"""From a matrix with a row of weights for each resample, to their scores; NaN where in doubt."""
+
+Builder: TypeAlias = Callable[[Model, Data, Data], Formula]
+"""Prepares a formula. It takes what a scorer takes."""
+
+
+def find_builder(scorer: Scorer) -> Builder | None:
+    """The caller must check the formula against the scorer, since only its name is compared."""
+    if isinstance(scorer, CalibrationScorer):
+        return partial(_calibration, scorer)
+    return _BUILDERS.get(_standard_name(scorer))
+
+
+def is_mean_over_rows(scorer: Scorer) -> bool:
+    """Whether the score keeps its meaning where a class is absent."""
+    return _standard_name(scorer) in _MEANS
+
+
+def _standard_name(scorer: Scorer) -> str:
+    return _names_by_repr().get(repr(scorer), "")
+
+
+@cache
+def _names_by_repr() -> dict[str, str]:
+    return {repr(get_scorer(name)): name for name in _BUILDERS}
+
+
+def _mean(terms: Array, finish: Callable[[Array], Array] = np.positive) -> Formula:
+    """The weighted mean of each column of terms is finished, and the columns are then averaged."""
+    columns = np.column_stack([terms, np.ones(len(terms))])
+
+    def formula(mass: Array) -> Array:
+        sums = mass @ columns
+        return finish(sums[:, :-1] / sums[:, -1:]).mean(axis=1)
+
+    return formula
+
+
+def _error(
+    loss: Callable[[Array, Array], Array], root: bool, model: Model, X: Data, y: Data
+) -> Formula:
+    terms = loss(to_floats(y), to_floats(model.predict(X)))
+    return _mean(terms, (lambda mean: -np.sqrt(mean)) if root else np.negative)
+
+
+def _explained(about_mean: bool, model: Model, X: Data, y: Data) -> Formula:
+    Y = to_floats(y)
+    errors, Y = Y - to_floats(model.predict(X)), Y - Y.mean(axis=0)
+    errors = errors - about_mean * errors.mean(axis=0)
+
+    def finish(means: Array) -> Array:
+        error, error_squared, mean, squared = np.hsplit(means, 4)
+        variance = np.where(squared - mean**2 > 1e-6 * squared, squared - mean**2, np.nan)
+        return 1 - (error_squared - about_mean * error**2) / variance
+
+    return _mean(np.hstack([errors, errors**2, Y, Y**2]), finish)
+
+
+def _accuracy(model: Model, X: Data, y: Data) -> Formula:
+    truth, said = (np.asarray(labels).reshape(len(y), -1) for labels in (y, model.predict(X)))
+    return _mean((truth == said).all(axis=1))
+
+
+def _indicator(model: Model, y: Data) -> Array:
+    return np.ravel(y)[:, None] == model.classes_
+
+
+def _log_loss(model: Model, X: Data, y: Data) -> Formula:
+    probabilities = np.asarray(model.predict_proba(X))
+    least = np.finfo(probabilities.dtype).eps
+    return _mean(np.log(probabilities[_indicator(model, y)].astype(float).clip(least, 1 - least)))
+
+
+def _brier(model: Model, X: Data, y: Data) -> Formula:
+    squares = (to_floats(model.predict_proba(X)) - _indicator(model, y)) ** 2
+    return _mean(squares[:, 1] if squares.shape[1] == 2 else squares.sum(axis=1), np.negative)
+
+
+def _calibration(scorer: CalibrationScorer, model: Model, X: Data, y: Data) -> Formula:
+    return partial(scorer.fit, *scorer.columns(model, X, y), is_classifier(model))
+
+
+def _running_totals(mass: Array, rows: Array) -> Array:
+    """Column k holds the weight of the first k of these rows."""
+    totals = np.zeros((len(mass), len(rows) + 1), dtype=mass.dtype)
+    np.cumsum(mass.take(rows, axis=1), axis=1, out=totals[:, 1:])
+    return totals
+
+
+class _Ranking:
+    """The rows of one class and those of the rest, each sorted once from the highest score down."""
+
+    def __init__(self, positive: Array, scores: Array) -> None:
+        order = np.argsort(-scores)
+        self.cases, self.controls = order[positive[order]], order[~positive[order]]
+        cases, controls = -scores[self.cases], -scores[self.controls]
+        self.controls_above = np.searchsorted(controls, cases, "left")
+        self.controls_level = np.searchsorted(controls, cases, "right")
+        self.cases_level = np.searchsorted(cases, cases, "right")
+        self.tied = not np.array_equal(self.controls_above, self.controls_level)
+
+    def auc(self, mass: Array) -> Array:
+        cases, controls = mass.take(self.cases, axis=1), _running_totals(mass, self.controls)
+        lost = np.einsum("ij,ij->i", cases, controls.take(self.controls_above, axis=1))
+        if self.tied:
+            level = np.einsum("ij,ij->i", cases, controls.take(self.controls_level, axis=1))
+            lost = (lost + level) / 2
+        return 1 - lost / (cases.sum(axis=1) * controls[:, -1])
+
+    def average_precision(self, mass: Array) -> Array:
+        cases = mass.take(self.cases, axis=1)
+        right = cases.cumsum(axis=1).take(self.cases_level - 1, axis=1)
+        called = right + _running_totals(mass, self.controls).take(self.controls_level, axis=1)
+        return (cases * right / np.where(called > 0, called, 1)).sum(axis=1) / right[:, -1]
+
+
+def _ranked(measure: str, model: Model, X: Data, y: Data) -> Formula:
+    if hasattr(model, "decision_function"):
+        scores = to_floats(model.decision_function(X))[:, -1]
+    else:
+        scores = to_floats(model.predict_proba(X))[:, -1]
+    return getattr(_Ranking(np.ravel(y) == model.classes_[1], scores), measure)
+
+
+def _one_against_rest(weighted: bool, model: Model, X: Data, y: Data) -> Formula:
+    members = _indicator(model, y)
+    rankings = list(map(_Ranking, members.T, to_floats(model.predict_proba(X)).T))
+
+    def formula(mass: Array) -> Array:
+        areas = np.column_stack([ranking.auc(mass) for ranking in rankings])
+        return np.average(areas, axis=1, weights=mass @ members if weighted else None)
+
+    return formula
+
+
+def _confusion(measure: Callable[..., Array], model: Model, X: Data, y: Data) -> Formula:
+    """``measure`` gets, for each class, the weight that is right, that is true and that is said."""
+    n = len(y)
+    codes, labels = pd.factorize(np.concatenate([np.ravel(y), np.ravel(model.predict(X))]))
+    truth, said, size = codes[:n], codes[n:], len(labels)
+    places = np.concatenate([truth, size + truth, 2 * size + said]), np.tile(np.arange(n), 3)
+    tally = sparse.csr_array((np.append(truth == said, np.ones(2 * n)), places), (3 * size, n))
+    return lambda mass: measure(*np.hsplit((tally @ mass.T).T, 3), labels)
+
+
+def _share(part: Array, whole: Array) -> Array:
+    """As in scikit-learn, a share of nothing is 0."""
+    return part / np.where(whole > 0, whole, 1)
+
+
+_RATES: dict[str, Callable[[Array, Array, Array], Array]] = {
+    "precision": lambda right, true, said: _share(right, said),
+    "recall": lambda right, true, said: _share(right, true),
+    "f1": lambda right, true, said: _share(2 * right, true + said),
+    "jaccard": lambda right, true, said: _share(right, true + said - right),
+}
+
+
+def _rate(name: str, average: str, right: Array, true: Array, said: Array, labels: Array) -> Array:
+    if average == "_micro":
+        return _RATES[name](right.sum(axis=1), true.sum(axis=1), said.sum(axis=1))
+    weights = {"": true * 0 + (labels == 1), "_macro": true + said > 0, "_weighted": true}[average]
+    return (_RATES[name](right, true, said) * weights).sum(axis=1) / weights.sum(axis=1)
+
+
+def _balanced_accuracy(right: Array, true: Array, said: Array, labels: Array) -> Array:
+    return _share(right, true).sum(axis=1) / (true > 0).sum(axis=1)
+
+
+def _matthews(right: Array, true: Array, said: Array, labels: Array) -> Array:
+    right, true, said = (part / true.sum(axis=1, keepdims=True) for part in (right, true, said))
+    spreads = (1 - (true**2).sum(axis=1)) * (1 - (said**2).sum(axis=1))
+    varied = ((true > 0).sum(axis=1) > 1) & ((said > 0).sum(axis=1) > 1)
+    return np.where(varied, (right - true * said).sum(axis=1) / np.sqrt(spreads), 0)
+
+
+_LOSSES: dict[str, Callable[[Array, Array], Array]] = {
+    "squared": lambda y, fit: (y - fit) ** 2,
+    "squared_log": lambda y, fit: (np.log1p(y) - np.log1p(fit)) ** 2,
+    "absolute": lambda y, fit: np.abs(y - fit),
+    "absolute_percentage": lambda y, fit: np.abs(y - fit) / np.abs(y).clip(np.finfo(float).eps),
+}
+_MEANS: dict[str, Builder] = {
+    "accuracy": _accuracy,
+    "neg_log_loss": _log_loss,
+    "neg_brier_score": _brier,
+    **{f"neg_mean_{name}_error": partial(_error, loss, False) for name, loss in _LOSSES.items()},
+    **{f"{name}_micro": partial(_confusion, partial(_rate, name, "_micro")) for name in _RATES},
+}
+_BUILDERS: dict[str, Builder] = {
+    **_MEANS,
+    "neg_root_mean_squared_error": partial(_error, _LOSSES["squared"], True),
+    "neg_root_mean_squared_log_error": partial(_error, _LOSSES["squared_log"], True),
+    "r2": partial(_explained, False),
+    "explained_variance": partial(_explained, True),
+    "roc_auc": partial(_ranked, "auc"),
+    "average_precision": partial(_ranked, "average_precision"),
+    "roc_auc_ovr": partial(_one_against_rest, False),
+    "roc_auc_ovr_weighted": partial(_one_against_rest, True),
+    "balanced_accuracy": partial(_confusion, _balanced_accuracy),
+    "matthews_corrcoef": partial(_confusion, _matthews),
+    **{
+        name + average: partial(_confusion, partial(_rate, name, average))
+        for name in _RATES
+        for average in ("", "_macro", "_weighted")
+    },
+}

@@ -1,0 +1,278 @@
+"""The task of ``score_interval``: score the recorded predictions of a resample's rows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from .._alignment import labels
+from .._kernels.base import NoKernel
+from .._lazy import lazy
+from .._messages import catching
+from .._run.task import Outcome, Task
+from .._sample import Sample, identical_rows
+from .._schemes.arrangement import Arrangement, arrange
+from .._schemes.base import Block, Counts
+from .._schemes.resample import Resample
+from .._schemes.units import Units
+from .._statistics.estimate import Estimate
+from .._storage.state import stored
+from .._typing import Array
+from .recording import Recording
+from .score_formulas import Formula, find_builder, is_mean_over_rows
+from .scorers import Scorer, call_scorer, find_scorer, only_predicts
+
+Cell = tuple[int, str]
+"""A model's number and a scorer's label."""
+
+# These scores take both signs, and 0 is what a useless model, or a well calibrated one, gets.
+_NULLS = {
+    **dict.fromkeys(
+        ("r2", "explained_variance", "matthews_corrcoef", "calibration_intercept"), 0.0
+    ),
+    "calibration_slope": 1.0,
+}
+_CACHE_FLOATS = 2**16
+
+
+@stored("score task")
+@dataclass(eq=False)
+class ScoreTask(Task):
+    models: pd.Index
+    recordings: list[Recording]
+    request: dict[str, str | Scorer]
+    sample: Sample
+    units: Units
+    weights: Array | None
+    baseline: int | None
+    direct: set[Cell] = field(default_factory=set)
+    """The scorers that need the model itself, and not a replay of it."""
+
+    @property
+    def name(self) -> str:
+        return "score" if self.baseline is None else "difference"
+
+    @lazy
+    def scorers(self) -> dict[str, Scorer]:
+        return {label: find_scorer(item) for label, item in self.request.items()}
+
+    @lazy
+    def full_scores(self) -> dict[Cell, dict[str, float]]:
+        """The scores of the whole test set. Finding them records the predictions."""
+        start, rows = perf_counter(), np.arange(len(self.sample))
+        cells = [(number, label) for number in range(len(self.models)) for label in self.scorers]
+        scores = {cell: self._first_score(cell, rows) for cell in cells}
+        self.seconds = perf_counter() - start
+        return scores
+
+    @lazy
+    def estimates(self) -> dict[str, Estimate]:
+        names = [name for label in self.scorers for name in self.full_scores[0, label]]
+        if len(set(names)) < len(names):
+            raise ValueError(f"Two scores have the same label, among {names}. Rename one.")
+        values = self._table(np.array([v for s in self.full_scores.values() for v in s.values()]))
+        models, null = self.models, np.zeros(values.shape)
+        if self.baseline is None:
+            items = (self.request.get(name) for name in names)
+            null += [
+                _NULLS.get(item, np.nan) if isinstance(item, str) else np.nan for item in items
+            ]
+        else:
+            models = models.delete(self.baseline)
+        axes = models, pd.Index(names, name="score", tupleize_cols=False)
+        return {self.name: Estimate(self.name, values, axes, null=null)}
+
+    def forget_models(self) -> None:
+        """Keep only the predictions, if they are all that the scorers can ask for."""
+        if self.full_scores and all(map(only_predicts, self.scorers.values())):
+            self.sample = replace(
+                self.sample, arrays=(np.empty((len(self.sample), 0)), self.sample.y)
+            )
+            self.recordings = [replace(each, model=None, X=None) for each in self.recordings]
+
+    def __call__(self, resample: Resample) -> Outcome:
+        n, scores = len(self.sample), []
+        drawn = self._mass(resample.counts(n)[None], resample.weights)
+        given_back = self._given_back(drawn)[1]
+        completed = self._with_rows(resample, given_back)
+        masses = {True: drawn, False: self._completed(drawn)}
+        for cell, full in self.full_scores.items():
+            as_drawn, found = self._as_drawn[cell[1]], np.nan
+            if cell in self.formulas:
+                with np.errstate(all="ignore"):
+                    found = self.formulas[cell](masses[as_drawn])[0]
+            if np.isfinite(found):
+                scores.append(found)
+            else:
+                called = self._score_resample(cell, resample if as_drawn else completed)
+                scores += [called[name] for name in full]
+        estimate = self.estimates[self.name].value
+        values, defect = labels.not_finite(self.name, self._table(np.array(scores)), estimate)
+        return Outcome({self.name: values}, defect)
+
+    def kernel(self, forced: bool) -> _ScoreKernel:
+        for cell in self.full_scores:
+            if cell not in self.formulas:
+                raise NoKernel(f"the score {cell[1]!r} needs a call for each resample")
+        return _ScoreKernel(self)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Formulas are closures, which each worker makes for itself."""
+        return {name: value for name, value in vars(self).items() if name != "formulas"}
+
+    @lazy
+    def formulas(self) -> dict[Cell, Formula]:
+        """Those that agree with their scorer, on the test set and on a trial resample."""
+        n, y, formulas = len(self.sample), self.sample.y, {}
+        counts, rows = np.random.default_rng(0).integers(1, 4, n), np.arange(n)
+        mass = self._mass(np.array([np.ones_like(counts), counts]), None)
+        for (number, label), full in self.full_scores.items():
+            if (build := find_builder(self.scorers[label])) is None:
+                continue
+            # A formula is written for the usual shapes of y and the predictions. Others fail here.
+            with suppress(ValueError, TypeError, IndexError, AttributeError), catching():
+                replay = self.recordings[number].replay(rows, rows)
+                formula = build(replay, rows, y)
+                trial = call_scorer(label, self.scorers[label], replay, rows, y, mass[1])
+                single = any(_is_single(r) for r in (y, *replay.responses.values()))
+                if np.allclose(
+                    formula(mass), [full[label], trial[label]], 1e-5 if single else 1e-9, 1e-12
+                ):
+                    formulas[number, label] = formula
+        return formulas
+
+    def of_block(self, counts: Array, factors: Array | None) -> Array:
+        drawn = self._mass(counts, factors)
+        masses = {True: drawn, False: self._completed(drawn)}
+        scores = [formula(masses[self._as_drawn[c[1]]]) for c, formula in self.formulas.items()]
+        return self._table(np.column_stack(scores))
+
+    def _table(self, scores: Array) -> Array:
+        """From scores in the order of the cells, along the last axis, to models by scores."""
+        table = scores.reshape(*scores.shape[:-1], len(self.models), -1)
+        if self.baseline is None:
+            return table
+        return np.delete(table - table[..., [self.baseline], :], self.baseline, axis=-2)
+
+    def _first_score(self, cell: Cell, rows: Array) -> dict[str, float]:
+        if not only_predicts(self.scorers[cell[1]]) and cell not in self.direct:
+            # A scorer may look inside the model, or change X in place, which a replay would miss.
+            with suppress(Exception):
+                data = self.sample.copy()
+                before = joblib.hash(data.X)
+                scores = self._score(cell, data, rows, self.weights)
+                if joblib.hash(data.X) == before:
+                    return scores
+            self.direct.add(cell)
+        return self._score(cell, self.sample.copy(), rows, self.weights)
+
+    def _score_resample(self, cell: Cell, resample: Resample) -> dict[str, float]:
+        resample = self._arrangement.ordered(resample)
+        rows, weights = resample.observations, self.weights
+        if resample.weights is not None:
+            weights = resample.weights * (1 if weights is None else weights)
+        data = self._arrangement.take(self.sample, resample)
+        return self._score(cell, data, rows, weights)
+
+    def _score(
+        self, cell: Cell, data: Sample, rows: Array, weights: Array | None
+    ) -> dict[str, float]:
+        recording, label = self.recordings[cell[0]], cell[1]
+        model = recording.model if cell in self.direct else recording.replay(rows, data.X)
+        weights = None if weights is None else weights[rows]
+        return call_scorer(label, self.scorers[label], model, data.X, data.y, weights)
+
+    @lazy
+    def _arrangement(self) -> Arrangement:
+        own = [cell for cell in self.full_scores if not only_predicts(self.scorers[cell[1]])]
+
+        def evaluate(data: Sample, rows: Array) -> list:
+            scores = (self._score(cell, data, rows, self.weights) for cell in own)
+            return [(np.array([*found.values()]), None) for found in scores]
+
+        return arrange(self.sample, self.units, evaluate) if own else Arrangement()
+
+    def _mass(self, counts: Array, factors: Array | None) -> Array:
+        mass = counts if factors is None else counts * factors
+        return mass if self.weights is None else mass * self.weights
+
+    @lazy
+    def _as_drawn(self) -> dict[str, bool]:
+        return {label: is_mean_over_rows(scorer) for label, scorer in self.scorers.items()}
+
+    @lazy
+    def classes(self) -> list[Array]:
+        """The rows of each class; for several labels, those with and without each."""
+        if all(recording.kind != "classifier" for recording in self.recordings):
+            return []
+        counted = np.flatnonzero(self._mass(self.units.counts, None))
+        y = self.sample.y
+        columns = np.asarray(y.toarray() if hasattr(y, "toarray") else y)[counted]
+        codes = (identical_rows([column]) for column in columns.reshape(len(counted), -1).T)
+        return [counted[of_row == code] for of_row in codes for code in range(of_row.max() + 1)]
+
+    def _given_back(self, mass: Array) -> tuple[Array, Array]:
+        """Each resample that has lost a class, and one row of that class for it.
+
+        An AUC or a recall means nothing without the class. Drawing within classes would also keep
+        them all, but it fixes their shares, on whose chance variation most scores depend.
+        """
+        resamples, rows = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
+        for members in self.classes:
+            lost = np.flatnonzero(~mass[:, members[:: 1 + len(members) // 32]].any(axis=1))
+            if len(lost) and len(lost := lost[~mass[np.ix_(lost, members)].any(axis=1)]):
+                # The rows that were drawn decide which one it is, so every engine picks the same.
+                checksum = (mass[lost] > 0) @ np.arange(mass.shape[1])
+                resamples.append(lost)
+                rows.append(members[checksum % len(members)])
+        return np.concatenate(resamples), np.concatenate(rows)
+
+    def _completed(self, mass: Array) -> Array:
+        resamples, rows = self._given_back(mass)
+        if not len(rows):
+            return mass
+        completed = mass.copy()
+        completed[resamples, rows] = 1 if self.weights is None else self.weights[rows]
+        return completed
+
+    def _with_rows(self, resample: Resample, rows: Array) -> Resample:
+        rows, kept, factors = np.unique(rows), ~np.isin(resample.rows, rows), resample.weights
+        if factors is not None:
+            factors = factors.copy()
+            factors[rows] = 1
+        return replace(
+            resample,
+            rows=np.append(resample.rows[kept], rows),
+            repeats=np.append(resample.repeats[kept], np.ones_like(rows)),
+            weights=factors,
+        )
+
+
+class _ScoreKernel:
+    usable, mostly_products, n_columns = True, False, 1
+
+    def __init__(self, task: ScoreTask) -> None:
+        self.task, self.n_rows = task, len(task.sample)
+
+    def footprint(self, one_row_each: bool) -> int:
+        return self.n_rows
+
+    def __call__(self, block: Block) -> tuple[dict[Hashable, Array], Array, dict[str, Array]]:
+        step, parts = max(1, _CACHE_FLOATS // self.n_rows), []
+        counts = block if isinstance(block, Counts) else block.written_out()
+        with np.errstate(all="ignore"):
+            for rows in (slice(start, start + step) for start in range(0, len(block), step)):
+                factors = None if counts.weights is None else counts.weights[rows]
+                parts.append(self.task.of_block(counts.matrix[rows], factors))
+        values = np.concatenate(parts)
+        return {self.task.name: values}, ~np.isfinite(values).all(axis=(1, 2)), {}
+
+
+def _is_single(values: object) -> bool:
+    return getattr(values, "dtype", None) == np.float32
