@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from functools import partial, update_wrapper
+from inspect import isroutine
 from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
@@ -24,6 +28,14 @@ _ROUTED = (
     "transform",
     "inverse_transform",
     "score",
+)
+_CHANGES = re.compile(
+    r"(\w+_)?(re)?fit(_|$)|(set|reset|update|load|add|remove|learn|(re)?train)(_|$)"
+    r"|(sparsify|densify|gridsearch)$"
+)
+_WOULD_CHANGE = (
+    "That method would change the model, and the error bars would no longer belong to it. Fit the "
+    "wrapper again, or call the method on copy.deepcopy(wrapper.estimator_)."
 )
 
 
@@ -115,7 +127,7 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         return "estimator_" in vars(self)
 
     def __getattr__(self, name: str) -> Any:
-        """Fitted attributes such as ``classes_`` and ``coef_`` are those of the model."""
+        """Fitted attributes such as ``coef_``, and other public methods, are those of the model."""
         if isinstance(getattr(type(self), name, None), property):
             return object.__getattribute__(self, name)  # fails again, with the property's message
         if name.endswith("_") and not name.startswith("_"):
@@ -124,7 +136,41 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
             for holder in (model, tree.locate(model, tree.final_path(model))):
                 if hasattr(holder, name):
                     return getattr(holder, name)
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        message = f"{type(self).__name__!r} object has no attribute {name!r}"
+        if method := self._model_method(name):
+            if not _CHANGES.match(name):
+                return update_wrapper(partial(self._call_unchanged, name), method)
+            message += f". {_WOULD_CHANGE}"
+        raise AttributeError(message)
+
+    def __dir__(self) -> list[str]:
+        names = [n for n in dir(self._model) if not _CHANGES.match(n) and self._model_method(n)]
+        return [*super().__dir__(), *names]
+
+    @property
+    def _model(self) -> Model:
+        return tree.unwrap(vars(self).get("estimator_", vars(self).get("estimator")))
+
+    def _model_method(self, name: str) -> Callable[..., Any] | None:
+        if name.startswith("_") or name.endswith("_") or hasattr(type(self), name):
+            return None
+        model = self._model
+        # A search that is not yet fitted has no best estimator to stand for it.
+        model = model.estimator if tree.is_search(model) else model
+        if not hasattr(type(model), name) or isinstance(getattr(type(model), name), property):
+            return None
+        return method if isroutine(method := getattr(model, name, None)) else None
+
+    def _call_unchanged(self, name: str, /, *args: Any, **params: Any) -> Any:
+        """Call a method on a shallow copy, since its name does not prove that it only reads."""
+        check_is_fitted(self)
+        model = copy(self._model)
+        before = dict(vars(model))
+        output = getattr(model, name)(*args, **params)
+        changed = any(vars(model).get(key) is not value for key, value in before.items())
+        if output is model or (output is None and changed):
+            raise TypeError(f"{name} cannot be called through the wrapper. {_WOULD_CHANGE}")
+        return output
 
     def _call(self, method: str, *args: Any, **params: Any) -> Any:
         check_is_fitted(self)

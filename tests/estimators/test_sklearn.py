@@ -164,7 +164,7 @@ def test_fitted_model_is_refitted_and_frozen_one_is_refused(wrap, linear):
     assert np.array_equal(fitted.coef_, before) and fitted.random_state is None
     frozen = FrozenEstimator(fitted)
     for model in (frozen, make_pipeline(StandardScaler(), frozen)):
-        with pytest.raises(ValueError, match="FrozenEstimator cannot be refitted"):
+        with pytest.raises(ValueError, match=r"FrozenEstimator cannot be refitted.*score_interval"):
             wrap(model).fit(X, y)
 
 
@@ -232,3 +232,41 @@ def test_weights_that_models_request_by_themselves(linear, rng, strata):
     with sklearn.config_context(enable_metadata_routing=True):
         found = model.fit(*linear, strata=strata, sample_weight=weights).summary()
     close(found.astype(float), wanted.astype(float))
+
+
+class Survival(Ridge):
+    def predict_survival_function(self, X, times=(1,)):
+        """The chance of outliving each time."""
+        return np.exp(-np.outer(np.exp(self.predict(X)), times))
+
+    def partial_fit(self, X, y):
+        return self.fit(X, y)
+
+    def shrink(self):
+        self.coef_ = self.coef_ / 2
+
+
+@pytest.mark.parametrize("searched", [False, True])
+def test_other_public_methods_are_passed_on(wrap, linear, searched):
+    model = wrap(GridSearchCV(Survival(), {"alpha": [1]}, cv=2) if searched else Survival())
+    with pytest.raises(NotFittedError):
+        model.predict_survival_function(linear[0])
+    found = model.fit(*linear).predict_survival_function(linear[0], times=[1, 2])
+    close(found, Survival().fit(*linear).predict_survival_function(linear[0], [1, 2]))
+    assert "predict_survival_function" in dir(model)
+    assert "outliving" in model.predict_survival_function.__doc__
+
+
+def test_methods_that_would_change_the_model_are_not_passed_on(wrap, linear):
+    model = wrap(Survival()).fit(*linear)
+    assert not any(hasattr(model, name) for name in ("partial_fit", "alpha", "set_predict"))
+    with pytest.raises(AttributeError, match="would change the model"):
+        model.partial_fit(*linear)
+    with pytest.raises(TypeError, match="would change the model"):
+        model.shrink()
+    close(model.coef_, Ridge().fit(*linear).coef_)
+
+
+def test_methods_of_a_last_step_are_not_given_untransformed_rows(wrap):
+    model = wrap(make_pipeline(StandardScaler(), Survival()))
+    assert not hasattr(model, "predict_survival_function")
