@@ -13,6 +13,8 @@ from scipy import sparse
 from ._storage.state import stored
 from ._typing import Array, Data
 
+_MOST_VIEWS = 8
+
 
 @stored("sample")
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Sample:
     def of(cls, arrays: Mapping[str, Any], params: Mapping[str, Any] | None = None) -> Sample:
         """Check the named arrays, of which all but the first may be None."""
         (first, leading), *others = arrays.items()
+        if first == "X":
+            _check_not_views(leading, arrays.get("y"))
         ready = [indexable(first, leading)]
         n_rows = count_rows(ready[0])
         for name, array in others:
@@ -95,6 +99,22 @@ class Sample:
 
     def row_codes(self) -> Array:
         return identical_rows([*self.arrays, *self.row_params.values()])
+
+
+def _check_not_views(X: Data, y: Data) -> None:
+    """A model may take a list of tables that share their rows, or one table an observation."""
+    if not isinstance(X, list | tuple) or not all(len(getattr(v, "shape", ())) == 2 for v in X):
+        return
+    heights, widths = ({view.shape[axis] for view in X} for axis in (0, 1))
+    if len(heights) != 1 or (hasattr(y, "__len__") and count_rows(y) == len(X)):
+        return
+    if y is not None or len(widths) > 1 or len(X) <= _MOST_VIEWS:
+        raise ValueError(
+            f"X is a list of {len(X)} tables that seem to be views of the same {min(heights)} "
+            "rows, but only one table can be resampled here. Pass the views as separate arrays to "
+            "a function, as in bootstrap(lambda *v: model.fit(list(v)).attribute_, *views). "
+            "If each table is one observation, pass numpy.stack(X)."
+        )
 
 
 def indexable(name: str, data: Data) -> Any:

@@ -32,7 +32,7 @@ def cross_validators(model: Model) -> list[Model]:
     """The parts that split their data by a ``cv``, or that a search may set to do so."""
     grids = [grid for part in walk(model) if is_search(part) for grid in grids_of(part)]
     tuned = any(name.split("__")[-1] == "cv" for grid in grids for name in grid)
-    return [part for part in walk(model) if _has_cv(part) and (tuned or _names_splits(part))]
+    return [part for part in walk(model) if _has_cv(part) and (tuned or _may_split(part))]
 
 
 def has_unknown_default(owner: Model) -> bool:
@@ -76,6 +76,9 @@ class SplitGuard:
 
     def _fit(self, owner: Model, method: str, /, *data: Data, **params: Any) -> Any:
         fit, given = getattr(owner, method), owner.cv
+        if self.leaks and _has_default_top(owner):
+            with changed(owner, final_estimator=intercept(RidgeCV(), self._fit)):
+                return self._fit(owner, method, *data, **params)
         if isinstance(given, LeakFreeSplit) or not _names_splits(owner):
             return fit(*data, **params)
         cv = named_splits(given, self.sample, self.units) or given
@@ -89,10 +92,7 @@ class SplitGuard:
         )
         if given is None and isinstance(owner, RidgeCV | RidgeClassifierCV):
             return fit_ridge(owner, split, *data, **params)
-        top = (
-            {"final_estimator": intercept(RidgeCV(), self._fit)} if _has_default_top(owner) else {}
-        )
-        with changed(owner, cv=split, **top):
+        with changed(owner, cv=split):
             return fit(*data, **params)
 
 
@@ -100,6 +100,10 @@ def _has_cv(part: Any) -> bool:
     if not is_estimator(part) or isinstance(part, FrozenEstimator) or "cv" not in vars(part):
         return False
     return ENCODER_TAKES_SPLITTER if isinstance(part, TargetEncoder) else not is_sampler(part)
+
+
+def _may_split(owner: Model) -> bool:
+    return _names_splits(owner) or _has_default_top(owner)
 
 
 def _names_splits(owner: Model) -> bool:

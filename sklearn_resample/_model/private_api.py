@@ -13,3 +13,9 @@ def select_columns(X: Data, columns: Any) -> Any:
     if isinstance(columns, UserList):  # the remainder in scikit-learn 1.6, which warns when read
         columns = columns.data
     return _safe_indexing(X, columns, axis=1)
+
+
+def renumber_leaves(model: Any, new_of_old: Any) -> None:
+    """``BisectingKMeans`` predicts from a tree whose leaves hold the clusters' numbers."""
+    for leaf in model._bisecting_tree.iter_leaves():
+        leaf.label = int(new_of_old[leaf.label])

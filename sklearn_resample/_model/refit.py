@@ -24,8 +24,9 @@ from .._typing import Model
 from .hooks import release
 from .inner_splits import SplitGuard, cross_validators, has_unknown_default
 from .row_parameters import RowParameter, as_long_as
+from .template import holds_objects, whole_clone
 from .tree import from_sklearn, holds_function, is_search, walk
-from .weights import Weighting
+from .weights import WEIGHT, Weighting, route_weights
 
 HowToFit = Callable[[Model, Sample], Any]
 
@@ -57,6 +58,7 @@ class Refitter:
         self.as_weights, self.arrangement = as_weights, Arrangement()
         everything = list(walk(template))
         self.plain = all(from_sklearn(p) and not isinstance(p, FrozenEstimator) for p in everything)
+        self._clone = whole_clone if holds_objects(template) else clone
         self.overwrites = not self.plain or any(
             name.startswith("copy") and value is False
             for part in everything
@@ -76,7 +78,7 @@ class Refitter:
 
     def new_model(self) -> Model:
         # For scikit-learn's own unfitted models a deep copy is a clone, at a third of the cost.
-        return copy.deepcopy(self.template) if self.plain else clone(self.template)
+        return copy.deepcopy(self.template) if self.plain else self._clone(self.template)
 
     def data(self, resample: Resample) -> Sample:
         """A copy of an ordered resample's data, with every observation written out."""
@@ -157,7 +159,11 @@ class Refit:
         with ExitStack() as stack:
             if refitter.validated and self.resample.number >= 0:
                 stack.enter_context(sklearn.config_context(skip_parameter_validation=True))
-            hooked = self.resample.weights is not None and refitter.weighting.prepare(self.model)
+            if self.resample.weights is not None:
+                hooked = refitter.weighting.prepare(self.model)
+            else:
+                weighted = any(name.endswith(WEIGHT) for name in refitter.sample.row_params)
+                hooked = weighted and route_weights(self.model)
             if refitter.splits:
                 design = refitter.sample, refitter.units, refitter.seed, self.resample.serial
                 guard = SplitGuard(self.rows, self.given.y, *design)

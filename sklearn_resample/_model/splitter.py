@@ -114,9 +114,9 @@ class LeakFreeSplit(Temporary):
         cv = copy.copy(cv) if isinstance(cv, folds | selection.TimeSeriesSplit) else cv
         if isinstance(cv, folds) and cv.n_splits > n_units > 1:
             cv.n_splits = n_units
-        elif isinstance(cv, selection.TimeSeriesSplit):
-            if cv.test_size and cv.n_splits * cv.test_size + cv.gap >= n_distinct:
-                cv.test_size = max(1, cv.test_size * n_distinct // n_rows)
+        timed = isinstance(cv, selection.TimeSeriesSplit) and cv.test_size
+        if timed and cv.n_splits * cv.test_size + cv.gap >= n_distinct:
+            cv.test_size = max(1, cv.test_size * n_distinct // n_rows)
         return cv
 
     def _follow(self, rows: Array, split: tuple[Array, Array]) -> tuple[Array, Array]:

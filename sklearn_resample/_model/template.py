@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from typing import Any
 
 import sklearn
@@ -11,13 +12,13 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from .._typing import Data, Model
-from .tree import children, is_estimator, is_search, walk
+from .tree import children, from_sklearn, is_estimator, is_search, members, walk
 
 
 def make_template(estimator: Model, X: Data, seed: int) -> Model:
     """Every fit gets the same seed, so that replicates differ by their data alone."""
     _check_refittable(estimator, X)
-    template = clone(estimator)
+    template = whole_clone(estimator)
     for offset, part in enumerate(walk(template)):
         state = getattr(part, "__dict__", {})
         # A splitter that does not shuffle refuses a seed.
@@ -27,6 +28,39 @@ def make_template(estimator: Model, X: Data, seed: int) -> Model:
         if takes_seed and state.get("random_state", 0) is None:
             part.random_state = seed + offset
     return template
+
+
+def whole_clone(model: Model) -> Model:
+    """A clone whose parameters are whole.
+
+    ``clone`` rebuilds every object that has ``get_params``, which can empty one that is no
+    estimator, such as pyGAM's list of terms.
+    """
+    pairs = [(model, copy := clone(model))]
+    for given, made in pairs:
+        if made is not given:  # a frozen model is its own clone
+            vars(made).update(deepcopy(_objects(given)))
+            pairs += zip(members(given), members(made))
+    return copy
+
+
+def holds_objects(model: Model) -> bool:
+    return any(_objects(part) for part in walk(model) if is_estimator(part))
+
+
+def _objects(model: Model) -> dict[str, Any]:
+    """The parameters that another library has given a ``get_params``, but no ``fit``."""
+
+    def is_object(value: Any) -> bool:
+        if isinstance(value, list | tuple):
+            return any(map(is_object, value))
+        return hasattr(type(value), "get_params") and not (
+            is_estimator(value) or from_sklearn(value)
+        )
+
+    if from_sklearn(model):
+        return {}
+    return {name: v for name, v in model.get_params(deep=False).items() if is_object(v)}
 
 
 def _check_refittable(estimator: Model, X: Data) -> None:
@@ -40,8 +74,10 @@ def _check_refittable(estimator: Model, X: Data) -> None:
     links = chain(estimator)
     if isinstance(links[-1], FrozenEstimator):
         raise ValueError(
-            "A FrozenEstimator cannot be refitted, so its replicates would not vary. Pass the "
-            "model itself (its .estimator); an already fitted one is fine."
+            "A FrozenEstimator cannot be refitted, so its replicates would not vary. For an "
+            "interval around a fitted model's score on a test set, use "
+            "sklearn_resample.model_selection.score_interval(model, X_test, y_test). For error "
+            "bars on what the model has learnt, wrap its .estimator and pass the training data."
         )
     if any(is_search(part) and part.refit is False for part in links):
         raise ValueError("A search with refit=False has no best estimator to read. Set refit=True.")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -17,6 +18,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._sample import to_floats
 from .._typing import Data, Model, Path
+from .ensembles import fitted_members, member_data
 from .private_api import select_columns
 
 _OPAQUE = (str, int, float, np.generic, pd.DataFrame, pd.Series, ModuleType, FrozenEstimator)
@@ -70,7 +72,7 @@ def children(model: Model) -> dict[str, Model]:
         state = getattr(model, "__dict__", {})
         named = [(name, state.get(name + "_")) for name in ("estimator", "regressor")]
         # An ensemble keeps its unfitted template under the same name.
-        named = [] if "estimators_" in state else named
+        named = list(fitted_members(model).items()) if "estimators_" in state else named
     return {name: part for name, part in named if is_estimator(part)}
 
 
@@ -135,6 +137,8 @@ def training_data(root: Model, path: Path, X: Data, y: Data) -> tuple[Data, Data
             X = model.transform(X)
         elif isinstance(model, TransformedTargetRegressor) and y is not None:
             y = np.reshape(model.transformer_.transform(to_floats(y)), np.shape(y))
+        elif name in fitted_members(model):
+            X, y = member_data(model, name, X, y)
         model = unwrap(named[name])
     return X, y
 
@@ -201,3 +205,19 @@ def candidates(search: Model) -> list[Model]:
             model = search.estimator
             found.append(clone(model).set_params(**clone(choice, safe=False)) if choice else model)
     return found
+
+
+def own_columns(model: Model, given: Sequence[Any] | None) -> list[str] | None:
+    """The columns that a model has built from the given ones, as glum does from a formula."""
+    names = getattr(model, "__dict__", {}).get("feature_names_")
+    if names is None or hasattr(model, "transform") or np.ndim(names) != 1:
+        return None
+    names = [str(name) for name in names]
+    given = getattr(model, "feature_names_in_", given)
+    numbered = all(re.fullmatch(rf"\D*{j}", name) for j, name in enumerate(names))
+    if given is None or len(given) == 0:
+        return None if numbered else names
+    same = names == [str(name) for name in given]
+    # Columns that came without names are called "_col_0" or the like.
+    unnamed = list(given) == [f"x{j}" for j in range(len(names))]
+    return None if same or (numbered and unnamed) else names

@@ -10,6 +10,7 @@ import sklearn
 from sklearn import ensemble, multioutput, preprocessing
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.feature_extraction import DictVectorizer
+from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.frozen import FrozenEstimator
 from sklearn.impute import MissingIndicator
 from sklearn.linear_model import LinearRegression
@@ -122,17 +123,22 @@ class Weighting:
         """Make an unfitted copy pass the weights on, and say whether that took any hooks."""
         if routing_enabled():
             _request_weights(model)
-        parts = list(filter(is_estimator, walk(model)))
-        searches = [part for part in parts if is_search(part) and _in_grid(part)]
-        routers = [] if routing_enabled() else list(filter(_needs_routing, parts))
+        searches = [part for part in walk(model) if is_search(part) and _in_grid(part)]
         for search, choices in [(search, candidates(search)) for search in searches]:
             names = {name for choice in choices for _, name in _routes(choice) if name}
             intercept(search.estimator, partial(_fit_candidate, names))
             if routing_enabled():
                 replace_method(search.estimator, "get_metadata_routing", _router, choices)
-        for router in routers:
-            intercept(router, _fit_with_routing)
-        return bool(searches or routers)
+        return route_weights(model) or bool(searches)
+
+
+def route_weights(model: Model) -> bool:
+    """Let unions and the like take ``sample_weight`` without routing, and say if there are any."""
+    parts = () if routing_enabled() else filter(is_estimator, walk(model))
+    routers = list(filter(_needs_routing, parts))
+    for router in routers:
+        intercept(router, _fit_with_routing)
+    return bool(routers)
 
 
 def weight_names(template: Model) -> list[str]:
@@ -200,6 +206,8 @@ def _passes_on_to(model: Model) -> list[Model]:
     """The models, any of which may get the fit parameters of this one as they are."""
     if isinstance(model, TransformedTargetRegressor):
         return [LinearRegression() if model.regressor is None else model.regressor]
+    if type(model) in (RFE, SelectFromModel) and not getattr(model, "prefit", False):
+        return [model.estimator]
     return candidates(model) if not isinstance(model, FrozenEstimator) and is_search(model) else []
 
 
