@@ -133,6 +133,11 @@ class LeakFreeSplit(Temporary):
             raise ValueError("Cannot follow the rows that cv names. Give cv a number of folds.")
         splits = [self._follow(self.units.origin[rows], split) for split in self.cv]
         splits = [(train, test) for train, test in splits if len(train) and len(test)]
+        if not splits:
+            raise ValueError(
+                "The resample lacks all the rows on one side of each split that cv names. Name "
+                "more rows, or give cv a number of folds."
+            )
         if (
             groups is not None
             and _parts_a_group(splits, groups[rows])
