@@ -38,7 +38,7 @@ _NULLS = {
     ),
     "calibration_slope": 1.0,
 }
-_CACHE_FLOATS = 2**16
+_CACHE_FLOATS = 2**17
 
 
 @stored("score task")
