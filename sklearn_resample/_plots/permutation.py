@@ -122,7 +122,8 @@ class PermutationDisplay(Display):
             bins = int(np.clip(np.sqrt(len(shuffled)), 8, 40))
             ax.hist(pd.Series(shuffled).dropna(), bins, color="0.7", label="shuffled y")
             ax.axvline(real, color="C0", label=f"real y (p = {test.p_value[place]:.3g})")
-            ax.set(xlabel=text(name), ylabel="shuffles")
+            ax.use_sticky_edges = False  # or the line could be hidden by the frame
+            ax.set(xlabel=text(name), ylabel="shuffles", ylim=(0, None))
             ax.legend()
             return
         below = {"greater": 0, "less": _ALPHA, "two-sided": _ALPHA / 2}[test.side]

@@ -63,23 +63,36 @@ class Permutations:
         p_value = {"greater": greater, "less": less, "two-sided": both}[self.side]
         return np.where(self.n_valid > 0, p_value, np.nan)
 
-    @lazy
-    def extremes(self) -> tuple[Array, Array]:
-        """The real standardised values, and each shuffle's largest, in ascending order."""
-        mean, deviation = self.scale
-        z = (self.pooled - mean) / np.where(deviation > 0, deviation, np.nan)
-        z = np.abs(z) if self.side == "two-sided" else z if self.side == "greater" else -z
-        largest = np.fmax.reduce(z[1:], axis=1)
-        return z[0], np.sort(largest[~np.isnan(largest)])
-
     def adjusted(self, method: str) -> Array:
-        if method != "max_t":
-            return multiplicity.adjust(self.p_value, method)
-        z, largest = self.extremes
-        if np.count_nonzero(~np.isnan(z)) < 2:
-            return self.p_value
-        beyond = len(largest) - np.searchsorted(largest, z - 1e-8)
-        return np.maximum((1 + beyond) / (1 + len(largest)), self.p_value)
+        return self._by_maximum if method == "max_t" else multiplicity.adjust(self.p_value, method)
+
+    @lazy
+    def _by_maximum(self) -> Array:
+        """Westfall and Young's adjustment: each element against each shuffle's most extreme one.
+
+        Ranks put elements of any scale and shape on one footing. With many elements, many shuffles
+        hold a first rank, so standardised values decide between equal ranks.
+        """
+        (mean, deviation), p_value = self.scale, self.p_value.copy()
+        varies = deviation > 0
+        if varies.sum() < 2:
+            return p_value
+        z = ((self.pooled[:, varies] - mean[varies]) / deviation[varies]).round(8)
+        signs = {"greater": [1], "less": [-1], "two-sided": [1, -1]}[self.side]
+        # Entry by entry, how many fits are at least as extreme, less a fraction that grows with z.
+        rarity = np.minimum.reduce(
+            [
+                pd.DataFrame(sign * z).rank(method="max", ascending=False, pct=True).to_numpy()
+                * len(z)
+                - np.arctan(sign * z) / 4
+                for sign in signs
+            ]
+        )
+        rarest = np.fmin.reduce(rarity, axis=1)
+        rarest = np.sort(rarest[~np.isnan(rarest)])
+        adjusted = np.searchsorted(rarest, rarity[0], side="right") / len(rarest)
+        p_value[varies] = np.maximum(adjusted, p_value[varies])
+        return p_value
 
     def labels(self) -> pd.DataFrame:
         return element_labels(self.estimate.axes)
@@ -196,9 +209,10 @@ class PermutationResult(Stored):
         Parameters
         ----------
         method : {"max_t", "holm", "bonferroni", "fdr_bh"}, default="max_t"
-            ``"max_t"`` compares each element with the most extreme element of each shuffle. The
-            elements are first standardised over the shuffles, so their units do not matter. The
-            other methods adjust ``p_value``, and need many more shuffles than there are elements.
+            ``"max_t"`` compares each element with the most extreme element of each shuffle. How
+            extreme a value is goes by its rank over the shuffles, and then by its standard score,
+            so units do not matter. The other methods adjust ``p_value``, and need many more
+            shuffles than there are elements.
 
         Returns
         -------

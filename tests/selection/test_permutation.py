@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import close, tolerant
+from matplotlib import pyplot
 from scipy import stats
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSRegression
 from sklearn.decomposition import PCA
@@ -88,12 +89,38 @@ def test_p_value_with_ties_approaches_the_exact_one(alternative):
 def test_maximum_statistic_against_a_loop_and_in_any_units(linear):
     X, y = linear
     result = few(LinearRegression(), X, y, n_resamples=199)
-    z = np.abs(stats.zscore(np.vstack([result.estimate, result.replicates])))
-    wanted = [np.mean(np.append(z[1:].max(axis=1), real) >= real) for real in z[0]]
+    z = stats.zscore(np.vstack([result.estimate, result.replicates]))
+    rarity = [
+        [min((np.sum(s * col >= s * v), -s * v) for s in (1, -1)) for v, col in zip(fit, z.T)]
+        for fit in z
+    ]
+    wanted = [np.mean([min(fit) <= real for fit in rarity]) for real in rarity[0]]
     close(result.adjusted_p_value(), np.maximum(wanted, result.p_value))
     rescaled = few(LinearRegression(), X * [1e3, 1, 1e-2, 1], y, n_resamples=199)
     close(rescaled.adjusted_p_value(), result.adjusted_p_value())
     close(result.adjusted_p_value("bonferroni"), np.minimum(1, 4 * result.p_value))
+
+
+def test_one_clear_column_stands_out_among_more_columns_than_shuffles(rng):
+    X = rng.normal(size=(60, 500))
+    result = few(PLSRegression(1), X, X[:, 0] + rng.normal(size=60) / 2, n_resamples=99)
+    adjusted = result.adjusted_p_value()[0]
+    assert adjusted[0] == 0.02 and adjusted[1:].min() > 0.05
+
+
+def test_plots_show_the_real_value_against_the_shuffles(linear, rng):
+    X = pd.DataFrame(linear[0], columns=["$a$", "b", "c", "d"])
+    result = few(PLSRegression(2), X, linear[1], ["coef_", "q2"], n_resamples=99)
+    ax = result["q2"].plot().ax_
+    assert sum(bar.get_height() for bar in ax.patches) == 99
+    assert ax.lines[0].get_xdata()[0] == result["q2"].estimate
+    every, clear = result.plot().ax_.lines
+    close(every.get_xdata(), result.estimate[0])
+    close(clear.get_xdata(), result.estimate[result.adjusted_p_value() <= 0.05])
+    assert result.plot(element="b").ax_.lines[0].get_xdata()[0] == result.estimate[0, 1]
+    wide = few(PLSRegression(2), rng.normal(size=(40, 50)), linear[1], "x_weights_")
+    close(wide.plot().ax_.lines[0].get_ydata(), np.abs(wide.estimate).T.ravel())
+    pyplot.close("all")
 
 
 def test_error_rates_on_noise(rng):
