@@ -133,6 +133,8 @@ def indexable(name: str, data: Data) -> Any:
     if hasattr(data, "column_names") and hasattr(data, "take"):  # a pyarrow table
         return data
     array = np.asanyarray(data)
+    if array.ndim == 0 and getattr(data, "shape", ()) and hasattr(data, "__getitem__"):
+        return data  # another library's matrix
     if array.ndim == 0:
         raise ValueError(
             f"{name} must be an array-like with one row an observation, not {type(data).__name__}."
@@ -236,7 +238,8 @@ def _columns(data: Data) -> Iterator[Any]:
         if np.ma.isMaskedArray(data):
             yield from _columns(np.ma.getmaskarray(data))
         array = np.asarray(data)
-        yield from array.reshape(len(array), -1).T
+        # The rows of a matrix that numpy cannot read all count as distinct.
+        yield from array.reshape(len(array), -1).T if array.ndim else [np.arange(count_rows(data))]
 
 
 def _is_per_row(name: str, value: Any, n_rows: int) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from inspect import Signature, signature
 from typing import Any
 
 from sklearn.base import clone
@@ -28,9 +29,7 @@ def intercept(step: Model, hook: Hook, *, clones: bool = True) -> Model:
     state = vars(step)
     earlier = {name: state.get(name) for name in _FITS if hasattr(step, name)}
     for name in earlier:
-        call = _Replacement(_call, step, name, hook, earlier)
-        call.__wrapped__ = getattr(step, name)  # meta-estimators read its signature
-        state[name] = call
+        state[name] = _Method(_call, step, name, hook, earlier)
     if clones:
         state[_CLONE] = _Replacement(_clone, step, hook, state.get(_CLONE))
     return step
@@ -59,7 +58,15 @@ def release(model: Model) -> None:
 
 
 class _Replacement(partial, Temporary):
-    __wrapped__: Callable[..., Any]
+    pass
+
+
+class _Method(_Replacement):
+    @property
+    def __signature__(self) -> Signature:
+        """Meta-estimators read it to see whether a fit takes weights."""
+        step, name, *_ = self.args
+        return signature(partial(getattr(type(step), name), step))
 
 
 def _call(

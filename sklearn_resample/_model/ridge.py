@@ -12,6 +12,7 @@ from .._sample import count_rows, indexable, take
 from .._typing import Array, Data, Model
 from .hooks import changed
 from .splitter import LeakFreeSplit
+from .template import routing_enabled
 
 _FOLDS = 10
 
@@ -48,7 +49,12 @@ def _fit_by_folds(
                 "weighted copies, leak into each other. Turn it off."
             )
     scoring = ridge.scoring or (None if split.classifier else "neg_mean_squared_error")
-    with changed(ridge, cv=replace(split, cv=_FOLDS), scoring=scoring):
+    # Under routing, a scorer that the user did not choose has made no request for the weights.
+    routed = routing_enabled() and ridge.scoring is not None
+    with (
+        changed(ridge, cv=replace(split, cv=_FOLDS), scoring=scoring),
+        sklearn.config_context(enable_metadata_routing=routed),
+    ):
         return ridge.fit(X, y, sample_weight=weights, **params)
 
 

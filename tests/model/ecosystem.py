@@ -10,6 +10,7 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
+from sklearn.utils import check_array
 
 from sklearn_resample import BootstrapEstimator, Components, JackknifeEstimator, bootstrap
 
@@ -158,9 +159,13 @@ def test_chemotools(step):
     compare(make, "coef_", lambda fit: fit[-1].coef_, spectra)
 
 
-def test_factor_analyzer():
+def test_factor_analyzer(monkeypatch):
     from factor_analyzer import FactorAnalyzer
 
+    # Release 0.5.1 passes an option that scikit-learn 1.8 has removed, with or without a wrapper.
+    monkeypatch.setattr(
+        "factor_analyzer.factor_analyzer.check_array", lambda X, **_: check_array(X, copy=True)
+    )
     noise = np.random.default_rng(1).normal(size=(N, 6))
     items = np.repeat(X[:, 2:], 3, axis=1) + noise / 2
 

@@ -547,6 +547,31 @@ def test_ridge_classifier_cv_with_fewer_than_ten_groups_a_class():
     close(fit.replicates_, list(map(predictions, fits)), TOLERANCE)
 
 
+@pytest.mark.parametrize("routed", [False, True])
+@pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])
+def test_ridge_cv_with_groups_in_strata(routed, scoring):
+    expected = stratified_loop(lambda rows, w: Ridge(2.0).fit(X[rows], y[rows], w))
+    with routing(routed):
+        close(stratified_replicates(RidgeCV([2.0], scoring=scoring)), expected, TOLERANCE)
+
+
+def test_search_in_workers_keeps_copies_together():
+    def model(cv):
+        return search(pipe(PCA(), lasso_cv(cv)), "a__n_components", [2, 4], cv=cv)
+
+    fit = bootstrap_of(model(3).set_params(n_jobs=2), with_score, 2).fit(X, y)
+    expected = [model(ByTarget()).fit(X[rows], y[rows]) for rows in drawn(n_resamples=2)]
+    close(fit.replicates_, list(map(with_score, expected)), TOLERANCE)
+
+
+def test_cached_pipeline_with_weights_for_a_union(tmp_path):
+    model = pipe(columns(StandardScaler()), PCA(2), Ridge())
+    cached = clone(model).set_params(memory=str(tmp_path))
+    for align in ("auto", None):
+        fit = jackknife_of(cached, align=align).fit(X, y, groups=GROUPS, strata=STRATA)
+        close(fit.replicates_, stratified_replicates(model), TOLERANCE)
+
+
 def test_ridge_cv_takes_one_weight_for_all_rows():
     fit = bootstrap_of(RidgeCV([2.0])).fit(X, y, sample_weight=3.0)
     expected = [Ridge(2.0).fit(X[rows], y[rows], 3.0).predict(NEW) for rows in drawn()]
@@ -767,6 +792,48 @@ def test_step_beside_components_keeps_its_fit_transform():
 )
 def test_aligned_step_passes_on_what_its_fit_transform_gave(step):
     check_bootstrap(pipe(step, Ridge()))
+
+
+def beside(*steps, **options):
+    return make_union(*steps, CrossFitted(), **options)
+
+
+SQUARED = pipe(PCA(2), preprocessing.PolynomialFeatures())
+NESTED = {
+    "union_in_columns": pipe(columns(beside(SQUARED)), Ridge()),
+    "remainder": pipe(ColumnTransformer([("s", StandardScaler(), [3])], remainder=PCA(2)), Ridge()),
+    "weighted_union": pipe(
+        ColumnTransformer([("p", PCA(2), [0, 1, 2])], transformer_weights={"p": 0.1}), Ridge()
+    ),
+    "pandas": pipe(columns(SQUARED), PCA(3), Ridge()).set_output(transform="pandas"),
+    "overwriting": pipe(make_union(pipe(StandardScaler(copy=False), PCA(2, copy=False))), Ridge()),
+    "in_workers": pipe(beside(SQUARED, PCA(1), n_jobs=2), Ridge()),
+    "frozen_beside": pipe(make_union(FrozenEstimator(PCA(1).fit(X)), PCA(2)), Ridge()),
+    "logged_union": logged(pipe(beside(PCA(2)), Ridge())),
+    "voting": ensemble.VotingRegressor([("p", PCR), ("q", logged(PCR))]),
+}
+
+
+@pytest.mark.parametrize("name", NESTED)
+def test_components_deep_inside_a_model(name):
+    model = NESTED[name]
+    expected = [
+        clone(model).fit(X[rows], y[rows]).predict(NEW.copy()) for rows in drawn(n_resamples=8)
+    ]
+    fit = bootstrap_of(model, lambda e, *_: e.predict(NEW.copy()), 8, keep_estimators=True)
+    close(fit.fit(X, y).replicates_, expected, TOLERANCE)
+    assert fit.alignment_.reflected.max() > 0
+    assert b"sklearn_resample" not in pickle.dumps([fit.estimator_, fit.estimators_])
+
+
+def test_step_after_a_union_is_fitted_to_the_aligned_components():
+    model = pipe(beside(SQUARED), Ridge())
+    full, expected = PCA(2).fit(X).components_, []
+    for rows in drawn(n_resamples=8):
+        fit = clone(model).fit(X[rows], y[rows])
+        a, b = np.sign(np.diag(PCA(2).fit(X[rows]).components_ @ full.T))
+        expected.append(fit[-1].coef_ * [1, a, b, 1, a * b, 1, 1])
+    close(bootstrap_of(model, lambda e, *_: e[-1].coef_, 8).fit(X, y).replicates_, expected, 1e-6)
 
 
 def test_ensemble_of_pipelines():
