@@ -25,7 +25,7 @@ from .._sample import Sample
 from .._schemes.permutation import Shuffles
 from .._schemes.units import Units, build_units
 from .._statistics.estimate import Estimate
-from .._statistics.selection import check_statistics
+from .._statistics.selection import check_statistics, select
 from .._statistics.statistic import Statistic
 from .._tasks.model import ModelTask
 from .._tasks.permutation import HeldOutScores, UnalignedStatistics
@@ -126,13 +126,14 @@ def permutation_test(
     read: dict[str, Statistic] = {}
     with catching() as said:
         if others is None or others:
-            tasks.append(own := UnalignedStatistics(_fitted(template, sample, units, seed, others)))
+            model = _fitted(template, sample, units, seed, others)
+            _check_has_statistics(model)
+            tasks.append(own := UnalignedStatistics(model))
             read = {statistic.name: statistic for statistic in own.statistics}
         if request and scorers:
             model = _fitted(template, sample, units, seed, {"coef_": "coef_"}, "auto")
             splitter = _splitter(cv, template, sample.y, units, seed)
             only_q2 = all(request[name] == "q2" for name in scorers)
-            # A splitter that does not use groups warns of them, which the user should hear.
             labels = None if groups is None else np.asarray(groups).ravel()
             tasks.append(HeldOutScores(model, scorers, splitter, labels, only_q2))
     account, tests = Account(said), {}
@@ -165,6 +166,16 @@ def _fitted(
     task = ModelTask(template, sample, units, seed, request, align, False, 1, "", False)
     task.fit_all_rows(None)
     return task
+
+
+def _check_has_statistics(task: ModelTask) -> None:
+    scores = "For a cross-validated score, set statistics to 'q2' or to a name like 'cv_accuracy'."
+    try:
+        found = select(task.request, task.fitted)
+    except ValueError as error:
+        raise ValueError(f"{error} {scores}") from None
+    if not found:
+        raise ValueError(f"{type(task.template).__name__} has no default statistic. {scores}")
 
 
 def _check_shuffles(scheme: Shuffles) -> None:

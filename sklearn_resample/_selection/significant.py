@@ -157,24 +157,21 @@ class SelectSignificant(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
 
 def _find_columns(result: ResampleResult, names: list[Any]) -> tuple[int, Array]:
     """The axis of the statistic that runs over input columns, and their positions in X."""
-    axes, inputs = inference_of(result).estimate.axes, pd.Index(names, tupleize_cols=False)
-    for number, axis in reversed(list(enumerate(axes))):
-        if axis.equals(inputs) and axis.name not in ("component", "target"):
-            return number, np.arange(len(names))
-        if (
-            inputs.is_unique
-            and axis.is_unique
-            and axis.name not in ("component", "target", "index")
-        ):
-            positions = inputs.get_indexer(axis)
-            if (positions >= 0).all():
-                return number, positions
+    inputs = pd.Index([str(name) for name in names])
+    unlabelled: list[int] = []
+    for number, axis in reversed(list(enumerate(inference_of(result).estimate.axes))):
+        labels = pd.Index([str(label) for label in axis])
+        if isinstance(axis, pd.RangeIndex) and axis.name == "index":
+            unlabelled += [number] * (len(axis) == len(inputs))
+        elif axis.name in ("component", "target"):
+            continue
+        elif labels.equals(inputs):
+            return number, np.arange(len(inputs))
+        elif inputs.is_unique and labels.is_unique and labels.isin(inputs).all():
+            return number, inputs.get_indexer(labels)
     # The array of a callable has no labels, so only its length can tell.
-    unlabelled = [
-        n for n, axis in enumerate(axes) if axis.name == "index" and len(axis) == len(names)
-    ]
     if len(unlabelled) == 1:
-        return unlabelled[0], np.arange(len(names))
+        return unlabelled[0], np.arange(len(inputs))
     raise ValueError(
         f"{result.name!r} does not have an entry for each of the {len(names)} input columns, so it "
         "cannot select among them. For a linear pipeline, set statistics='input_coef'; or put the "

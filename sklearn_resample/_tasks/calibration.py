@@ -36,6 +36,8 @@ class CalibrationScorer:
             if outcome.shape[1] == 1:
                 return outcome[:, 0], predictor[:, 0]
         elif hasattr(model, "predict_proba") and np.size(y) == len(y) and len(model.classes_) == 2:
+            if not np.isin(y, model.classes_).all():
+                raise ValueError(f"y has labels other than the model's classes, {model.classes_}.")
             # As in the log loss, a probability of 0 is raised to the machine's precision.
             logs = np.log(to_floats(model.predict_proba(X)).clip(np.finfo(float).eps))
             return (np.ravel(y) == model.classes_[1]).astype(float), logs[:, 1] - logs[:, 0]

@@ -17,6 +17,7 @@ from sklearn.model_selection import BaseCrossValidator
 from .._alignment import labels
 from .._kernels.base import NoKernel
 from .._lazy import lazy
+from .._messages import catching
 from .._model.refit import Refit
 from .._run.kernel import BlockTask
 from .._run.task import Outcome, Task
@@ -122,8 +123,9 @@ class HeldOutScores(Task):
         if not (self.only_q2 and self._has_linear_map()):
             raise NoKernel("only Q² of a linear model has one")
         y, rng = np.asarray(self.model.sample.y), np.random.default_rng(0)
-        splits = self.splits(y)
-        for others in (self.splits(rng.permutation(y)) for _ in range(3)):
+        with catching():  # the splitter has had its say on the real y
+            splits, *trials = map(self.splits, [y, *(rng.permutation(y) for _ in range(3))])
+        for others in trials:
             pairs = (pair for split in zip(splits, others) for pair in zip(*split))
             if len(others) != len(splits) or not all(np.array_equal(*pair) for pair in pairs):
                 raise NoKernel("the folds depend on y")

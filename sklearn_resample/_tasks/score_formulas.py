@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import cache, partial
 from typing import TypeAlias
@@ -28,7 +29,14 @@ def find_builder(scorer: Scorer) -> Builder | None:
     """The caller must check the formula against the scorer, since only its name is compared."""
     if isinstance(scorer, CalibrationScorer):
         return partial(_calibration, scorer)
-    return _BUILDERS.get(_standard_name(scorer))
+    name, label = _standard_name(scorer), re.search(r"pos_label=([^,)]*)", repr(scorer))
+    if name in _RATES and label:
+        return partial(_confusion, partial(_rate, name, "", positive=label[1]))
+    if name in ("roc_auc", "average_precision") and (
+        method := re.search(r"_method='(\w+)'", repr(scorer))
+    ):
+        return partial(_ranked, name, response=method[1])
+    return _BUILDERS.get(name)
 
 
 def is_mean_over_rows(scorer: Scorer) -> bool:
@@ -37,12 +45,18 @@ def is_mean_over_rows(scorer: Scorer) -> bool:
 
 
 def _standard_name(scorer: Scorer) -> str:
-    return _names_by_repr().get(repr(scorer), "")
+    return _names_by_repr().get(_essence(scorer), "")
+
+
+def _essence(scorer: Scorer) -> str:
+    """The metric and its options, without those that a formula can do without or find out."""
+    incidental = r", (response_method=(\([^)]*\)|'\w+')|average=binary|pos_label=[^,)]*)"
+    return re.sub(incidental, "", repr(scorer))
 
 
 @cache
 def _names_by_repr() -> dict[str, str]:
-    return {repr(get_scorer(name)): name for name in _BUILDERS}
+    return {_essence(get_scorer(name)): name for name in _BUILDERS}
 
 
 def _mean(terms: Array, finish: Callable[[Array], Array] = np.positive) -> Formula:
@@ -119,7 +133,7 @@ class _Ranking:
         self.cases_level = np.searchsorted(cases, cases, "right")
         self.tied = not np.array_equal(self.controls_above, self.controls_level)
 
-    def auc(self, mass: Array) -> Array:
+    def roc_auc(self, mass: Array) -> Array:
         cases, controls = mass.take(self.cases, axis=1), _running_totals(mass, self.controls)
         lost = np.einsum("ij,ij->i", cases, controls.take(self.controls_above, axis=1))
         if self.tied:
@@ -134,11 +148,11 @@ class _Ranking:
         return (cases * right / np.where(called > 0, called, 1)).sum(axis=1) / right[:, -1]
 
 
-def _ranked(measure: str, model: Model, X: Data, y: Data) -> Formula:
-    if hasattr(model, "decision_function"):
-        scores = to_floats(model.decision_function(X))[:, -1]
-    else:
-        scores = to_floats(model.predict_proba(X))[:, -1]
+def _ranked(
+    measure: str, model: Model, X: Data, y: Data, response: str = "decision_function"
+) -> Formula:
+    respond = getattr(model, response, None) or model.predict_proba
+    scores = to_floats(respond(X))[:, -1]
     return getattr(_Ranking(np.ravel(y) == model.classes_[1], scores), measure)
 
 
@@ -147,7 +161,7 @@ def _one_against_rest(weighted: bool, model: Model, X: Data, y: Data) -> Formula
     rankings = list(map(_Ranking, members.T, to_floats(model.predict_proba(X)).T))
 
     def formula(mass: Array) -> Array:
-        areas = np.column_stack([ranking.auc(mass) for ranking in rankings])
+        areas = np.column_stack([ranking.roc_auc(mass) for ranking in rankings])
         return np.average(areas, axis=1, weights=mass @ members if weighted else None)
 
     return formula
@@ -176,10 +190,21 @@ _RATES: dict[str, Callable[[Array, Array, Array], Array]] = {
 }
 
 
-def _rate(name: str, average: str, right: Array, true: Array, said: Array, labels: Array) -> Array:
+def _rate(
+    name: str,
+    average: str,
+    right: Array,
+    true: Array,
+    said: Array,
+    labels: Array,
+    positive: str = "1",
+) -> Array:
     if average == "_micro":
         return _RATES[name](right.sum(axis=1), true.sum(axis=1), said.sum(axis=1))
-    weights = {"": true * 0 + (labels == 1), "_macro": true + said > 0, "_weighted": true}[average]
+    chosen = np.array(
+        [str(label) == positive or (positive == "1" and label == 1) for label in labels]
+    )
+    weights = {"": true * 0 + chosen, "_macro": true + said > 0, "_weighted": true}[average]
     return (_RATES[name](right, true, said) * weights).sum(axis=1) / weights.sum(axis=1)
 
 
@@ -213,7 +238,7 @@ _BUILDERS: dict[str, Builder] = {
     "neg_root_mean_squared_log_error": partial(_error, _LOSSES["squared_log"], True),
     "r2": partial(_explained, False),
     "explained_variance": partial(_explained, True),
-    "roc_auc": partial(_ranked, "auc"),
+    "roc_auc": partial(_ranked, "roc_auc"),
     "average_precision": partial(_ranked, "average_precision"),
     "roc_auc_ovr": partial(_one_against_rest, False),
     "roc_auc_ovr_weighted": partial(_one_against_rest, True),

@@ -279,6 +279,7 @@ def test_result_is_stored_under_public_names(linear):
         ({"y": None}, "needs one"),
         ({"statistics": "cv_acuracy"}, "not the name of a score"),
         ({"statistics": "q2", "estimator": DummyClassifier()}, "for regressors"),
+        ({"estimator": DummyClassifier()}, "no default statistic.*'cv_accuracy'"),
         ({"alternative": "above"}, "alternative"),
         ({"n_resamples": 0}, "n_resamples"),
     ],

@@ -164,6 +164,15 @@ def test_columns_are_found_by_name_behind_other_steps(linear):
     assert list(selector.set_output(transform="pandas").transform(X)) == ["a", "b", "d"]
 
 
+@pytest.mark.parametrize("statistics", ["coef_", lambda model, X, y: model.coef_])
+def test_columns_that_are_named_by_numbers_keep_their_places(linear, statistics):
+    X, wrapper = (
+        pd.DataFrame(linear[0], columns=[3, 2, 1, 0]),
+        JackknifeEstimator(Ridge(), statistics=statistics),
+    )
+    assert list(SelectSignificant(wrapper).fit(X, linear[1]).get_support()) == [1, 1, 0, 1]
+
+
 def test_nothing_significant_is_said(linear, rng):
     selector = SelectSignificant(BootstrapEstimator(Ridge(), random_state=0), alpha=0.01)
     with pytest.warns(ResampleWarning, match="No column is significant at alpha=0.01"):

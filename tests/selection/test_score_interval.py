@@ -94,6 +94,7 @@ def test_any_scorer_equals_a_loop(classes):
     scorers = {
         "specificity": make_scorer(recall_score, pos_label=False),
         "auc": "roc_auc",
+        "auc of labels": make_scorer(roc_auc_score),
         "own score": lambda model, X, y: model.score(X, y),
         "subgroup": lambda model, X, y: model.predict_proba(X[X[:, 0] > 0])[:, 1].mean(),
         "reversed": lambda model, X, y: np.mean(model.predict(X[::-1]) == y),
@@ -104,6 +105,19 @@ def test_any_scorer_equals_a_loop(classes):
     result = score_interval(model, X, y, scoring=scorers, n_jobs=2, **FEW)
     close(result.replicates[:, 0], by_loop(model, X, y, scorers.values()))
     close(X, before)
+
+
+def test_scorers_of_a_named_class_need_no_calls_either(classes):
+    X, y = classes[0][:, 1:], np.where(classes[1] == 1, "ill", "well")
+    model = LogisticRegression().fit(X, y)
+    scorers = {
+        "sensitivity": make_scorer(recall_score, pos_label="ill"),
+        "specificity": make_scorer(recall_score, pos_label="well"),
+        "auc": make_scorer(roc_auc_score, response_method="predict_proba"),
+    }
+    result = score_interval(model, X, y, scoring=scorers, **FEW)
+    close(result.replicates[:, 0], by_loop(model, X, y, scorers.values()))
+    assert n_calls(result) == 0
 
 
 def test_a_scorer_that_only_shares_a_standard_name_is_called(classes):
