@@ -112,7 +112,9 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Route metadata to the model; ``groups``, ``strata`` and ``counts`` can be requested."""
-        mapping = MethodMapping().add(caller="fit", callee="fit")
+        mapping = MethodMapping()
+        for method in ("fit", "fit_transform", "fit_predict"):
+            mapping.add(caller=method, callee="fit")
         for method in _ROUTED:
             mapping.add(caller=method, callee=method)
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)

@@ -163,9 +163,9 @@ def _routes(model: Model, prefix: str = "") -> Iterator[Route]:
             yield from (Route(part, None) for part, _ in _routes(transformer))
     elif _needs_routing(model):
         with sklearn.config_context(enable_metadata_routing=True):
-            routes = [route for member in members(model) for route in _routes(member)]
-        for part, name in routes:
-            yield Route(part, name if routing_enabled() else name and prefix + WEIGHT)
+            inside = [route for member in members(model) for route in _routes(member)]
+        for part, key in inside:
+            yield Route(part, key if routing_enabled() else key and prefix + WEIGHT)
     elif not _takes_directly(model):
         yield Route(model, None)
     elif not routing_enabled():

@@ -326,6 +326,10 @@ def sweep(*settings):
                 continue
             # Whether a search's own score is weighted is then left open; see the focused tests.
             unsaid = flags == ["routed"] and wrapper == "jackknife" and "strata" in DESIGNS[design]
+            # Release 1.6 balances classes by rows, so the loop's weights would unbalance them.
+            reweights = wrapper == "jackknife" and "strata" in DESIGNS[design]
+            if reweights and name.startswith("balanced") and sklearn.__version__.startswith("1.6"):
+                continue
             if not (unsaid and name.startswith(("search", "ridge_cv"))):
                 found.append(pytest.param(case, setting, id=f"{name}-{setting}"))
     return pytest.mark.parametrize(("case", "setting"), found)
