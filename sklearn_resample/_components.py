@@ -15,31 +15,51 @@ MODES = ("sign", "permutation", "procrustes")
 @public()
 @dataclass(frozen=True)
 class Components:
-    """Declare which fitted attributes have one entry a component, so that they can be aligned.
+    """Declare which attributes of a model belong to its components, so that they are aligned.
 
-    Put it on your class as the attribute ``resample_components``; or, for a class that you
-    cannot change, pass it to a wrapper as ``align``.
+    The sign and the order of components are often arbitrary, and so differ from one resample to
+    the next. With this declaration, each replicate's components are matched with the full fit's
+    before any statistic is read.
+
+    Put it on your class as the attribute ``resample_components``. For a class that you cannot
+    change, pass it to a wrapper as ``align``. For a plain function, pass it to :func:`bootstrap`
+    or :func:`jackknife` as ``align``, with one entry under any name for the function's output.
 
     Parameters
     ----------
-    signed : dict of str to int
-        Attributes that change sign with a component, each with its component axis. Include all
-        that ``transform`` and ``predict`` use.
-    unsigned : dict of str to int
-        Attributes that move with a component but keep their sign, such as variances.
-    align : {"sign", "permutation", "procrustes"}
-        What ``align="auto"`` does: ``"sign"`` if the components come in a meaningful order,
-        ``"permutation"`` if they do not, ``"procrustes"`` if only the subspace is determined.
-    match : str, optional
+    signed : dict of str to int, default={}
+        The attributes that change sign with a component, each with the axis that runs over the
+        components. Include all that ``transform`` and ``predict`` use.
+    unsigned : dict of str to int, default={}
+        The attributes that move with a component but keep their sign, such as variances or cluster
+        centres, each with its component axis.
+    align : {"sign", "permutation", "procrustes"}, default="sign"
+        How the components are matched. Use ``"sign"`` if they come in a meaningful order,
+        ``"permutation"`` if they do not, and ``"procrustes"`` if only their subspace is determined.
+    match : str, default=None
         The attribute by which components are compared. By default they are compared by their
-        scores from ``transform``, which do not depend on the units of the columns; failing
-        that, by the first attribute.
+        scores from ``transform``, which do not depend on the units of the columns. A model without
+        ``transform`` is compared by its first attribute.
+
+    Attributes
+    ----------
+    axes : dict of str to int
+        The component axis of every declared attribute, signed or not.
 
     Examples
     --------
-    >>> declaration = Components(signed={"basis_": 1}, unsigned={"variances_": 0})
-    >>> declaration.align
-    'sign'
+    >>> import numpy as np
+    >>> from sklearn.base import BaseEstimator
+    >>> from sklearn_resample import Components, JackknifeEstimator
+    >>> class FirstAxis(BaseEstimator):
+    ...     resample_components = Components(signed={"basis_": 1})
+    ...
+    ...     def fit(self, X, y=None):
+    ...         self.basis_ = np.linalg.eigh(np.cov(X.T))[1][:, -1:]
+    ...         return self
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) @ [[3, -3], [1, 1]]
+    >>> bool(JackknifeEstimator(FirstAxis()).fit(X).standard_error_.max() < 0.05)
+    True
     """
 
     signed: Mapping[str, int] = field(default_factory=dict)

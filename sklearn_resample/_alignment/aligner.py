@@ -54,6 +54,8 @@ class Aligner:
         subject = step.analysis if self.on_analysis else step.model
         matcher = self.matcher
         if reindex is not None and isinstance(matcher, Scores):
+            if matcher.fallback is None:
+                return None
             matcher = matcher.fallback
         coordinates = matcher.coordinates(subject, reindex)
         if coordinates.shape[-2] != self.size and self.mode != "sign":
@@ -70,11 +72,29 @@ class Aligner:
         else:
             mixing, reflected = self._order_and_signs(before)
             after = mixing.swapaxes(1, 2) @ before
-        holder = subject if self.on_analysis else step.family.alignment.holder(subject)
-        self._apply(holder, mixing, block, {} if self.on_analysis else step.before_alignment)
-        step.family.alignment.finish(step, matcher)
+        self._move(step, mixing, block)
+        if not self.declared:
+            step.family.alignment.finish(step, matcher)
         measures = self._measure(before, after, reflected, matcher.baseline)
         return measures if block else measures[0]
+
+    def scramble(self, step: Step) -> bool:
+        """Reflect the components of one fit and shift their order, to see what depends on them."""
+        sign = -1 if self.components.signed else 1
+        self._move(step, sign * np.roll(np.eye(self.size), 1, axis=0)[None], False, everything=True)
+        return True
+
+    def _move(self, step: Step, mixing: Array, block: bool, everything: bool = False) -> None:
+        if not block and (mixing[0].diagonal() == 1).all():
+            return
+        everything |= self.mode != "sign"
+        if self.on_analysis:
+            self._apply(step.analysis, mixing, block, everything, {})
+            return
+        alignment = step.family.alignment
+        if everything and not (block or self.declared):
+            alignment.reorder(step.model, np.abs(mixing[0]).argmax(axis=0))
+        self._apply(alignment.holder(step.model), mixing, block, everything, step.before_alignment)
 
     def _order_and_signs(self, similarity: Array) -> tuple[Array, Array]:
         """For each fit, the matrix whose column j makes aligned component j, and the flips."""
@@ -88,11 +108,11 @@ class Aligner:
         mixing[:, :, : self.size] *= (1 - 2 * reflected)[:, None, :]
         return mixing, reflected
 
-    def _apply(self, subject: Any, mixing: Array, block: bool, saved: dict[str, Any]) -> None:
+    def _apply(
+        self, subject: Any, mixing: Array, block: bool, everything: bool, saved: dict[str, Any]
+    ) -> None:
         components = self.components
-        if not block and (mixing[0].diagonal() == 1).all():
-            return
-        moved = components.signed if self.mode == "sign" else components.axes
+        moved = components.axes if everything else components.signed
         # All are read before any is written, in case one is computed from another.
         saved.update({name: getattr(subject, name) for name in moved if hasattr(subject, name)})
         for name, value in saved.items():

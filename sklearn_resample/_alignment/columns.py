@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._families.matchers import ColumnMap
 from .._model import tree
+from .._model.ensembles import BAGS
 from .._model.private_api import select_columns
 from .._typing import Model, Path
 
@@ -25,6 +26,8 @@ class Column(NamedTuple):
     """What else must agree for two columns of this name to be the same: a coding, a baseline."""
     gates: frozenset[Any] = frozenset()
     """The selectors that the column, or those that it is made from, had to pass."""
+    needs: tuple[tuple[Any, tuple[str, ...], Any], ...] = ()
+    """It is 0 unless each of these occurs: an encoded variable, some levels, and its baseline."""
 
 
 Columns = list[Column] | None
@@ -40,10 +43,21 @@ class Trace:
         self.dropped: set[Any] = set()
         self.baselines: dict[Any, Any] = {}
         """For each encoded variable, the level at which all its columns are 0."""
+        self.levels: dict[Any, Collection[str]] = {}
+        """For each encoded variable or text, the categories or words that were seen."""
         self._outputs: dict[Path, Columns] = {}
 
     def into(self, path: Path) -> list[Column]:
-        return _resolved(self._into(path), tree.locate(self.root, path))
+        consumer = tree.locate(self.root, path)
+        columns = _resolved(self._into(path), consumer)
+        if (names := tree.own_columns(consumer, [c.name for c in columns])) is None:
+            return columns
+        # The columns of one factor, such as "g[b]" and "g[c]", mean the same only if all are there.
+        factors: dict[str, tuple[str, ...]] = {}
+        for name in names:
+            factors[name.split("[")[0]] = (*factors.get(name.split("[")[0], ()), name)
+        self.baselines.update({(path, factor): levels for factor, levels in factors.items()})
+        return [Column(name, factors[name.split("[")[0]]) for name in names]
 
     def matched_to(self, wanted: list[Column], path: Path) -> ColumnMap | None:
         """None if the columns that reach this path are the wanted ones."""
@@ -54,10 +68,17 @@ class Trace:
         for place, column in enumerate(mine):
             places[column[:2]] = -1 if column[:2] in places else place  # a repeat tells nothing
         source = np.array([places.get(column[:2], -1) for column in wanted], dtype=int)
-        return ColumnMap(source, np.array([bool(c.gates & self.dropped) for c in wanted]))
+        dropped = [bool(column.gates & self.dropped) for column in wanted]
+        empty = [at < 0 and any(map(self._lacks, c.needs)) for c, at in zip(wanted, source)]
+        return ColumnMap(source, np.array(dropped), np.array(empty))
 
     def differs_from(self, baselines: dict[Any, Any]) -> bool:
         return any(baselines.get(key, level) != level for key, level in self.baselines.items())
+
+    def _lacks(self, need: tuple[Any, tuple[str, ...], Any]) -> bool:
+        key, levels, baseline = need
+        comparable = key in self.levels and self.baselines.get(key) == baseline
+        return comparable and not any(level in self.levels[key] for level in levels)
 
     def _into(self, path: Path) -> Columns:
         if not path:
@@ -70,6 +91,8 @@ class Trace:
             return self._out_of((*above, steps[place - 1])) if place else self._into(above)
         if isinstance(parent, ColumnTransformer):
             return self._selected(above, tree.columns_of(parent, name))
+        if isinstance(parent, BAGS):
+            return [self.into(above)[j] for j in parent.estimators_features_[int(name)]]
         return self._out_of(above) if isinstance(parent, RFE) else self._into(above)
 
     def _selected(self, path: Path, key: Any) -> list[Column]:
@@ -105,6 +128,9 @@ class Trace:
         names = _names_out(step, columns)
         if isinstance(step, preprocessing.OneHotEncoder) and names is not None:
             return self._one_hot(path, step, columns, names)
+        if hasattr(step, "vocabulary_") and names is not None:
+            self.levels[path] = set(names)
+            return [Column(name, needs=((path, (name,), None),)) for name in names]
         return _derived(step, columns, names)
 
     def _joined(self, path: Path, union: Model) -> Columns:
@@ -142,10 +168,12 @@ class Trace:
             if encoder.drop_idx_ is not None and encoder.drop_idx_[j] is not None:
                 baseline = str(encoder.categories_[j][encoder.drop_idx_[j]])
                 baseline = levels.pop(levels.index(rare if baseline in rare else baseline))
-            self.baselines[path, column.name] = baseline
+            key = path, column.name
+            self.baselines[key], self.levels[key] = baseline, set(_text(encoder.categories_[j]))
             for level in levels:
                 meaning = (*column.meaning, level, baseline)
-                outputs.append(Column(next(remaining), meaning, column.gates))
+                need = key, level if level is rare else (level,), baseline
+                outputs.append(Column(next(remaining), meaning, column.gates, (need,)))
         return outputs
 
 
@@ -182,7 +210,8 @@ def _derived(step: Model, columns: list[Column], names: Any) -> Columns:
 
 def _made_from(name: str, columns: list[Column]) -> Column:
     meaning = tuple(column.meaning for column in columns if column.meaning)
-    return Column(name, meaning, frozenset().union(*(column.gates for column in columns)))
+    gates = frozenset[Any]().union(*(column.gates for column in columns))
+    return Column(name, meaning, gates, tuple(need for c in columns for need in c.needs))
 
 
 def _names_out(step: Model, columns: list[Column]) -> list[str] | None:

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import TargetEncoder
 
 from .._checks import check_choice
 from .._components import MODES, Components, allows
 from .._exceptions import warn
-from .._families.base import Step
+from .._families.base import Diagnostics, Step
 from .._families.matchers import Directions, Matcher, Scores
 from .._model import tree
 from .._statistics.fitted_model import FittedModel
@@ -59,12 +58,11 @@ def plan_aligners(
                 if own
                 else _declared_matcher(step, declared, mode)
             )
-            watched = any(not statistic.hidden for statistic in users)
+            watched = any(not s.hidden and cares(s, path, mode) for s in users)
             kind = type(step.model)
             aligners.append(
                 Aligner(path, kind, on_analysis, declared, mode, matcher, not own, watched)
             )
-            _check_not_beside_encoder(fit, path)
             if mode == "procrustes" and not on_analysis:
                 _check_rotation_is_harmless(fit, path)
     return aligners
@@ -138,6 +136,14 @@ def depends(
     return not on_analysis and any(path[: len(step)] == step for step in before)
 
 
+def cares(statistic: Statistic, path: Path, mode: str) -> bool:
+    """Whether the statistic describes the axes. The k-th eigenvalue is so, whatever its axis is."""
+    if statistic.path != path and statistic.is_coefficient:
+        return False
+    ranked = statistic.path == path and statistic.attribute in Diagnostics.maximised
+    return not (ranked and mode == "sign")
+
+
 def _check_rotation_is_harmless(fit: FittedModel, path: Path) -> None:
     place = next(i for i, step in enumerate([*fit.chain, ()]) if path[: len(step)] == step)
     later = [fit.step(step) for step in fit.chain[place + 1 :]]
@@ -152,14 +158,3 @@ def _check_rotation_is_harmless(fit: FittedModel, path: Path) -> None:
                 "leave out the uncertainty of the axes. For predictions, set align=None."
             )
             return
-
-
-def _check_not_beside_encoder(fit: FittedModel, path: Path) -> None:
-    for depth in range(len(path)):
-        parent = fit.step(path[:depth]).model
-        encoders = any(isinstance(step, TargetEncoder) for step in tree.walk(parent))
-        if encoders and not isinstance(parent, Pipeline):
-            raise ValueError(
-                f"'{'__'.join(path)}' cannot be aligned in the same {type(parent).__name__} as a "
-                "TargetEncoder, whose cross-fitting would be lost. Put the two in successive steps."
-            )

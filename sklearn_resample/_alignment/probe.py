@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ def verify_columns(
     )
     source = source.copy()
     source[doubtful[other]] = -1
-    return ColumnMap(source, np.zeros(width, bool) if columns is None else columns.dropped)
+    return replace(columns or ColumnMap(source, np.zeros(width, bool)), source=source)
 
 
 def _is_copy(columns: Array, X: Data) -> Array:

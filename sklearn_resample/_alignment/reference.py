@@ -17,6 +17,7 @@ from .._typing import Model, Path
 from .columns import Trace, keeps_columns
 from .planning import depends, plan_aligners
 from .probe import is_opaque
+from .withholding import Withholder
 
 
 class Reference:
@@ -35,13 +36,18 @@ class Reference:
             plan_aligners(reference, align, statistics, keep),
             reference.chain[-1],
         )
+        self.withholders: dict[Path, Withholder] = {}
         self.relies_on = {s.name: self._aligned_behind(s, reference) for s in statistics}
 
         # The columns that reach each step that is read, wherever a resample could change them.
         paths = {s.path for s in statistics if s.path is not None} | {s.path for s in self.aligners}
         calls = any(s.function is not None and not s.hidden for s in statistics)
-        watched = paths | {self.final} if calls else paths
-        self.columns = {p: trace.into(p) for p in watched if _may_change(reference.model, p)}
+        watched = paths | {self.final} if calls or any(s.effects for s in statistics) else paths
+        self.columns = {
+            p: trace.into(p)
+            for p in watched
+            if _may_change(reference.model, p) or reference.step(p).builds_columns
+        }
         self.names, self.baselines = trace.names, trace.baselines
         self.opaque = {p for p in paths if align is not None and self._behind_opaque(reference, p)}
         self.coded = {

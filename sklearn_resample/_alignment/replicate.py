@@ -13,6 +13,7 @@ from .._families.base import COEFFICIENTS, INTERCEPTS
 from .._families.matchers import ColumnMap, by_keys
 from .._model import tree
 from .._sample import Sample, copy_rows
+from .._schemes.resample import Resample
 from .._statistics.axes import class_keys
 from .._statistics.fitted_model import FittedModel
 from .._statistics.statistic import Statistic, as_labelled
@@ -24,20 +25,9 @@ from .probe import verify_columns
 from .reference import Reference, classes_of
 from .staged import AlignedFit
 
-_LOST_COLUMNS = (
-    "A column of the full fit is absent or means something else: a category or a component is "
-    "lost, a selector dropped it, a reference level has changed, or a search chose other steps. "
-    "It counts as missing (see n_valid). Merge rare categories: the error bar of one that rests "
-    "on a row or two is far too small."
-)
-_RECODED = (
-    "An earlier step codes a variable otherwise than on the full sample, so its entries count as "
-    "missing (see n_valid). Give the model the categories themselves, with no encoder or scaler."
-)
-
 
 class Replicate:
-    """One resample's fit. What it lacks becomes NaN, with a warning that says why."""
+    """One resample's fit. What it lacks is 0 where that is its true value, and otherwise NaN."""
 
     def __init__(self, reference: Reference, model: Model, load: Callable[[], Sample]) -> None:
         self.reference, self.fit = reference, FittedModel(model, load)
@@ -46,6 +36,7 @@ class Replicate:
         self._trace: Trace | None = None
         self._maps: dict[Path, ColumnMap | None] = {}
         self._recodings: dict[Path, set[Any]] = {}
+        self._lost: dict[Path, tuple[Array, Array]] = {}
         self._unmatched: set[Path] = set()
 
     def fit_model(self, model: Model, sample: Sample) -> None:
@@ -56,8 +47,12 @@ class Replicate:
             if aligner.on_analysis:
                 self._align(aligner)
 
-    def read(self) -> None:
+    def read(self, resample: Resample) -> None:
         reference = self.reference
+        for path, withholder in reference.withholders.items():
+            step = self.fit.step(path)
+            if step.family.diagnostics.unpenalised(step.model):
+                self._lost[path] = withholder.lost(step, self._columns(path), resample)
         if reference.classes is not None:
             self._note_lost_classes()
         for statistic in reference.statistics:
@@ -66,10 +61,6 @@ class Replicate:
             except Exception:
                 if not statistic.hidden:
                     raise
-
-    def lost_rank(self) -> int:
-        final = self.fit.step(self.reference.final)
-        return final.family.diagnostics.lost_rank(final.model)
 
     def _align(self, aligner: Aligner) -> bool:
         if not aligner.on_analysis:
@@ -100,31 +91,27 @@ class Replicate:
 
     def _value(self, statistic: Statistic) -> Array:
         estimate, name = self.reference.estimates[statistic.name], statistic.name
-        note = (lambda text: None) if statistic.hidden else warn
         if statistic.path is not None and self._unmatched & self.reference.relies_on[name]:
-            note("The number of components differs from the full fit's, so they count as missing.")
             return np.full(estimate.value.shape, np.nan)
         values, own_labels = as_labelled(name, statistic.read(self.fit))
         absence = (
             statistic.path is not None and self.fit.step(statistic.path).family.statistics.absence
         )
         values, defect = labels.not_finite(name, values, estimate.value)
-        if defect and absence:
-            note(absence)
-        elif defect and not statistic.hidden:
+        if defect and not (absence or statistic.hidden or statistic.effects):
             self.defect = defect
         if own_labels is not None:
-            values, lost = labels.by_labels(values, own_labels, estimate.axes)
+            values, _ = labels.by_labels(values, own_labels, estimate.axes)
             if statistic.path is not None and (recoded := self._recoded(statistic.path)):
                 values = labels.blanked(values, estimate.axes, recoded)
-                note(_RECODED if statistic.path in self.reference.coded else _LOST_COLUMNS)
-            elif lost:
-                note(absence or f"Entries of {name!r} are absent, and count as missing.")
         elif statistic.path is not None:
-            values = self._in_place(statistic, values, estimate.value, note)
-        elif not statistic.hidden:
+            values = self._in_place(statistic, values, estimate.value)
+        elif not (statistic.hidden or statistic.effects):
             self._note_blind_callable(name, values)
         labels.check_shape(name, values, estimate.value)
+        path = self.reference.final if statistic.effects else statistic.path
+        if statistic.is_coefficient and path in self._lost:
+            return self.reference.withholders[path].blank(statistic, values, *self._lost[path])
         return values
 
     def _recoded(self, path: Path) -> set[Any]:
@@ -142,36 +129,29 @@ class Replicate:
             return set()
         return {c.name for c, at in zip(reference.columns.get(path, ()), columns.source) if at < 0}
 
-    def _in_place(
-        self, statistic: Statistic, values: Array, estimate: Array, note: Callable[[str], None]
-    ) -> Array:
+    def _in_place(self, statistic: Statistic, values: Array, estimate: Array) -> Array:
         path = statistic.path
         assert path is not None
         if values.ndim != estimate.ndim:
             return np.full(estimate.shape, np.nan) if "class" in statistic.kinds else values
-        columns = self._columns(path)
+        step, columns = self.fit.step(path), self._columns(path)
         # Columns first, so that a lost class's row is NaN even under a dropped column.
         for axis, kind in sorted(enumerate(statistic.kinds), key=lambda a: a[1] != "feature"):
             length, wanted = values.shape[axis], estimate.shape[axis]
             if kind == "feature" and columns is not None:
                 zero = columns.dropped & (statistic.attribute in COEFFICIENTS)
+                if statistic.attribute in step.family.statistics.zero_if_absent(step.model):
+                    zero |= columns.empty
                 values = columns.apply(values, axis, np.where(zero, 0.0, np.nan))
-                if ((columns.source < 0) & ~zero).any():
-                    note(_LOST_COLUMNS)
             elif kind == "class":
-                keys = class_keys(self.fit.step(path), length)
+                keys = class_keys(step, length)
                 if keys != self.reference.class_keys[statistic.name]:
                     found = by_keys(keys, self.reference.class_keys[statistic.name])
                     values = found.apply(values, axis, np.nan)
             elif kind == "component" and length != wanted:
                 values = by_keys(range(length), range(wanted)).apply(values, axis, np.nan)
-                if length < wanted and self._has_all_classes():
-                    note(
-                        "A component of the full fit is lost, and counts as missing (see n_valid)."
-                    )
         recoded = self._trace is not None and self._trace.differs_from(self.reference.baselines)
         if recoded and statistic.attribute in INTERCEPTS:
-            note(_LOST_COLUMNS)
             return np.full(estimate.shape, np.nan)
         return values
 
@@ -180,11 +160,13 @@ class Replicate:
         return classes is None or classes == classes_of(self.fit.step(self.reference.final).model)
 
     def _note_lost_classes(self) -> None:
-        if not self._has_all_classes():
+        """Where the statistics have entries for the class, their absence is reported instead."""
+        reference = self.reference
+        by_class = all("class" in s.kinds for s in reference.statistics if not s.hidden)
+        if not (by_class or self._has_all_classes()):
             warn(
-                "A class is missing from the resample. What refers to it counts as missing (see "
-                "n_valid), and the rest comes from a model of fewer classes. "
-                + self.reference.class_remedy
+                "A class is missing from the resample, so the replicate comes from a model of "
+                f"fewer classes. {reference.class_remedy}"
             )
 
     def _note_blind_callable(self, name: str, values: Array) -> None:

@@ -10,6 +10,7 @@ from .base import Family
 FAMILIES = (
     pls.PLS,
     pca.PRINCIPAL_AXES,
+    pca.KERNEL_AXES,
     discriminant.DISCRIMINANT,
     scaler.SCALER,
     overals.CATEGORICAL,

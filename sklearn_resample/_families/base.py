@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from .._components import Components
 from .._lazy import lazy
+from .._model import tree
+from .._sample import column_names
 from .._typing import Array, Data, Model
 from .matchers import Directions, Matcher
 
 PER_ROW = frozenset(
     {"labels_", "x_scores_", "y_scores_", "embedding_", "support_vectors_", "dual_coef_"}
+    | {"eigenvectors_", "X_transformed_fit_", "X_fit_"}
 )
 """Attributes that describe training rows, which differ from one resample to the next."""
 
-COEFFICIENTS = frozenset({"coef_", "standardized_coef", "feature_importances_"})
+SLOPES = frozenset({"coef_", "standardized_coef"})
+
+COEFFICIENTS = SLOPES | {"feature_importances_"}
 """Statistics that are 0 for a column that the model did not use."""
 
 INTERCEPTS = frozenset({"intercept_", "intercept"})
@@ -47,6 +52,20 @@ class Step:
         derived = self.family.statistics.derived.get(attribute)
         return derived.compute(self) if derived else getattr(self.model, attribute)
 
+    @property
+    def builds_columns(self) -> bool:
+        """Whether its coefficients are for columns of its own making, as from a formula."""
+        if not hasattr(self.model, "feature_names_"):
+            return False
+        return tree.own_columns(self.model, column_names(self.data.given)) is not None
+
+    def check_takes_columns_as_given(self) -> None:
+        if self.builds_columns:
+            raise ValueError(
+                f"{type(self.model).__name__} builds its own columns, so its coefficients cannot "
+                "be matched with those of X. Ask for 'coef_'."
+            )
+
     def unaligned(self, attribute: str) -> Array:
         return self.before_alignment.get(attribute, getattr(self.model, attribute))
 
@@ -74,7 +93,7 @@ class Statistics:
     }
     """With this many axes, the first is not over the features, even if it is as long."""
     absence: ClassVar[str | None] = None
-    """What a NaN in a statistic means, where it is no failure."""
+    """What a NaN in a statistic means, with the remedy, where it is no failure."""
 
     def defaults(self, model: Model) -> tuple[str, ...]:
         usual = ("feature_importances_", "components_", "cluster_centers_", "means_", "theta_")
@@ -83,6 +102,14 @@ class Statistics:
     def nonnegative(self, model: Model) -> tuple[str, ...]:
         """The statistics that cannot be negative, where their names do not show it."""
         return ()
+
+    def zero_if_absent(self, model: Model) -> tuple[str, ...]:
+        """The statistics that would be 0 for a column that is 0 in every row."""
+        return ("feature_importances_",)
+
+    def category_codes(self, model: Model, X: Data) -> Iterator[tuple[Array, int]]:
+        """For each variable of a ``categorical`` model: each row's category, and their number."""
+        raise NotImplementedError
 
     def analyse(self, step: Step) -> Any:
         raise NotImplementedError
@@ -127,6 +154,9 @@ class Alignment:
         """Removes the columns' units from the first component attribute, if the model does."""
         return None
 
+    def reorder(self, model: Model, order: Array) -> None:
+        """Move what ``components`` cannot describe. The present ``order[j]`` goes to place j."""
+
     def finish(self, step: Step, matcher: Matcher) -> None:
         """Settle what is arbitrary in a fit beyond the sign and order of its components."""
 
@@ -168,6 +198,8 @@ class Diagnostics:
         "canonical_correlations",
     )
     """Statistics that the fit makes as large as it can, and that are therefore biased."""
+    grow_with_rows: ClassVar[tuple[str, ...]] = ("singular_values_",)
+    """Those of them that are sums over the rows, rather than means."""
     free_length: ClassVar[tuple[str, ...]] = ()
     """Statistics whose rows have an arbitrary length."""
     jumps: ClassVar[bool] = False
@@ -185,9 +217,17 @@ class Diagnostics:
         """Why the full fit's own numbers mean nothing."""
         return None
 
-    def lost_rank(self, model: Model) -> int:
-        """The number of directions in which the data left the coefficients undetermined."""
-        return 0
+    def unpenalised(self, model: Model) -> bool:
+        """Whether the data alone must determine the coefficients."""
+        return False
+
+    def outcome(self, model: Model) -> str | None:
+        """Whether the model is a linear one for "classes", or one for "counts"."""
+        return None
+
+    def separable(self, model: Model) -> bool:
+        """Whether a coefficient can be infinite."""
+        return False
 
 
 @dataclass(frozen=True)

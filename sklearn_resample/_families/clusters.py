@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.cluster import DBSCAN, KMeans, MiniBatchKMeans
+from scipy.special import digamma
+from sklearn.cluster import DBSCAN, BisectingKMeans, KMeans, MiniBatchKMeans
 from sklearn.kernel_approximation import Nystroem
-from sklearn.mixture import GaussianMixture
+from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 
 from .._components import Components, FamilyComponents
+from .._model.private_api import renumber_leaves
 from .._typing import Array, Model
-from .base import Alignment, Family, Statistics, Step
+from .base import Alignment, Derived, Family, Statistics, Step
 from .matchers import Matcher, Positions, Reindex
 
 
@@ -27,6 +29,11 @@ class _ByDistance(Alignment):
 
     def matcher(self, reference: Step, on_analysis: bool) -> Matcher:
         return Positions("cluster_centers_", 0).anchored(reference.model)
+
+
+class _Bisected(_ByDistance):
+    def reorder(self, model: Model, order: Array) -> None:
+        renumber_leaves(model, np.argsort(order))
 
 
 class _Gaussians(Positions):
@@ -69,6 +76,43 @@ class _ByGaussian(Alignment):
         return _Gaussians("means_", 0, 1 / pooled).anchored(model)
 
 
+class _BayesianMixture(_Mixture):
+    derived: ClassVar = {
+        # In a Dirichlet process it depends on the order of the components, which is arbitrary.
+        "weight_concentration_": Derived(
+            lambda step: step.model.weight_concentration_,
+            ("component",),
+            lambda model: not _breaks_a_stick(model),
+        )
+    }
+
+
+class _ByPosterior(_ByGaussian):
+    def components(self, model: Model) -> Components:
+        names = [*super().components(model).unsigned, "mean_precision_"]
+        names += ["degrees_of_freedom_"] * (model.covariance_type != "tied")
+        names += ["weight_concentration_"] * (not _breaks_a_stick(model))
+        return Components(unsigned=dict.fromkeys(names, 0), align="permutation")
+
+    def reorder(self, model: Model, order: Array) -> None:
+        """Each weight is a share of what those before it leave, so the shares cannot just be moved.
+
+        These new ones give every component the expected log weight that it had, and so leave all
+        predictions as they were. They are so concentrated that digamma is the logarithm.
+        """
+        if _breaks_a_stick(model):
+            taken, left = digamma(model.weight_concentration_) - digamma(
+                np.sum(model.weight_concentration_, axis=0)
+            )
+            weights = np.exp((taken + np.append(0, left.cumsum()[:-1])).clip(-400))[order]
+            rest = max(1 - weights.sum(), 1e-100) + np.append(weights[:0:-1].cumsum()[::-1], 0)
+            model.weight_concentration_ = 1e200 * weights, 1e200 * rest
+
+
+def _breaks_a_stick(model: Model) -> bool:
+    return bool(model.weight_concentration_prior_type == "dirichlet_process")
+
+
 class _Exemplars(Statistics):
     """Their ``components_`` are training rows."""
 
@@ -79,5 +123,7 @@ class _Exemplars(Statistics):
 FAMILIES = (
     Family((KMeans, MiniBatchKMeans), _Centres(), _ByDistance()),
     Family((GaussianMixture,), _Mixture(), _ByGaussian()),
+    Family((BisectingKMeans,), _Centres(), _Bisected()),
+    Family((BayesianGaussianMixture,), _BayesianMixture(), _ByPosterior()),
     Family((DBSCAN, Nystroem), _Exemplars()),
 )

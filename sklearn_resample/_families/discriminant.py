@@ -10,7 +10,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from .._components import Components
 from .._typing import Array, Data, Model
-from .base import Alignment, Derived, Diagnostics, Family, Statistics, Step
+from .base import SLOPES, Alignment, Derived, Diagnostics, Family, Statistics, Step
 from .matchers import Directions, Matcher, is_block
 from .rows import Rows
 
@@ -131,6 +131,12 @@ class _Statistics(Statistics):
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("coef_", "standardized_coef")
 
+    def zero_if_absent(self, model: Model) -> tuple[str, ...]:
+        return tuple(SLOPES) if is_shrunk(model) else ()
+
+    def affine(self, step: Step) -> tuple[Array, Array]:
+        return step.model.coef_, step.model.intercept_
+
     def analyse(self, step: Step) -> Discriminants:
         model = step.model
         if is_block(model):
@@ -175,6 +181,9 @@ class _Diagnostics(Diagnostics):
             "A column is constant, and LinearDiscriminantAnalysis has taken its rounding error "
             "for variation, so its coefficient and the intercept mean nothing. Drop it."
         )
+
+    def unpenalised(self, model: Model) -> bool:
+        return not is_shrunk(model)
 
     def is_exact(self, model: Model) -> bool:
         return True

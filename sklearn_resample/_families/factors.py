@@ -9,7 +9,8 @@ from sklearn import decomposition
 
 from .._components import Components
 from .._typing import Array, Model
-from .base import Alignment, Diagnostics, Family, Statistics, Step
+from .base import Alignment, Family, Statistics, Step
+from .matchers import Matcher
 
 
 class _Statistics(Statistics):
@@ -19,10 +20,16 @@ class _Statistics(Statistics):
         positive = isinstance(model, _PARTS) or getattr(model, "positive_dict", False)
         return ("components_", "exp_dirichlet_component_") if positive else ()
 
+    def zero_if_absent(self, model: Model) -> tuple[str, ...]:
+        smoothed = isinstance(model, decomposition.LatentDirichletAllocation)
+        return () if smoothed else ("components_", "mixing_")
+
 
 class _Factors(Alignment):
     def components(self, model: Model) -> Components:
-        return Components({"components_": 0}, align="procrustes")
+        """A rotation such as varimax fixes the axes, and its uncertainty belongs in the errors."""
+        mode = "procrustes" if model.rotation is None else "permutation"
+        return Components({"components_": 0}, align=mode)
 
     def metric(self, reference: Step) -> Array:
         model = reference.model
@@ -46,8 +53,16 @@ class _NonNegative(Alignment):
         return Components(unsigned=axes, align="permutation")
 
 
-class _FreeLength(Diagnostics):
-    free_length = ("components_",)
+class _Factorised(_NonNegative):
+    def finish(self, step: Step, matcher: Matcher) -> None:
+        """A component can grow while its scores shrink, so give it the full fit's length."""
+        model = step.model
+        if model.alpha_W or model.alpha_H not in (0, "same"):  # a penalty settles the length
+            return
+        step.before_alignment.setdefault("components_", model.components_)
+        mine, wanted = (np.linalg.norm(c, axis=1) for c in (model.components_, matcher.reference))
+        factors = (wanted / np.where(mine * wanted > 0, mine, 1) + (wanted == 0))[:, None]
+        model.components_ = model.components_ * factors.astype(model.components_.dtype)
 
 
 class _Sparse(Alignment):
@@ -63,6 +78,7 @@ _DICTIONARIES = decomposition.DictionaryLearning, decomposition.MiniBatchDiction
 FAMILIES = (
     Family((decomposition.FactorAnalysis,), _Statistics(), _Factors()),
     Family((decomposition.FastICA,), _Statistics(), _Sources()),
-    Family(_PARTS, _Statistics(), _NonNegative(), diagnostics=_FreeLength()),
+    Family((decomposition.NMF, decomposition.MiniBatchNMF), _Statistics(), _Factorised()),
+    Family((decomposition.LatentDirichletAllocation,), _Statistics(), _NonNegative()),
     Family(_SPARSE + _DICTIONARIES, _Statistics(), _Sparse()),
 )

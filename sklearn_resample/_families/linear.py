@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import combinations
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier
 from sklearn.linear_model import (
+    ARDRegression,
+    BayesianRidge,
     GammaRegressor,
+    HuberRegressor,
     LinearRegression,
     LogisticRegression,
     PoissonRegressor,
@@ -18,12 +22,14 @@ from sklearn.linear_model import (
     Ridge,
     RidgeClassifier,
     RidgeCV,
+    TheilSenRegressor,
     TweedieRegressor,
 )
 from sklearn.svm import SVC, NuSVC
 
+from .._model.tree import from_sklearn
 from .._typing import Array, Model
-from .base import Alignment, Derived, Diagnostics, Family, Fitting, Statistics, Step
+from .base import COEFFICIENTS, Alignment, Derived, Diagnostics, Family, Fitting, Statistics, Step
 from .matchers import is_block
 
 
@@ -38,6 +44,7 @@ def standardized_coef(step: Step) -> Array:
 
     Behind a link function, or in a classifier, the output is not y, so only X is scaled.
     """
+    step.check_takes_columns_as_given()
     model, data = step.model, step.data
     scaled = coef_matrix(model) * data.x_std[..., None, :]
     if is_block(model) or not (is_classifier(model) or _has_link(model) or data.y is None):
@@ -49,6 +56,24 @@ def _has_link(model: Model) -> bool:
     if isinstance(model, TweedieRegressor):
         return model.link == "log" or (model.link == "auto" and model.power > 0)
     return isinstance(model, PoissonRegressor | GammaRegressor)
+
+
+def _is_penalised(model: Model) -> bool | None:
+    """None where that cannot be told. A penalty can be too small to matter, as C=1e9 is."""
+    if isinstance(model, LogisticRegression):
+        weak = np.min(model.C_ if hasattr(model, "Cs") else model.C) >= 1e4
+        return getattr(model, "penalty", "l2") is not None and not weak
+    if isinstance(model, LinearRegression | TheilSenRegressor):
+        return False
+    if not from_sklearn(model):
+        strength = getattr(model, "alpha", None)
+        return True if isinstance(strength, Real) and float(strength) > 1e-6 else None
+    if getattr(model, "penalty", "l2") is None:
+        return False
+    learned = isinstance(model, BayesianRidge | ARDRegression)
+    strength = 1 if learned else getattr(model, "alpha_", getattr(model, "alpha", 1))
+    # Huber's default penalty is there only to steady the solver.
+    return bool(np.max(strength) > (1e-4 if isinstance(model, HuberRegressor) else 1e-6))
 
 
 class _Statistics(Statistics):
@@ -69,6 +94,9 @@ class _Statistics(Statistics):
 
     def nonnegative(self, model: Model) -> tuple[str, ...]:
         return ("coef_", "standardized_coef") if getattr(model, "positive", False) else ()
+
+    def zero_if_absent(self, model: Model) -> tuple[str, ...]:
+        return tuple(COEFFICIENTS) if _is_penalised(model) else ("feature_importances_",)
 
     def affine(self, step: Step) -> tuple[Array, Array] | None:
         if _has_link(step.model):
@@ -100,7 +128,7 @@ class _Diagnostics(Diagnostics):
         return super().is_exact(model)
 
     def doubt(self, step: Step) -> str | None:
-        if not self.lost_rank(step.model):
+        if not _lost_rank(step.model):
             return None
         data, spread = step.data, step.data.x_std
         Z = (data.X - data.x_mean)[:, spread > 0] / spread[spread > 0]
@@ -113,12 +141,24 @@ class _Diagnostics(Diagnostics):
             "gives them coefficients near 0. Rescale them, or put a StandardScaler before it."
         )
 
-    def lost_rank(self, model: Model) -> int:
-        rank = getattr(model, "rank_", None) if isinstance(model, LinearRegression) else None
-        # With fewer rows than columns, no user takes the coefficients to be determined.
-        if rank is None or len(model.singular_) < model.n_features_in_:
-            return 0
-        return int(model.n_features_in_ - rank)
+    def unpenalised(self, model: Model) -> bool:
+        return _is_penalised(model) is False
+
+    def separable(self, model: Model) -> bool:
+        likelihood = isinstance(model, LogisticRegression) or self.outcome(model) == "counts"
+        return likelihood and self.unpenalised(model)
+
+    def outcome(self, model: Model) -> str | None:
+        if np.ndim(getattr(model, "classes_", 0)) == 1:
+            return "classes"
+        power = 1 if isinstance(model, PoissonRegressor) else getattr(model, "power", 0)
+        return "counts" if _has_link(model) and 1 <= power < 2 else None
+
+
+def _lost_rank(model: Model) -> bool:
+    rank = getattr(model, "rank_", None) if isinstance(model, LinearRegression) else None
+    # With fewer rows than columns, no user takes the coefficients to be determined.
+    return rank is not None and rank < model.n_features_in_ <= len(model.singular_)
 
 
 class _Quantile(_Diagnostics):

@@ -69,11 +69,11 @@ class Positions(Directions):
 class Scores(Matcher):
     """Compares components by the correlation of their scores on some of the full sample."""
 
-    def __init__(self, X: Data, fallback: Matcher) -> None:
+    def __init__(self, X: Data, fallback: Matcher | None) -> None:
         self.X, self.fallback = X, fallback
 
     @classmethod
-    def on(cls, X: Data, fallback: Matcher) -> Scores:
+    def on(cls, X: Data, fallback: Matcher | None) -> Scores:
         return cls(spread_rows(X, 500), fallback)
 
     def coordinates(self, subject: Any, reindex: Reindex) -> Array:
@@ -102,6 +102,8 @@ class ColumnMap:
     """-1 where it is not."""
     dropped: Array
     """Whether a selector removed it, so that its coefficient is 0."""
+    empty: Array | bool = False
+    """Whether it is for a category or a word that the resample lacks, and so is 0 in every row."""
 
     def apply(self, values: Array, axis: int, fill: Any) -> Array:
         values = np.moveaxis(values, axis, -1)

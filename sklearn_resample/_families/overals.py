@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._overals.estimator import OVERALS, HomogeneityAnalysis, start_from
 from .._overals.outputs import Outputs
 from .._overals.profiles import Design, Profiles
 from .._overals.tables import outputs_of, stacked_quantifications
-from .._overals.variables import as_table
+from .._overals.variables import Coded, as_table
 from .._typing import Array, Data, Model
 from .base import Alignment, Derived, Diagnostics, Family, Fitting, Statistics, Step
 from .matchers import Matcher, Reindex, by_keys, is_block
@@ -71,10 +72,17 @@ class _Statistics(Statistics):
     }
     derived: ClassVar = {"quantifications_": Derived(_quantifications, ("index",))}
     absence = (
-        "A category is absent from the resample, or its variable is constant. Its values count "
-        "as missing (see n_valid). Merge rare categories: the error bar of one that rests on a "
-        "row or two is far too small."
+        "Those resamples lack a category, or leave its variable constant. Merge rare categories, "
+        "or use the bootstrap with scheme='bayesian', which loses none."
     )
+
+    def category_codes(self, model: Model, X: Data) -> Iterator[tuple[Array, int]]:
+        table = as_table(X)
+        for variable in (term.variable for term in outputs_of(model).layout.terms):
+            if len(categories := variable.categories.astype(object)):
+                coded = Coded.of(variable.name, table.iloc[:, variable.position])
+                places = categories.get_indexer(coded.labels.astype(object))
+                yield np.append(places, -1)[coded.codes], len(categories)
 
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("eigenvalues_", "quantifications_")[: 1 + bool(model.quantifications_)]

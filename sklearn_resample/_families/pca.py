@@ -6,11 +6,12 @@ from numbers import Integral
 from typing import ClassVar
 
 import numpy as np
-from sklearn.decomposition import PCA, IncrementalPCA, TruncatedSVD
+from sklearn.decomposition import PCA, IncrementalPCA, KernelPCA, TruncatedSVD
 
 from .._components import Components, FamilyComponents
 from .._typing import Array, Model
 from .base import Alignment, Diagnostics, Family, Statistics, Step
+from .matchers import Matcher, Scores
 
 _VARIANCES = ("explained_variance_", "explained_variance_ratio_", "singular_values_")
 
@@ -49,6 +50,9 @@ class _Statistics(Statistics):
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("components_", "explained_variance_")
 
+    def zero_if_absent(self, model: Model) -> tuple[str, ...]:
+        return ("components_",)
+
     def pull_back(self, step: Step, slope: Array, offset: Array) -> tuple[Array, Array]:
         model = step.model
         if isinstance(model, TruncatedSVD):
@@ -84,6 +88,33 @@ class _Diagnostics(Diagnostics):
         return None
 
 
+class _KernelStatistics(Statistics):
+    axes: ClassVar = {"eigenvalues_": ("component",)}
+
+    def defaults(self, model: Model) -> tuple[str, ...]:
+        return ("eigenvalues_",)
+
+
+class _KernelAlignment(Alignment):
+    """The axes are sums over each fit's own rows, so only their scores can be compared."""
+
+    def components(self, model: Model) -> Components:
+        return Components({"eigenvectors_": 1, "X_transformed_fit_": 1}, {"eigenvalues_": 0})
+
+    def matcher(self, reference: Step, on_analysis: bool) -> Matcher:
+        return Scores.on(reference.data.given, None).anchored(reference.model)
+
+    def rescales(self, model: Model) -> bool:
+        return True
+
+
+class _KernelDiagnostics(Diagnostics):
+    grow_with_rows = ("eigenvalues_",)
+
+
+KERNEL_AXES = Family(
+    (KernelPCA,), _KernelStatistics(), _KernelAlignment(), diagnostics=_KernelDiagnostics()
+)
 PRINCIPAL_AXES = Family(
     (PCA, IncrementalPCA, TruncatedSVD),
     statistics=_Statistics(),

@@ -10,7 +10,7 @@ from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
 from .._components import Components
 from .._sample import to_floats
 from .._typing import Array, Model
-from .base import Alignment, Derived, Diagnostics, Family, Statistics, Step
+from .base import SLOPES, Alignment, Derived, Diagnostics, Family, Statistics, Step
 from .linear import standardized_coef
 from .matchers import Directions, Matcher, is_block
 
@@ -96,6 +96,10 @@ class _Statistics(Statistics):
         if isinstance(model, PLSRegression):
             return ("coef_",)
         return ("coef_",) * _predicts(model) + ("x_weights_", "y_weights_")
+
+    def zero_if_absent(self, model: Model) -> tuple[str, ...]:
+        names = (*SLOPES, "vip", "x_weights_", "x_loadings_", "x_rotations_")
+        return () if isinstance(model, CCA) else names
 
     def affine(self, step: Step) -> tuple[Array, Array] | None:
         return (step.model.coef_, conventional_intercept(step)) if _predicts(step.model) else None

@@ -41,7 +41,23 @@ class _Base(
     max_categories: int
 
     def fit(self, X: Data, y: Data = None, sample_weight: Data = None) -> Any:
-        """Fit to a table with one column a variable. ``sample_weight`` may be fractional."""
+        """Find the quantifications of the categories, and the dimensions.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            One column for each variable, holding its categories or numbers. A row with a missing
+            value takes no part in that variable's set.
+        y : None
+            Ignored. It is there so that the model fits in a pipeline.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights, which may be fractional.
+
+        Returns
+        -------
+        self : object
+            The fitted model.
+        """
         self._check_options()
         table = as_table(X)
         validate_data(self, X, skip_check_array=True)
@@ -67,10 +83,20 @@ class _Base(
         return self
 
     def transform(self, X: Data) -> Array:
-        """Return the object scores, of shape (n_samples, n_components).
+        """Return the object scores.
 
         A row's score is the mean of what its sets predict for it, divided by the eigenvalue. A
         set in which the row has a missing value is left out of that mean.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows with the columns that ``fit`` saw.
+
+        Returns
+        -------
+        scores : ndarray of shape (n_samples, n_components)
+            The position of each row on each dimension.
         """
         check_is_fitted(self)
         table = as_table(X)
@@ -167,43 +193,70 @@ class OVERALS(_Base):
     Parameters
     ----------
     n_components : int, default=2
-    sets : list of lists of column names or positions, optional
-        By default each column is a set. A column listed twice is a copy, with a quantification of
-        its own; a column not listed is ignored.
+        The number of dimensions.
+    sets : list of lists of column names or positions, default=None
+        The variables of each set. By default each column is a set of its own. A column that is
+        listed twice is a copy, with its own quantification. A column that is not listed is ignored.
     levels : str or dict, default="multiple_nominal"
-        ``"numerical"``, ``"ordinal"``, ``"nominal"`` or ``"multiple_nominal"``; or a dict of them
-        by column, with a list for a column's copies. A column not in the dict has the default.
+        How freely the categories are quantified: ``"numerical"``, ``"ordinal"``, ``"nominal"`` or
+        ``"multiple_nominal"``. A dict gives the level of each column, or a list of levels for its
+        copies. A column that is not in the dict is multiple nominal.
     handle_unknown : {"error", "missing"}, default="error"
-        What ``transform`` does with a category that ``fit`` did not see.
+        Whether ``transform`` refuses a category that ``fit`` did not see, or treats it as a
+        missing value.
     max_categories : int, default=1000
-        A column with more is refused, unless it is numerical.
+        A column with more categories than this is refused, unless it is numerical.
     n_init : int, default=48
-        The starts tried when there are ordinal or nominal variables. Others need no iteration.
+        The number of starts that are tried when there are ordinal or nominal variables. The other
+        levels need no iteration.
     tol : float, default=1e-11
-        Iteration stops when no quantification moves by this much. A jackknife multiplies the
-        remaining error by n.
+        Iteration stops when no quantification moves by this much. It is small because a jackknife
+        multiplies the remaining error by the number of rows.
     max_iter : int, default=1000
-    random_state : int, RandomState or Generator, optional
-        Fixes the starts.
+        The largest number of iterations from one start.
+    random_state : int, RandomState instance or Generator, default=None
+        Determines the starts. Pass an int for the same result from every call.
 
     Attributes
     ----------
     eigenvalues_ : ndarray of shape (n_components,)
-        Between 0 and 1, and descending: 1 less the mean loss.
+        One minus the mean loss of each dimension. They lie between 0 and 1, in descending order.
     canonical_correlations_ : ndarray of shape (n_components,)
-        ``(K * eigenvalues_ - 1) / (K - 1)`` for K sets.
-    loss_ : DataFrame, sets by components
+        ``(K * eigenvalues_ - 1) / (K - 1)``, where K is the number of sets.
+    loss_ : DataFrame of shape (n_sets, n_components)
+        The share of the object scores' variance that each set leaves unexplained.
     quantifications_ : dict
-        By variable: a Series over the categories, or a DataFrame for a multiple nominal one.
-    category_coordinates_, centroids_ : DataFrame, categories by components
-        Y, and the mean object score in each category.
-    weights_, component_loadings_, discrimination_measures_ : DataFrame, variables by components
-        A quantified variable's regression weight within its set; its correlation with the object
-        scores; and the variance of those scores that it accounts for by itself. A multiple
-        nominal variable is quantified afresh for each dimension.
+        The value of each category, by variable. A multiple nominal variable has a DataFrame of
+        shape (n_categories, n_components). Any other has a Series of shape (n_categories,).
+    category_coordinates_ : DataFrame of shape (n_categories, n_components)
+        What each category adds to its set's prediction of the object scores. The rows are labelled
+        by variable and category.
+    centroids_ : DataFrame of shape (n_categories, n_components)
+        The mean object score of the rows in each category.
+    weights_ : DataFrame of shape (n_variables, n_components)
+        The regression weight of each quantified variable within its set. A multiple nominal
+        variable is quantified afresh for each dimension.
+    component_loadings_ : DataFrame of shape (n_variables, n_components)
+        The correlation of each quantified variable with the object scores.
+    discrimination_measures_ : DataFrame of shape (n_variables, n_components)
+        The share of the object scores' variance that each variable accounts for by itself.
     n_profiles_ : int
-        The distinct response patterns.
+        The number of distinct response patterns.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns, if they are all strings.
     n_iter_ : int
+        The number of iterations of the final solution.
+
+    See Also
+    --------
+    HomogeneityAnalysis : The case of one multiple nominal variable in each set.
+
+    References
+    ----------
+    van der Burg, E. and de Leeuw, J. (1987). Use of the multinomial jackknife and bootstrap in
+    generalized nonlinear canonical correlation analysis.
 
     Examples
     --------
@@ -267,14 +320,64 @@ class OVERALS(_Base):
 class HomogeneityAnalysis(_Base):
     """Homogeneity analysis, also known as HOMALS and multiple correspondence analysis.
 
-    This is :class:`OVERALS` with each column a set of its own and multiple nominal. It has the
-    same attributes but ``n_iter_``; the eigenvalues are those of the indicator matrix.
+    It gives each row scores, and each category a position, such that rows lie close to their
+    categories. This is :class:`OVERALS` with each column multiple nominal and in a set of its own.
+    The eigenvalues are those of the indicator matrix.
 
     Parameters
     ----------
     n_components : int, default=2
+        The number of dimensions.
     handle_unknown : {"error", "missing"}, default="error"
+        Whether ``transform`` refuses a category that ``fit`` did not see, or treats it as a
+        missing value.
     max_categories : int, default=1000
+        A column with more categories than this is refused.
+
+    Attributes
+    ----------
+    eigenvalues_ : ndarray of shape (n_components,)
+        One minus the mean loss of each dimension. They lie between 0 and 1, in descending order.
+    canonical_correlations_ : ndarray of shape (n_components,)
+        ``(K * eigenvalues_ - 1) / (K - 1)``, where K is the number of sets.
+    loss_ : DataFrame of shape (n_sets, n_components)
+        The share of the object scores' variance that each set leaves unexplained.
+    quantifications_ : dict
+        The value of each category, by variable. A multiple nominal variable has a DataFrame of
+        shape (n_categories, n_components). Any other has a Series of shape (n_categories,).
+    category_coordinates_ : DataFrame of shape (n_categories, n_components)
+        What each category adds to its set's prediction of the object scores. The rows are labelled
+        by variable and category.
+    centroids_ : DataFrame of shape (n_categories, n_components)
+        The mean object score of the rows in each category.
+    weights_ : DataFrame of shape (n_variables, n_components)
+        The regression weight of each quantified variable within its set. A multiple nominal
+        variable is quantified afresh for each dimension.
+    component_loadings_ : DataFrame of shape (n_variables, n_components)
+        The correlation of each quantified variable with the object scores.
+    discrimination_measures_ : DataFrame of shape (n_variables, n_components)
+        The share of the object scores' variance that each variable accounts for by itself.
+    n_profiles_ : int
+        The number of distinct response patterns.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns, if they are all strings.
+
+    See Also
+    --------
+    OVERALS : Sets of several variables, which may be ordinal or numerical.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklearn_resample import HomogeneityAnalysis
+    >>> survey = pd.DataFrame({"town": list("xxxyyy"), "vote": list("aabbbb")})
+    >>> model = HomogeneityAnalysis(1).fit(survey)
+    >>> model.eigenvalues_.round(3)
+    array([0.854])
+    >>> model.transform(survey).shape
+    (6, 1)
     """
 
     def __init__(

@@ -9,6 +9,7 @@ from sklearn.base import is_regressor
 
 from .._families.base import Step
 from .._typing import Array
+from .effects import EFFECTS
 
 # scikit-learn names its attributes consistently, and other libraries follow it.
 _SIZE = re.compile(
@@ -29,6 +30,10 @@ def default_null(step: Step, attribute: str, values: Array) -> Array | float:
         return float(derived.above)
     if attribute in statistics.nonnegative(model):
         return np.nan
+    if attribute in EFFECTS:
+        # The steps before a model with positive coefficients may or may not keep their signs.
+        constrained = "coef_" in statistics.nonnegative(model) and not (values < 0).any()
+        return np.nan if constrained else 0.0
     if _NO_NATURAL_ZERO.search(attribute):
         is_r2 = attribute == "oob_score_" and is_regressor(model)
         return 0.0 if is_r2 else np.nan

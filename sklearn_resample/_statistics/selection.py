@@ -14,7 +14,8 @@ from sklearn.base import is_classifier
 from .._components import Components
 from .._families.base import PER_ROW, Step
 from .._model import tree
-from .._typing import Path
+from .._typing import Data, Path
+from .effects import EFFECTS
 from .fitted_model import FittedModel
 from .statistic import Statistic, as_labelled
 
@@ -44,13 +45,18 @@ def _label(item: Any) -> str:
     return name if name != "<lambda>" else "statistic"
 
 
-def select(request: dict[str, Any] | None, fit: FittedModel) -> list[Statistic]:
+def select(request: dict[str, Any] | None, fit: FittedModel, X: Data) -> list[Statistic]:
     if request is None:
         request = {name: name for name in _defaults(fit)}
-    return [
-        Statistic(label, function=item) if callable(item) else by_name(label, item, fit)
-        for label, item in request.items()
-    ]
+    return [_statistic(label, item, fit, X) for label, item in request.items()]
+
+
+def _statistic(label: str, item: Any, fit: FittedModel, X: Data) -> Statistic:
+    if callable(item):
+        return Statistic(label, function=item)
+    if item in EFFECTS and EFFECTS[item].applies(fit):
+        return Statistic(label, None, item, effects=EFFECTS[item](fit, X))
+    return by_name(label, item, fit)
 
 
 def _defaults(fit: FittedModel) -> tuple[str, ...]:
@@ -91,7 +97,7 @@ def available(fit: FittedModel) -> list[str]:
             if _has(part, name)
             and (name in part.family.statistics.derived or _numeric(model, name))
         ]
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(names + [name for name, e in EFFECTS.items() if e.applies(fit)]))
 
 
 def _has(part: Step, name: str) -> bool:
@@ -129,7 +135,9 @@ def _kinds(part: Step, attribute: str, shape: tuple[int, ...], own: Any) -> tupl
     declared = derived.axes if derived else family.statistics.axes.get(attribute)
     classifier = hasattr(model, "__sklearn_tags__") and is_classifier(model)
     width = getattr(model, "n_features_in_", None)
-    if width is None:
+    if part.builds_columns:
+        width = len(model.feature_names_)
+    elif width is None:
         width = next(iter(getattr(part.data.given, "shape", ())[1:]), None)
     if (
         attribute not in getattr(own, "axes", ())

@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._families.base import INTERCEPTS, SLOPES
 from .._typing import Labelled, Path
+from .effects import Effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,16 @@ class Statistic:
     """What each axis runs over: feature, class, target, component or index."""
     hidden: bool = False
     """Not asked for, but kept so that ``coef_interval_`` and predictions need no new fits."""
+    effects: Effects | None = None
+    """For a statistic of the whole model that has an entry for each input column."""
+
+    @property
+    def is_coefficient(self) -> bool:
+        return self.effects is not None or self.attribute in SLOPES | INTERCEPTS
 
     def read(self, fit: Any) -> Any:
+        if self.effects is not None:
+            return self.effects(fit)
         if self.function is not None:
             return (
                 self.function(fit) if self.hidden else self.function(fit.model, *fit.sample.arrays)

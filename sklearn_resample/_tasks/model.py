@@ -12,16 +12,20 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._alignment.aligner import MEASURES
+from .._alignment.aligner import MEASURES, Aligner
 from .._alignment.columns import Trace
-from .._alignment.rare_values import RareValues
+from .._alignment.planning import cares
+from .._alignment.reasons import if_missing
 from .._alignment.reference import Reference
 from .._alignment.replicate import Replicate
+from .._alignment.staged import AlignedFit
+from .._alignment.withholding import withhold
 from .._components import Components
 from .._exceptions import warn
 from .._families import family_of
 from .._kernels.chain import KernelChain
 from .._lazy import lazy
+from .._messages import catching
 from .._model import tree
 from .._model.refit import HowToFit, Refit, Refitter
 from .._model.weights import weight_name
@@ -42,7 +46,6 @@ from .._storage.state import stored
 from .._typing import Array, Data, Labelled, Model, Path, Shapes
 
 HIDDEN_COEF = "(coef)"
-_SLOPES = ("coef_", "standardized_coef")
 _MOST_HIDDEN_FLOATS = 2**25
 
 
@@ -99,19 +102,22 @@ class ModelTask(Task):
         start, fit, sample = perf_counter(), self.fitted, self.sample
         trace, asked = Trace(fit.model, _input_names(sample.X)), self._asked(fit)
         hidden = _hidden(asked, fit, sample.X)
-        found = {s: _estimate(s, fit, trace, sample.y) for s in asked + hidden}
+        found = {s: self._estimate(s, fit, trace) for s in asked + hidden}
         most = _MOST_HIDDEN_FLOATS / self.n_fits
         kept = [s for s, estimate in found.items() if not s.hidden or estimate.value.size <= most]
         estimates = {s.name: found[s] for s in kept}
         self.seconds = self.fit_seconds + (perf_counter() - start if self._calls else 0)
         self._starts = _warm_starts(fit, self.template)
-        final, slopes = fit.step(fit.chain[-1]), [s for s in asked if s.attribute in _SLOPES]
-        self._lost_rank = final.family.diagnostics.lost_rank(final.model) if slopes else np.inf
+        final = fit.step(fit.chain[-1])
         if doubt := final.family.diagnostics.doubt(final):
             warn(doubt)
         reference = Reference(fit, trace, kept, estimates, self.align, self.keep, self.class_remedy)
-        raw = any(s.path not in reference.columns for s in slopes)
-        self._rare = RareValues(sample.X, trace.names if raw else None, self.units)
+        if self._calls:
+            reference.aligners = [self._watched_if_felt(a, reference) for a in reference.aligners]
+        for s in kept:
+            why = if_missing(fit, s, self.class_remedy, s.path in reference.columns)
+            estimates[s.name] = replace(estimates[s.name], if_missing=why)
+        reference.withholders = withhold(fit, kept, estimates, sample, self.units)
         return reference
 
     @property
@@ -130,14 +136,11 @@ class ModelTask(Task):
     @property
     def weighted(self) -> bool:
         """Whether every statistic comes from steps that take weights."""
-        return all(
-            s.path is not None
-            and all(
-                weight_name(self.full_fit, p) for p in (s.path, *self.reference.relies_on[s.name])
-            )
-            for s in self.reference.statistics
-            if not s.hidden
-        )
+        reference = self.reference
+        asked = [s for s in reference.statistics if not s.hidden]
+        paths = [reference.final if s.effects else s.path for s in asked]
+        paths += [path for s in asked for path in reference.relies_on[s.name]]
+        return all(path is not None and weight_name(self.full_fit, path) for path in paths)
 
     def __call__(self, resample: Resample) -> Outcome:
         reference, refit = self.reference, Refit(self.refitter, resample)
@@ -145,13 +148,7 @@ class ModelTask(Task):
             start_from(tree.locate(refit.model, path), full)
         replicate = Replicate(reference, refit.model, refit.data)
         refit.fit(replicate.fit_model if reference.aligners else None)
-        replicate.read()
-        if not self._rare.check(resample) and replicate.lost_rank() > self._lost_rank:
-            warn(
-                "Columns are collinear in the resample, as when it lacks a rare reference level. "
-                "Their coefficients are then not determined, and count as the model gives them, "
-                "which widens and shifts the intervals. Merge rare categories, or drop a column."
-            )
+        replicate.read(resample)
         return Outcome(replicate.values, replicate.defect, refit.model if self.keep else None)
 
     def kernel(self, forced: bool) -> KernelChain:
@@ -172,7 +169,7 @@ class ModelTask(Task):
         return any(map(callable, (self.request or {}).values()))
 
     def _asked(self, fit: FittedModel) -> list[Statistic]:
-        asked = select(self.request, fit)
+        asked = select(self.request, fit, self.sample.X)
         if not asked and not self.keep:
             raise ValueError(
                 f"{type(fit.step(fit.chain[-1]).model).__name__} has no default statistic. Set "
@@ -182,13 +179,55 @@ class ModelTask(Task):
             )
         return asked
 
+    def _estimate(self, statistic: Statistic, fit: FittedModel, trace: Trace) -> Estimate:
+        values, axes = as_labelled(statistic.name, statistic.read(fit))
+        values, y = np.array(values, dtype=float, order="C"), self.sample.y
+        if statistic.effects is not None:
+            axes = statistic.effects.axes(fit, y)
+        elif axes is None and statistic.path is not None:
+            step, kinds = fit.step(statistic.path), statistic.kinds
+            features = [c.name for c in trace.into(statistic.path)] if "feature" in kinds else ()
+            axes = tuple(label_axis(k, n, step, features, y) for k, n in zip(kinds, values.shape))
+        estimate = Estimate(statistic.name, values, axes or positional_axes(values.shape))
+        if (attribute := statistic.attribute) is None:
+            return estimate
+        step = fit.step(fit.chain[-1] if statistic.effects else statistic.path or ())
+        diagnostics = step.family.diagnostics
+        # To the jackknife, a statistic's growth with the number of rows looks like bias.
+        comparable = self.makes_copies or attribute not in diagnostics.grow_with_rows
+        return replace(
+            estimate,
+            null=default_null(step, attribute, values),
+            alternative=default_alternative(step, attribute),
+            maximised=attribute in diagnostics.maximised and comparable,
+        )
+
+    def _watched_if_felt(self, aligner: Aligner, reference: Reference) -> Aligner:
+        """A callable may not depend on the components at all. Fit with them scrambled, and see."""
+        if aligner.on_analysis or not aligner.watched:
+            return aligner
+        refit = Refit(self.refitter, self.units.resample())
+        fit = FittedModel(refit.model, refit.data, self.align)
+        asked = [
+            s for s in reference.statistics if not s.hidden and cares(s, aligner.path, aligner.mode)
+        ]
+        with catching(), suppress(Exception):  # a fit that this breaks does depend on them
+            refit.fit(AlignedFit([aligner.path], lambda path: aligner.scramble(fit.step(path))))
+            for statistic in asked:
+                wanted = reference.estimates[statistic.name].value
+                found = as_labelled(statistic.name, statistic.read(fit))[0]
+                if np.nanmax(np.abs(found - wanted)) > 1e-6 * np.nanmax(np.abs(wanted)):
+                    return aligner
+            return replace(aligner, watched=False)
+        return aligner
+
     def _read(self, refitter: Refitter, data: Sample, rows: Array) -> list[Labelled]:
         """All that the user can get from a fit to these data."""
         refit = Refit(refitter, Resample(rows, np.ones_like(rows)))
         refit.given = data.copy()
         refit.fit()
         fit = FittedModel(refit.model, data.copy, self.align)
-        asked = select(self.request, fit)
+        asked = select(self.request, fit, data.X)
         values = [s.read(fit) for s in asked + _hidden(asked, fit, data.X)]
         if self.keep and predicts_numbers(refit.model):
             values.append(np.asarray(refit.model.predict(data.X))[np.argsort(rows)])
@@ -214,28 +253,10 @@ def _input_names(X: Data) -> list[Any] | None:
 
 
 def _hidden(asked: list[Statistic], fit: FittedModel, X: Data) -> list[Statistic]:
-    final, hidden = fit.chain[-1], linear_statistics(fit, X)
+    final, linear = fit.chain[-1], linear_statistics(fit, X)
+    hidden = [Statistic(name, function=function, hidden=True) for name, function in linear.items()]
     covered = any((s.name, s.path, s.attribute) == ("coef_", final, "coef_") for s in asked)
     if not covered and hasattr(fit.step(final).model, "coef_"):
         with suppress(TypeError, ValueError):  # a coef_ that is no statistic, and was not asked for
             hidden.append(replace(by_name(HIDDEN_COEF, "coef_", fit), hidden=True))
     return hidden
-
-
-def _estimate(statistic: Statistic, fit: FittedModel, trace: Trace, y: Data) -> Estimate:
-    values, axes = as_labelled(statistic.name, statistic.read(fit))
-    values = np.array(values, dtype=float, order="C")
-    if axes is None and statistic.path is not None:
-        step, kinds = fit.step(statistic.path), statistic.kinds
-        features = [c.name for c in trace.into(statistic.path)] if "feature" in kinds else ()
-        axes = tuple(label_axis(k, n, step, features, y) for k, n in zip(kinds, values.shape))
-    estimate = Estimate(statistic.name, values, axes or positional_axes(values.shape))
-    if (attribute := statistic.attribute) is None:
-        return estimate
-    step = fit.step(statistic.path or ())
-    return replace(
-        estimate,
-        null=default_null(step, attribute, values),
-        alternative=default_alternative(step, attribute),
-        maximised=attribute in step.family.diagnostics.maximised,
-    )

@@ -82,21 +82,21 @@ def jackknife_towns(towns, encoder):
     model = JackknifeEstimator(
         make_pipeline(front, Ridge(1e-3)), statistics=["coef_", "intercept_"]
     )
-    with pytest.warns(ResampleWarning, match="absent or means something else"):
+    with pytest.warns(ResampleWarning):
         return model.fit(*towns)
 
 
-def test_absent_category_is_missing(towns):
+def test_absent_category_counts_as_zero_under_a_penalty(towns):
     model = jackknife_towns(towns, OneHotEncoder())
-    assert list(model.results_["coef_"].n_valid) == [29, 30, 29, 30, 30]
+    assert list(model.results_["coef_"].n_valid) == [30] * 5
     plain = clone(model.estimator).fit(*(part.drop(1) for part in towns))
-    close(model.replicates_[1], np.insert(plain[-1].coef_, 2, np.nan))
+    close(model.replicates_[1], np.insert(plain[-1].coef_, 2, 0))
 
 
 def test_changed_reference_level_is_never_averaged_in(towns):
     model = jackknife_towns(towns, OneHotEncoder(drop="first"))
     assert np.isnan(model.replicates_[0]).tolist() == [True, True, True, False]
-    assert np.isnan(model.replicates_[1]).tolist() == [False, True, False, False]
+    assert np.isnan(model.replicates_[1]).tolist() == [False] * 4
     assert np.flatnonzero(np.isnan(model.results_["intercept_"].replicates)).tolist() == [0]
 
 
@@ -113,7 +113,7 @@ def test_pooled_rare_categories_must_be_the_same_ones(towns):
 def test_column_that_an_imputer_drops(linear):
     X, y = linear
     X[1:, 0] = np.nan
-    with pytest.warns(ResampleWarning, match="absent"):
+    with pytest.warns(ResampleWarning, match="one or two rows"):
         model = JackknifeEstimator(make_pipeline(SimpleImputer(), Ridge())).fit(X, y)
     close(model.replicates_[0], np.r_[np.nan, Ridge().fit(X[1:, 1:], y[1:]).coef_])
 

@@ -6,11 +6,13 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.cluster import BisectingKMeans, KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
-from sklearn.decomposition import NMF, PCA, FactorAnalysis, FastICA, TruncatedSVD
+from sklearn.decomposition import NMF, PCA, FactorAnalysis, FastICA, KernelPCA, TruncatedSVD
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import Lasso, LinearRegression, Ridge
+from sklearn.ensemble import BaggingRegressor, StackingRegressor, VotingClassifier, VotingRegressor
+from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from sklearn.model_selection import GridSearchCV
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
@@ -46,10 +48,6 @@ def parts(rng):
     return weights @ np.kron(np.eye(3), [1, 1]) + rng.uniform(0, 0.05, (150, 6)), None
 
 
-def shares(model, X, y):
-    return model.components_ / model.components_.sum(axis=1, keepdims=True)
-
-
 def factors(rng):
     return rng.normal(size=(400, 2)) @ np.kron(np.eye(2), [1, 1, 1]) + 0.5 * rng.normal(
         size=(400, 6)
@@ -74,9 +72,13 @@ def mirrored_classes(rng):
         (CCA(1), "y_loadings_", mirrored),
         (LinearDiscriminantAnalysis(), "standardized_coef", mirrored_classes),
         (FastICA(3, tol=1e-8), "components_", sources),
-        (NMF(3, init="nndsvda"), "shares", parts),
+        (NMF(3, init="nndsvda"), "components_", parts),
         (KMeans(3), "cluster_centers_", blobs),
+        (BisectingKMeans(3, n_init=5), "cluster_centers_", blobs),
         (GaussianMixture(3), "means_", blobs),
+        (BayesianGaussianMixture(n_components=3), "means_", blobs),
+        (FactorAnalysis(2, rotation="varimax"), "components_", factors),
+        (make_pipeline(KernelPCA(1), LinearRegression()), "coef_", mirrored),
         (FactorAnalysis(2), "components_", factors),
         (make_pipeline(PCA(2), LinearRegression()), "coef_", mirrored),
     ],
@@ -86,9 +88,8 @@ def test_alignment_removes_flips_and_swaps(rng, model, name, data):
     X, y = data(rng)
 
     def noise(align):
-        statistics = {name: shares if name == "shares" else name}
         wrapper = BootstrapEstimator(
-            model, statistics=statistics, align=align, n_resamples=40, random_state=0
+            model, statistics=name, align=align, n_resamples=40, random_state=0
         )
         result = wrapper.fit(X, y).results_[name]
         return np.abs(result.replicates - result.estimate).max() / np.abs(result.estimate).max()
@@ -151,6 +152,8 @@ def test_procrustes_is_scipys_and_leaves_invariants_alone(linear):
     "model",
     [
         KMeans(3),
+        BisectingKMeans(3, n_init=5),
+        BayesianGaussianMixture(n_components=3),
         *(GaussianMixture(3, covariance_type=t) for t in ("full", "tied", "diag", "spherical")),
     ],
 )
@@ -192,11 +195,87 @@ def test_matching_ignores_units_where_the_model_does(rng, classes, model, name, 
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_arbitrary_length_of_nmf_components_draws_a_warning(rng):
-    with pytest.warns(ResampleWarning, match="length of a component is arbitrary"):
-        BootstrapEstimator(NMF(3, init="nndsvda"), n_resamples=40, random_state=0).fit(
-            parts(rng)[0]
-        )
+def test_nmf_components_get_the_full_fits_length(rng):
+    X, options = parts(rng)[0], {"n_resamples": 40, "random_state": 0}
+    model = BootstrapEstimator(NMF(3, init="nndsvda"), keep_estimators=True, **options).fit(X)
+    for kept in model.estimators_:
+        close(np.linalg.norm(kept.components_, axis=1), np.linalg.norm(model.components_, axis=1))
+        close(kept.transform(X), model.transform(X), 0.05)
+
+
+@tolerant
+@pytest.mark.parametrize("prior", ["dirichlet_process", "dirichlet_distribution"])
+@pytest.mark.parametrize("covariance", ["full", "tied"])
+def test_reordered_bayesian_mixture_is_the_same_density(rng, prior, covariance):
+    X = blobs(rng)[0] * [1, 0.5] + rng.normal(size=(150, 2))
+    mixture = BayesianGaussianMixture(
+        n_components=4, covariance_type=covariance, weight_concentration_prior_type=prior, tol=0.1
+    )
+    options = {"statistics": lambda m, *_: m.score_samples(X), "n_resamples": 8, "random_state": 0}
+    aligned, plain = (
+        BootstrapEstimator(mixture, align=a, **options).fit(X) for a in ("auto", None)
+    )
+    assert aligned.alignment_["swapped"].any()
+    close(aligned.replicates_, plain.replicates_)
+
+
+def test_rotated_factors_are_only_reordered_and_reflected(rng):
+    options = {"n_resamples": 39, "random_state": 0}
+    model, X = FactorAnalysis(2, rotation="varimax"), factors(rng)[0]
+    aligned, plain = (BootstrapEstimator(model, align=a, **options).fit(X) for a in ("auto", None))
+    close(np.sort(abs(aligned.replicates_), axis=1), np.sort(abs(plain.replicates_), axis=1))
+
+
+def pcr(last):
+    return make_pipeline(PCA(1), last)
+
+
+@tolerant
+@pytest.mark.parametrize(
+    ("ensemble", "target"),
+    [
+        (MultiOutputRegressor(pcr(Ridge())), lambda Y: Y),
+        (VotingRegressor([("pcr", pcr(Ridge())), ("ridge", Ridge())]), lambda Y: Y[:, 0]),
+        (StackingRegressor([("pcr", pcr(Ridge()))], cv=2), lambda Y: Y[:, 0]),
+        (BaggingRegressor(pcr(Ridge()), 2), lambda Y: Y[:, 0]),
+        (OneVsRestClassifier(pcr(LogisticRegression())), lambda Y: np.digitize(Y[:, 0], [-0.5, 1])),
+        (VotingClassifier([("pcr", pcr(LogisticRegression()))]), lambda Y: 5 + (Y[:, 0] > 0)),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_members_of_ensembles_are_aligned(rng, ensemble, target):
+    X, Y = mirrored(rng)
+    statistics = {
+        "coef": lambda m, *_: np.ravel(m.estimators_[0][1].coef_)[0],
+        "predictions": lambda m, *_: m.predict(X[:5]),
+    }
+    options = {"statistics": statistics, "n_resamples": 12, "random_state": 0}
+    aligned, plain = (
+        BootstrapEstimator(ensemble, align=a, **options).fit(X, target(Y)) for a in ("auto", None)
+    )
+    assert len(set(np.sign(plain.replicates_))) == 2
+    close(aligned.replicates_, abs(plain.replicates_) * np.sign(aligned.results_["coef"].estimate))
+    close(*(fit.results_["predictions"].replicates for fit in (aligned, plain)))
+
+
+@pytest.mark.parametrize(
+    ("model", "statistic", "warns"),
+    [
+        (PCA(3), "components_", True),
+        (PCA(3), lambda m, *_: m.components_**2, True),
+        (PCA(3), lambda m, *_: m.get_covariance(), False),
+        (PCA(3), "explained_variance_ratio_", False),
+        (PLSRegression(3), lambda m, *_: m.coef_, False),
+        (make_pipeline(PCA(3), Ridge()), "coef_", False),
+        (make_pipeline(PCA(3), Ridge()), "input_coef", False),
+        (make_pipeline(PCA(3), Ridge()), lambda m, *_: m.predict(np.ones((1, 4))), False),
+    ],
+)
+def test_close_axes_are_mentioned_only_where_they_are_asked_for(rng, model, statistic, warns):
+    X, y = rng.normal(size=(80, 4)) * [1, 1, 1, 0.1], rng.normal(size=80)
+    with recorded() as caught:
+        BootstrapEstimator(model, statistics=statistic, n_resamples=40, random_state=0).fit(X, y)
+    assert any("too close" in str(w.message) for w in caught) == warns
 
 
 class Axes(TransformerMixin, BaseEstimator):
@@ -326,12 +405,18 @@ def test_lost_component_is_missing_and_reported(linear):
         50,
         sum(s > 2 for s in sizes),
     ]
-    assert any("component of the full fit is lost" in str(w.message) for w in caught)
+    assert any("fewer components than the full fit" in str(w.message) for w in caught)
+
+
+class Centres(BaseEstimator):
+    def fit(self, X, y=None):
+        self.cluster_centers_ = KMeans(3, random_state=0).fit(X).cluster_centers_
+        return self
 
 
 @tolerant
 def test_undeclared_clusters_that_swap_draw_a_warning(rng):
-    model = BootstrapEstimator(BisectingKMeans(3), n_resamples=20, random_state=0)
+    model = BootstrapEstimator(Centres(), n_resamples=20, random_state=0)
     with pytest.warns(ResampleWarning, match="look swapped.*Components"):
         model.fit(blobs(rng)[0])
 
@@ -347,16 +432,10 @@ def test_rotation_before_a_step_that_it_changes_draws_a_warning(rng):
 
 
 @tolerant
-def test_single_numbers_that_flip_or_swap_draw_a_warning(rng):
-    options = {"n_resamples": 30, "random_state": 0}
-    ensemble = MultiOutputRegressor(make_pipeline(PCA(1), LinearRegression()))
-    model = BootstrapEstimator(ensemble, statistics=lambda m, *_: m.estimators_[0][1].coef_)
+def test_single_number_that_flips_draws_a_warning(rng):
+    model = BootstrapEstimator(Axes(), statistics=lambda m, *_: m.basis_[0, 0], random_state=0)
     with pytest.warns(ResampleWarning, match="look reflected"):
-        model.set_params(**options).fit(*contrast(rng))
-    X = rng.normal(size=(200, 1)) + 9 * (rng.random((200, 1)) < 0.25)
-    mixture = BayesianGaussianMixture(n_components=2)
-    with pytest.warns(ResampleWarning, match="look swapped"):
-        BootstrapEstimator(mixture, statistics="weights_", **options).fit(X)
+        model.set_params(n_resamples=40).fit(*contrast(rng))
 
 
 def test_outlier_that_turns_a_number_is_no_reflection():

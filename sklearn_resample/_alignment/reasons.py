@@ -1,0 +1,71 @@
+"""What the user is told of an element without an error bar: a note, and a cause with a remedy."""
+
+from __future__ import annotations
+
+from .._model import tree
+from .._statistics.fitted_model import FittedModel
+from .._statistics.statistic import Statistic
+
+FIXED_EFFECT = (
+    "fixed effect of a resampled group",
+    "They are fixed effects. Each rests on one of the groups that are resampled, so resampling "
+    "cannot show its error. The other coefficients are not affected.",
+)
+SEPARATION = (
+    "infinite through separation",
+    "They are infinite through separation: some combination of the columns predicts the outcome "
+    "perfectly in some rows, and the estimate only shows where the solver stopped. Add a penalty "
+    "(a smaller C or a larger alpha), merge the categories concerned, or use an exact test.",
+)
+RARE = (
+    "rests on one or two {0}s",
+    "Each is a category, word or value that occurs in only one or two {0}s, which are too few to "
+    "show how much it varies. Merge or drop rare ones, as OneHotEncoder's min_frequency and a "
+    "vectorizer's min_df do.",
+)
+RARE_REFERENCE = (
+    "reference level rests on one or two {0}s",
+    "They are measured from a reference level that occurs in only one or two {0}s, which are too "
+    "few to show how much it varies. Make a common category the reference level.",
+)
+ONE_OUTCOME = (
+    "separation among a few {0}s",
+    "Each is a category or word whose few {0}s lack one of the outcomes, as they easily could by "
+    "chance. With this separation, every resample gives the coefficient the same sign. Merge or "
+    "drop rare ones, or use an exact test.",
+)
+
+_SEPARATED_IN_RESAMPLE = (
+    "A coefficient is infinite in a resample that has separation, which a penalty prevents."
+)
+_LOST_COMPONENT = "A resample can have fewer components than the full fit. Keep fewer of them."
+_LOST_CATEGORY = (
+    "A coefficient has no value in a resample that lacks its category or its reference level, or "
+    "in which its column is collinear with others. Merge rare categories, make a common one the "
+    "reference level, or use the bootstrap with scheme='bayesian', which loses no rows."
+)
+_OTHER_STEPS = "Nor has it a value where the search chose other steps, and so other columns."
+_RECODED = (
+    " An earlier step may also code a variable differently from one resample to the next. Give "
+    "the model the categories themselves, with no encoder or scaler."
+)
+
+
+def if_missing(fit: FittedModel, statistic: Statistic, class_remedy: str, recoded: bool) -> str:
+    """Why a replicate that did not fail may lack some of this statistic, and what would help."""
+    if statistic.path is None and statistic.effects is None:
+        return ""
+    step, causes = fit.step(fit.chain[-1] if statistic.path is None else statistic.path), []
+    if absence := step.family.statistics.absence:
+        return absence + _RECODED * recoded
+    diagnostics = step.family.diagnostics
+    if statistic.is_coefficient and diagnostics.separable(step.model):
+        causes.append(_SEPARATED_IN_RESAMPLE)
+    if "class" in statistic.kinds and len(step.model.classes_) > 2:
+        causes.append(f"They can be missing because a class is missing. {class_remedy}")
+    if "component" in statistic.kinds:
+        causes.append(_LOST_COMPONENT)
+    if recoded or statistic.effects or diagnostics.unpenalised(step.model):
+        causes.append(_LOST_CATEGORY)
+    searched = any(map(tree.is_search, tree.walk(fit.model)))
+    return " ".join(causes + [_OTHER_STEPS] * (recoded and searched))

@@ -1,0 +1,216 @@
+"""The elements of a model's statistics that have no honest error bar, or no value in a resample."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._families.base import INTERCEPTS, SLOPES, Step
+from .._families.linear import coef_matrix
+from .._families.matchers import ColumnMap
+from .._lazy import lazy
+from .._model import tree
+from .._model.weights import weight_name
+from .._sample import Sample, take
+from .._schemes.resample import Resample
+from .._schemes.units import Units
+from .._statistics.axes import class_keys
+from .._statistics.design import FEW_ROWS, Design
+from .._statistics.estimate import Estimate, Withheld
+from .._statistics.fitted_model import FittedModel
+from .._statistics.identification import Collinearity, separated
+from .._statistics.inputs import Inputs, Slope
+from .._statistics.statistic import Statistic
+from .._statistics.support import TOO_FEW, Support, units_by_category
+from .._typing import Array, Path
+from .reasons import FIXED_EFFECT, ONE_OUTCOME, RARE, RARE_REFERENCE, SEPARATION
+
+Reason = tuple[str, str]
+
+
+def withhold(
+    fit: FittedModel,
+    statistics: Sequence[Statistic],
+    estimates: dict[str, Estimate],
+    sample: Sample,
+    units: Units,
+) -> dict[Path, Withholder]:
+    """Mark the estimates. Return the withholders that have to look at each resample too."""
+    withholders: dict[Path, Withholder] = {}
+    watchful, searched = set(), any(map(tree.is_search, tree.walk(fit.model)))
+    for s in statistics:
+        path, estimate = fit.chain[-1] if s.effects else s.path, estimates[s.name]
+        if path is None:
+            continue
+        step = fit.step(path)
+        if step.family.alignment.categorical:
+            elements = _rare_categories(fit, path, estimate, sample, units)
+            estimate = _with(estimate, elements, RARE, units)
+        is_table = bool(path) or s.effects or len(getattr(sample.X, "shape", ())) == 2
+        by_column = "feature" in s.kinds or s.is_coefficient
+        if is_table and by_column and (s.effects or not step.builds_columns):
+            if path not in withholders:
+                withholders[path] = Withholder(fit, path, sample, units)
+            for reason, elements in withholders[path].reasons(s, estimate.value.shape, fit, sample):
+                estimate = _with(estimate, elements, reason, units)
+            linear = searched and hasattr(step.model, "coef_")
+            if s.is_coefficient and (linear or step.family.diagnostics.unpenalised(step.model)):
+                watchful.add(path)
+        estimates[s.name] = estimate
+    return {path: withholders[path] for path in watchful}
+
+
+class Withholder:
+    """For one step of the model. Its masks are over that step's columns, and then the intercept."""
+
+    def __init__(self, fit: FittedModel, path: Path, sample: Sample, units: Units) -> None:
+        step = fit.step(path)
+        self.path, self.units, self.design = path, units, Design(sample.X, fit.model, path)
+        self.weighted = _has_weight(fit, path, sample)
+        self.rows = np.flatnonzero(self.weighted)
+        self.rank = getattr(step.model, "rank_", None)
+        intercept = bool(getattr(step.model, "fit_intercept", True))
+        self.collinearity = Collinearity(self.design, self.rows, intercept)
+        self.infinite = separated(step)
+        self.reach: dict[str, Array] = {}
+        """For each statistic of the input columns, which of this step's columns each one moves."""
+
+    def reasons(
+        self, statistic: Statistic, shape: tuple[int, ...], fit: FittedModel, sample: Sample
+    ) -> Iterator[tuple[Reason, Array]]:
+        """Why elements of the full fit's statistic are withheld. The first reason prevails."""
+        step, support, effects = fit.step(self.path), self.support, statistic.effects
+        diagnostics = step.family.diagnostics
+        if effects is not None:
+            columns = Inputs(sample.X).columns(effects.changes)
+            support = Support(Design(columns), self.rows, self.units)
+            if diagnostics.outcome(step.model):
+                self.reach[statistic.name] = effects.reach(self.design)
+        # A penalty settles the intercept, whichever groups there are.
+        settled = not (diagnostics.unpenalised(step.model) or support.rare_reference[-1])
+        fixed = np.append(support.fixed_effects[:-1], support.fixed_effects[-1] and not settled)
+        yield FIXED_EFFECT, _spread(statistic, fixed, shape)
+        if statistic.is_coefficient and self.infinite is not None:
+            yield SEPARATION, _spread(statistic, self._through(statistic, self.infinite), shape)
+        yield RARE, _spread(statistic, support.rare, shape)
+        if statistic.is_coefficient:
+            yield RARE_REFERENCE, _spread(statistic, support.rare_reference, shape)
+        if not (effects or statistic.attribute in SLOPES):
+            return
+        missed = None if step.builds_columns else _missed_outcomes(step, self.support, sample)
+        if missed is not None:
+            if effects is not None:
+                missed = missed @ self.reach[statistic.name].T
+            whole = missed.size == np.prod(shape)
+            yield ONE_OUTCOME, missed.reshape(shape) if whole else np.ravel(missed.any(axis=0))
+
+    def lost(
+        self, step: Step, columns: ColumnMap | None, resample: Resample
+    ) -> tuple[Array, Array]:
+        """The coefficients that a replicate leaves arbitrary, and those that it makes infinite."""
+        arbitrary = none = np.zeros(self.design.width + 1, dtype=bool)
+        if self.infinite is not None and self.infinite.all() and resample.y is None:
+            return none, self.infinite
+        rank = getattr(step.model, "rank_", None)
+        if self.design.has_ties if rank is None else rank != self.rank:
+            rows = np.flatnonzero(np.bincount(resample.rows))
+            rows = rows if resample.weights is None else rows[resample.weights[rows] > 0]
+            arbitrary = self.collinearity.lost(self._counted(rows))
+        if (infinite := separated(step)) is not None and columns is not None:
+            infinite = np.append(columns.apply(infinite[:-1], 0, 0), infinite[-1]) > 0
+        return arbitrary, none if infinite is None else infinite
+
+    def blank(
+        self, statistic: Statistic, values: Array, arbitrary: Array, infinite: Array
+    ) -> Array:
+        """Put NaN for the elements that rest on these coefficients."""
+        if not (arbitrary.any() or infinite.any()):
+            return values
+        lost = arbitrary | infinite
+        if (effects := statistic.effects) is not None:
+            if statistic.name not in self.reach:
+                self.reach[statistic.name] = effects.reach(self.design)
+            # A contrast between two categories that are present needs no reference level.
+            slopes = np.append([isinstance(change, Slope) for change in effects.changes], False)
+            lost = self._through(statistic, arbitrary) & slopes | self._through(statistic, infinite)
+        return np.where(_spread(statistic, lost, values.shape), np.nan, values)
+
+    @lazy
+    def support(self) -> Support:
+        return Support(self.design, self.rows, self.units)
+
+    def _through(self, statistic: Statistic, columns: Array) -> Array:
+        """Restate a mask over this step's columns as one over the statistic's own."""
+        if statistic.effects is None:
+            return columns
+        return np.append(self.reach[statistic.name] @ columns[:-1], False)
+
+    def _counted(self, rows: Array) -> Array:
+        return rows[self.weighted[rows]]
+
+
+def _has_weight(fit: FittedModel, path: Path, sample: Sample) -> Array:
+    weights = sample.row_params.get(weight_name(fit.model, path) or "")
+    return np.ones(len(sample), dtype=bool) if weights is None else np.ravel(weights) > 0
+
+
+def _spread(statistic: Statistic, columns: Array, shape: tuple[int, ...]) -> Array:
+    """Turn a mask over the columns and the intercept into one over a statistic's elements."""
+    if statistic.effects is not None:
+        return np.broadcast_to(columns[:-1], shape)
+    found = np.full(shape, statistic.attribute in INTERCEPTS and columns[-1])
+    for axis, kind in enumerate(statistic.kinds):
+        if kind == "feature" and len(shape) > axis and shape[axis] == len(columns) - 1:
+            found |= columns[:-1].reshape(-1, *[1] * (len(shape) - axis - 1))
+    return found
+
+
+def _missed_outcomes(step: Step, support: Support, sample: Sample) -> Array | None:
+    """Shaped like ``coef_``: where a column's few units happen to lack an outcome."""
+    outcome = step.family.diagnostics.outcome(step.model)
+    if outcome is None or np.shape(sample.y)[1:] not in ((), (1,)):
+        return None
+
+    def y(rows: Array) -> Array:
+        return np.asarray(take(sample.y, rows)).reshape(-1, 1)
+
+    if outcome == "counts":
+        return support.misses_by_chance(lambda rows: y(rows) != 0)
+    classes = np.asarray(step.model.classes_)
+    missed = support.misses_by_chance(lambda rows: y(rows) == classes)
+    keys = class_keys(step, len(coef_matrix(step.model)))
+    return np.array([missed[np.isin(classes, key)].any(axis=0) for key in keys])
+
+
+def _with(estimate: Estimate, elements: Array, reason: Reason, units: Units) -> Estimate:
+    elements = np.broadcast_to(elements, estimate.value.shape).copy()
+    for earlier in estimate.withheld:
+        elements = elements & ~earlier.elements
+    if not elements.any():
+        return estimate
+    note, warning = (text.format(units.noun) for text in reason)
+    return replace(estimate, withheld=[*estimate.withheld, Withheld(elements, note, warning)])
+
+
+def _rare_categories(
+    fit: FittedModel, path: Path, estimate: Estimate, sample: Sample, units: Units
+) -> Array:
+    """For a model that takes the categories themselves, and labels its tables with them."""
+    found = np.zeros(estimate.value.shape, dtype=bool)
+    if not estimate.axes or "category" not in estimate.axes[0].names:
+        return found
+    step, counted = fit.step(path), np.flatnonzero(_has_weight(fit, path, sample))
+    # What is common in a part of the rows is common in all of them.
+    for rows in (counted[:: len(counted) // FEW_ROWS + 1], counted):
+        X = tree.input_of(fit.model, path, take(sample.X, rows))
+        variables = step.family.statistics.category_codes(step.model, X)
+        counts = np.concatenate([[], *(units_by_category(*v, rows, units) for v in variables)])
+        if (counts > TOO_FEW).all():
+            return found
+    labels = estimate.axes[0]
+    places = pd.factorize(labels.codes[0].astype(int) * len(labels) + labels.codes[1])[0]
+    found[counts[places] <= TOO_FEW] = True
+    return found

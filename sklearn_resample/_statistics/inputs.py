@@ -1,0 +1,155 @@
+"""The model's input columns, and the changes to them whose effects are measured."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.naive_bayes import CategoricalNB
+from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
+
+from .._model import tree
+from .._sample import column_names, spread_rows, to_floats
+from .._typing import Array, Data
+from .fitted_model import FittedModel
+
+_ENCODERS = OneHotEncoder, OrdinalEncoder, TargetEncoder, CategoricalNB
+_CELLS_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True)
+class Slope:
+    """A step each way in a numeric column, which never leaves the range of the full sample."""
+
+    column: int
+    label: str
+    step: float
+    low: float
+    high: float
+
+    def ends(self, values: pd.Series) -> tuple[Array, Array, Array]:
+        """The column before and after the change, and the size of the change."""
+        x = to_floats(values)[:, 0]
+        before, after = (np.clip(x + s * self.step, self.low, self.high) for s in (-1, 1))
+        return before, after, after - before
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """From a column's first category to another."""
+
+    column: int
+    label: str
+    reference: Any
+    level: Any
+
+    def ends(self, values: pd.Series) -> tuple[Array, Array, Array]:
+        before, after = (values.to_numpy()[values.isin([v])] for v in (self.reference, self.level))
+        if not (len(before) and len(after)):  # the model cannot have learned the contrast
+            return values.to_numpy(), values.to_numpy(), np.zeros(len(values))
+        return before[:1].repeat(len(values)), after[:1].repeat(len(values)), np.ones(len(values))
+
+
+Change = Slope | Contrast
+
+
+class Inputs:
+    """A table of rows that can be changed, and handed to the model in the form that it knows."""
+
+    def __init__(self, X: Data) -> None:
+        self.is_sparse, names = sparse.issparse(X), column_names(X)
+        self.is_array = names is None
+        if isinstance(X, pd.DataFrame):
+            self.table = X.reset_index(drop=True)
+        elif names is not None and len(getattr(X, "shape", ())) == 2:
+            self.table = pd.DataFrame({name: np.asarray(X[name]) for name in names})
+        else:
+            array = X.toarray() if self.is_sparse else np.asarray(X, getattr(X, "dtype", object))
+            if array.ndim != 2:
+                raise ValueError(
+                    "Effects of the input columns need X to be a table with one column a variable. "
+                    "For text, use 'coef_', which is labelled by word."
+                )
+            self.table = pd.DataFrame(array).infer_objects().add_prefix("x")
+
+    def differences(
+        self, response: Callable[[Data], Array], changes: Sequence[Change], rows: Any = slice(None)
+    ) -> Iterator[Array]:
+        """For each change, the response's rise for each unit of it, in each row; or else NaN."""
+        part = self.table.iloc[rows]
+        n, at_once = len(part), max(1, _CELLS_AT_ONCE // (2 * part.size))
+        for start in range(0, len(changes), at_once):
+            batch = changes[start : start + at_once]
+            stacked = part.take(np.tile(np.arange(n), 2 * len(batch))).reset_index(drop=True)
+            columns: dict[int, Array] = {}
+            sizes = []
+            for place, change in enumerate(batch):
+                j = change.column
+                before, after, size = (a[rows] for a in change.ends(self.table.iloc[:, j]))
+                if j not in columns:
+                    old = stacked.iloc[:, j]
+                    numeric = isinstance(change, Slope)
+                    columns[j] = (to_floats(old)[:, 0] if numeric else old.to_numpy()).copy()
+                columns[j][2 * n * place : 2 * n * (place + 1)] = np.append(before, after)
+                sizes.append(np.where(size > 0, size, np.nan)[:, None])
+            for change in {change.column: change for change in batch}.values():
+                j = change.column
+                dtype = float if isinstance(change, Slope) else part.dtypes.iloc[j]
+                stacked.isetitem(j, pd.Series(columns[j], dtype=dtype))
+            outputs = response(self._as_given(stacked)).reshape(len(batch), 2, n, -1)
+            yield from ((after - before) / size for (before, after), size in zip(outputs, sizes))
+
+    def changes(self, fit: FittedModel) -> list[Change]:
+        """A step of one standard deviation for each number, and a contrast for each category."""
+        found: list[Change] = []
+        for j, (name, values) in enumerate(self.table.items()):
+            if values.dtype.kind in "iuf" and not self._is_encoded(fit, j):
+                x = to_floats(values.dropna())[:, 0] if values.notna().any() else np.zeros(1)
+                found.append(Slope(j, str(name), x.std(), x.min(), x.max()))
+            elif values.dtype.kind not in "mM":
+                first, *others = _levels(values) or [None]
+                if len(others) < len(values) / 2:  # else it is free text, or an identifier
+                    found += [Contrast(j, f"{name}: {v} vs {first}", first, v) for v in others]
+        return found
+
+    def columns(self, changes: Sequence[Change]) -> Array:
+        """A column for each change: its numbers, or the indicator of its category."""
+        given = ((change, self.table.iloc[:, change.column]) for change in changes)
+        return np.hstack(
+            [to_floats(x if isinstance(c, Slope) else x.isin([c.level])) for c, x in given]
+        )
+
+    def _is_encoded(self, fit: FittedModel, j: int) -> bool:
+        """Whether a column of numbers reaches a step that takes them for categories."""
+        for path, model in tree.parts(fit.model):
+            declared = getattr(model, "is_categorical_", None)
+            encodes = isinstance(model, _ENCODERS) or fit.step(path).family.alignment.categorical
+            if encodes or declared is not None:
+                part = spread_rows(self.table, 20)
+                moved = part.copy()
+                moved.isetitem(j, to_floats(part.iloc[:, j])[:, 0] * (1 + 1e-9) + 1e-9)
+                old, new = (
+                    pd.DataFrame(tree.input_of(fit.model, path, self._as_given(table)))
+                    for table in (part, moved)
+                )
+                differs = ((old != new) & old.notna()).to_numpy(bool, na_value=False)
+                # Where a step has binned the numbers first, only those on an edge move.
+                if (differs.mean(axis=0) > 0.6)[slice(None) if encodes else declared].any():
+                    return True
+        return False
+
+    def _as_given(self, table: pd.DataFrame) -> Data:
+        if not self.is_array:
+            return table
+        return sparse.csr_matrix(table.to_numpy()) if self.is_sparse else table.to_numpy(copy=True)
+
+
+def _levels(values: pd.Series) -> list[Any]:
+    try:
+        return list(pd.factorize(values, sort=True)[1])
+    except TypeError:  # cells that are lists or dicts
+        return []
