@@ -7,15 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sklearn
-from sklearn import ensemble, multioutput, preprocessing
-from sklearn.compose import TransformedTargetRegressor
+from sklearn import (
+    ensemble,
+    feature_selection,
+    model_selection,
+    multiclass,
+    multioutput,
+    preprocessing,
+)
+from sklearn.base import is_classifier
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.feature_extraction import DictVectorizer
-from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.frozen import FrozenEstimator
 from sklearn.impute import MissingIndicator
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import get_scorer
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
@@ -23,6 +31,7 @@ from sklearn.utils.validation import has_fit_parameter
 from .._sample import Sample, identical_rows
 from .._typing import Array, Data, Model, Path
 from . import tree
+from .ensembles import BAGS
 from .hooks import intercept, replace_method
 from .template import routing_enabled
 from .tree import candidates, children, is_estimator, is_search, locate, members, walk
@@ -36,6 +45,20 @@ _COMMITTEES = (
     ensemble.StackingRegressor,
     multioutput.MultiOutputClassifier,
     multioutput.MultiOutputRegressor,
+)
+# These do the same, but only under metadata routing.
+_ROUTERS = (
+    ColumnTransformer,
+    FeatureUnion,
+    feature_selection.RFECV,
+    feature_selection.SequentialFeatureSelector,
+    model_selection.FixedThresholdClassifier,
+    model_selection.TunedThresholdClassifierCV,
+    multiclass.OneVsOneClassifier,
+    multiclass.OneVsRestClassifier,
+    multiclass.OutputCodeClassifier,
+    multioutput.ClassifierChain,
+    multioutput.RegressorChain,
 )
 # These learn only which values occur, and not how often.
 _BLIND_TO_WEIGHTS = (
@@ -58,8 +81,8 @@ class Route(NamedTuple):
 def takes_weights(model: Model) -> bool:
     """Whether the fit of the last step can be weighted, and the user has not ruled that out."""
     if isinstance(model, Pipeline):
-        *before, last = children(model).values()
-        return takes_weights(last) and not any(map(tree.is_sampler, before))
+        steps = list(children(model).values())
+        return any(map(takes_weights, steps[-1:])) and not any(map(tree.is_sampler, steps))
     if inner := _passes_on_to(model):
         return any(map(takes_weights, inner))
     routes = list(_routes(model))
@@ -181,34 +204,32 @@ def _takes_directly(model: Model) -> bool:
     """Whether ``fit(X, y, sample_weight=...)`` weights the model and all its members."""
     named = isinstance(model, _COMMITTEES) or has_fit_parameter(model, WEIGHT)
     inside = [part for part in members(model) if not isinstance(part, FrozenEstimator)]
+    # Under routing these two can also weight the steps of a pipeline.
+    routes = routing_enabled() and isinstance(model, (*BAGS, CalibratedClassifierCV))
+    able = takes_weights if routes else _takes_directly
     return (
         named
         and _request(model, "fit") is not False
-        and (not tree.from_sklearn(model) or all(map(_takes_directly, inside)))
+        and (not tree.from_sklearn(model) or all(map(able, inside)))
     )
 
 
 def _needs_routing(model: Model) -> bool:
     """Whether it hands weights to its members under metadata routing only, as a union does."""
-    if isinstance(model, Pipeline | FrozenEstimator) or _passes_on_to(model):
-        return False
     if isinstance(model, _COMMITTEES):
         return not _takes_directly(model)
-    if not tree.from_sklearn(model) or has_fit_parameter(model, WEIGHT):
-        return False
-    return bool(members(model)) and any(
-        parameter.kind is parameter.VAR_KEYWORD
-        for parameter in signature(type(model).fit).parameters.values()
-    )
+    return isinstance(model, _ROUTERS)
 
 
 def _passes_on_to(model: Model) -> list[Model]:
     """The models, any of which may get the fit parameters of this one as they are."""
     if isinstance(model, TransformedTargetRegressor):
         return [LinearRegression() if model.regressor is None else model.regressor]
-    if type(model) in (RFE, SelectFromModel) and not getattr(model, "prefit", False):
+    selects = type(model) in (feature_selection.RFE, feature_selection.SelectFromModel)
+    if selects and not getattr(model, "prefit", False):
         return [model.estimator]
-    return candidates(model) if not isinstance(model, FrozenEstimator) and is_search(model) else []
+    searches = not isinstance(model, (FrozenEstimator, *_ROUTERS)) and is_search(model)
+    return candidates(model) if searches else []
 
 
 def _learns(step: Model) -> bool:
@@ -260,6 +281,8 @@ def _request_weights(model: Model) -> None:
     for part in filter(is_estimator, walk(model)):
         _answer(part, "fit", id(part) in reached)
         _answer(part, "score", True)
+        if isinstance(part, feature_selection.RFECV) and part.scoring is None:
+            part.scoring = "accuracy" if is_classifier(part) else "r2"  # as it does itself
         if isinstance(getattr(part, "scoring", None), str):
             part.scoring = get_scorer(part.scoring)
         elif isinstance(getattr(part, "scoring", None), list | tuple | set):

@@ -6,8 +6,17 @@ import numpy as np
 import pytest
 import sklearn
 from helpers import close
-from sklearn import preprocessing
+from sklearn import (
+    ensemble,
+    feature_selection,
+    model_selection,
+    multiclass,
+    multioutput,
+    preprocessing,
+    semi_supervised,
+)
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
@@ -18,6 +27,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.linear_model import RANSACRegressor, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.multioutput import MultiOutputRegressor
+from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
 
@@ -98,6 +108,7 @@ def test_weights_reach_the_members_and_the_top_of_a_stack():
                 preprocessing.FunctionTransformer(),
                 preprocessing.Normalizer(),
                 preprocessing.PolynomialFeatures(),
+                make_column_transformer(("passthrough", [0])),
                 columns(preprocessing.OneHotEncoder()),
                 Ridge(),
             ),
@@ -107,6 +118,49 @@ def test_weights_reach_the_members_and_the_top_of_a_stack():
 )
 def test_steps_that_learn_without_weights_are_named(model, names):
     assert unweighted_steps(model) == names
+
+
+WEIGHTED = []
+
+
+class Witness(GaussianNB):
+    coef_ = np.ones((1, 3))
+
+    def fit(self, X, y, sample_weight=None):
+        WEIGHTED.append(sample_weight is not None and len(set(sample_weight)) > 8)
+        return super().fit(X, y, sample_weight)
+
+
+AROUND = {
+    "bagging": lambda m: ensemble.BaggingClassifier(m, 2),
+    "calibration": lambda m: CalibratedClassifierCV(m, cv=2),
+    "chain": multioutput.ClassifierChain,
+    "code": multiclass.OutputCodeClassifier,
+    "elimination": lambda m: feature_selection.RFECV(
+        m, min_features_to_select=3, cv=2, importance_getter=lambda _: np.ones(3)
+    ),
+    "fixed_threshold": model_selection.FixedThresholdClassifier,
+    "multioutput": multioutput.MultiOutputClassifier,
+    "one_vs_one": multiclass.OneVsOneClassifier,
+    "one_vs_rest": multiclass.OneVsRestClassifier,
+    "self_training": semi_supervised.SelfTrainingClassifier,
+    "sequential": lambda m: feature_selection.SequentialFeatureSelector(m, cv=2),
+    "stacking": lambda m: ensemble.StackingClassifier([("m", m)], cv=2),
+    "tuned_threshold": lambda m: model_selection.TunedThresholdClassifierCV(m, cv=2),
+    "voting": lambda m: ensemble.VotingClassifier([("m", m)]),
+}
+
+
+@pytest.mark.filterwarnings("ignore:y contains no unlabeled")
+@pytest.mark.parametrize("in_pipeline", [False, True])
+@pytest.mark.parametrize("name", AROUND)
+def test_a_member_is_weighted_unless_its_model_is_named(name, in_pipeline):
+    model = AROUND[name](make_pipeline(StandardScaler(), Witness()) if in_pipeline else Witness())
+    labels = (y > 0).astype(int)
+    WEIGHTED.clear()
+    weighted_fit(model, np.c_[labels, X[:, 0] > 0] if name in ("chain", "multioutput") else labels)
+    if name != "bagging":  # which may draw its rows by the weights instead
+        assert set(WEIGHTED) == {not unweighted_steps(model)}
 
 
 def test_steps_after_a_sampler_cannot_be_weighted():
