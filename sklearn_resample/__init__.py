@@ -7,6 +7,8 @@ from ._estimators.jackknife_estimator import JackknifeEstimator
 from ._exceptions import ResampleError, ResampleWarning
 from ._overals.estimator import OVERALS, HomogeneityAnalysis
 from ._results.public import BootstrapResult, DeltaResult, JackknifeResult, ResampleResult
+from ._selection.permutation import permutation_test
+from ._selection.permutation_result import PermutationResult
 from ._storage.format1 import register_old_names as _register_old_names
 
 __version__ = "0.1.0"
@@ -20,11 +22,13 @@ __all__ = [
     "HomogeneityAnalysis",
     "JackknifeEstimator",
     "JackknifeResult",
+    "PermutationResult",
     "ResampleError",
     "ResampleResult",
     "ResampleWarning",
     "bootstrap",
     "jackknife",
+    "permutation_test",
 ]
 
 _register_old_names()

@@ -53,6 +53,27 @@ def check_counts(counts: Data) -> Array:
     return values.astype(np.int64)
 
 
+def check_weights(sample_weight: Data, n_rows: int) -> Array:
+    """Return a copy of the weights, or ones where there are none."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    try:
+        weights = np.array(sample_weight, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError("sample_weight must hold numbers, with none missing.") from error
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but the data have {n_rows} rows. Give one "
+            "weight for each row."
+        )
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise ValueError(
+            "sample_weight has missing, infinite or negative values, or only zeros. Give each "
+            "row a weight of 0 or more."
+        )
+    return weights
+
+
 def draw_seed(random_state: Seed) -> int:
     """Reduce any form of ``random_state`` to the one integer that all randomness comes from."""
     top = np.iinfo(np.int32).max

@@ -8,6 +8,7 @@ there to be restyled and saved.
 from ._plots.diagnostics import ConvergenceDisplay, InfluenceDisplay, ReplicateDisplay
 from ._plots.ellipses import EllipseDisplay
 from ._plots.intervals import IntervalDisplay
+from ._plots.permutation import PermutationDisplay
 from ._plots.press import PressDisplay
 from ._plots.quantifications import QuantificationDisplay
 
@@ -16,6 +17,7 @@ __all__ = [
     "EllipseDisplay",
     "InfluenceDisplay",
     "IntervalDisplay",
+    "PermutationDisplay",
     "PressDisplay",
     "QuantificationDisplay",
     "ReplicateDisplay",

@@ -1,28 +1,48 @@
+"""The layers themselves are checked by import-linter; see pyproject.toml."""
+
+import ast
 import re
 from pathlib import Path
-
-import pytest
 
 import sklearn_resample
 
 PACKAGE = Path(sklearn_resample.__file__).parent
-ORDER = [
-    "_schemes",
-    "_engines",
-    "_statistics",
-    "_alignment",
-    "_results",
-    "_cautions",
-    "_wiring",
-    "_fronts",
-]
+TREES = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
 
 
-@pytest.mark.parametrize("stage", ORDER[:-1])
-def test_a_stage_knows_nothing_of_those_after_it(stage):
-    source = "".join(path.read_text("utf-8") for path in (PACKAGE / stage).glob("*.py"))
-    imported = set(re.findall(r"from \.\.(\w+)", source))
-    assert imported and not imported & set(ORDER[ORDER.index(stage) + 1 :])
+def folder(path):
+    return path.relative_to(PACKAGE).parts[0]
+
+
+def defined(node):
+    if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        return node.name
+    if isinstance(getattr(node, "ctx", None), ast.Store):
+        return getattr(node, "attr", None) or getattr(node, "id", None)
+    return None
+
+
+def read(node):
+    if isinstance(node, ast.Attribute):
+        return [node.attr]
+    if isinstance(node, ast.ImportFrom) and node.module:
+        return [alias.name for alias in node.names]
+    return []
+
+
+def test_no_folder_reads_the_underscored_members_of_another():
+    owners = {}
+    for path, tree in TREES.items():
+        for node in ast.walk(tree):
+            owners.setdefault(defined(node), set()).add(folder(path))
+    foreign = {
+        f"{path.name}: {name}"
+        for path, tree in TREES.items()
+        for node in ast.walk(tree)
+        for name in read(node)
+        if re.match("_[a-zA-Z]", name) and folder(path) not in owners.get(name, {folder(path)})
+    }
+    assert "_inference" in owners and not foreign
 
 
 def test_scikit_learns_private_names_are_imported_in_one_module():

@@ -29,7 +29,8 @@ def _check_strata(units: Units) -> None:
     shortfall = 1 - np.sqrt(((sizes - 1) ** 2 / sizes).sum() * sizes.sum()) / (sizes.sum() - 1)
     if shortfall > 0.05:
         warn(
-            "Where a statistic does not come from a fit with sample_weight, the rest of a stratum "
-            "cannot make up for the unit left out. With strata this small, its standard error is "
-            f"about {shortfall:.0%} too low. Merge strata, or use a model that takes weights."
+            "The statistic does not use sample_weight, so the rest of a stratum cannot make up "
+            "for the unit that is left out. With strata this small, its standard error can be "
+            f"about {shortfall:.0%} too low. Use the bootstrap, which needs no weights, or a "
+            "model or function that takes sample_weight."
         )

@@ -8,26 +8,32 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._alignment.report import alignment_report, alignment_table
 from .._checks import check_choice
-from .._diagnostics.statistics import check_replicates
+from .._diagnostics.inner_splits import check_inner_splits
+from .._diagnostics.replicates import check_replicates
+from .._diagnostics.serial import check_serial
+from .._diagnostics.statistics import check_unaligned
+from .._docstrings import shared_docs
 from .._exceptions import warn
 from .._model import tree
 from .._results.base import failure_table
 from .._results.bootstrap import BootstrapInference
 from .._results.jackknife import JackknifeInference
-from .._results.labels import stack_tables
+from .._results.labels import stack_tables, tidied
 from .._results.public import ResampleResult, inference_of
 from .._run.batch import Replicates
 from .._run.runner import Runner
 from .._sample import indexable, to_floats
+from .._schemes.base import Scheme
 from .._statistics.linear_map import OFFSET, SLOPE, predicts_numbers
 from .._storage.state import Stored
 from .._tasks.model import HIDDEN_COEF, ModelTask
 from .._typing import Array, Data
-from .delegation import Delegator
+from .delegation import Delegator, model_has
 from .prediction import (
     KeptReplicates,
     LinearReplicates,
@@ -36,47 +42,96 @@ from .prediction import (
     mean_limits,
     observation_limits,
 )
+from .probabilities import KeptProbabilities, probability_limits
 
 
 class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
     _result: ClassVar[type[ResampleResult]]
 
+    @shared_docs
     def summary(
         self,
         confidence_level: float | None = None,
         method: str | None = None,
         *,
         alternative: str | None = None,
+        null: Any = None,
+        tidy: bool = False,
     ) -> pd.DataFrame:
         """Return one labelled table of all the statistics.
 
-        Each argument defaults to the wrapper's own.
+        Parameters
+        ----------
+        {confidence_level[own], method[own], alternative[own]}
+        null : float, array-like or dict, optional
+            The value that each element is tested against, or a dict of these by statistic. The
+            default is 0 for most statistics and 1 for VIP. A statistic that cannot be negative has
+            no p-value unless you give this.
+        {tidy}
+
+        Returns
+        -------
+        DataFrame
+            One row for each element, with the columns of :meth:`ResampleResult.summary`. If the
+            statistics have different methods, a ``method`` column names them.
+
+        Examples
+        --------
+        {example}
+        >>> table = JackknifeEstimator(LinearRegression()).fit(X, y).summary(tidy=True)
+        >>> table[["term", "estimate", "lower", "upper"]].head(2).round()
+          term  estimate  lower  upper
+        0  age     -10.0 -125.0  105.0
+        1  sex    -240.0 -357.0 -123.0
         """
         self._first()
-        results = self.results_.values()
-        return stack_tables(
-            [r.summary(confidence_level, method, alternative=alternative) for r in results]
-        )
+        nulls = null if isinstance(null, Mapping) else dict.fromkeys(self.results_, null)
+        for name in nulls:
+            check_choice("The statistic in null", name, self.results_)
+        tables, methods = [], []
+        for name, result in self.results_.items():
+            tables.append(
+                result.summary(
+                    confidence_level, method, alternative=alternative, null=nulls.get(name)
+                )
+            )
+            methods.append(inference_of(result).resolve(method=method).method)
+        with_null = any("null" in table for table in tables)
+        for (name, result), table, used in zip(self.results_.items(), tables, methods):
+            if with_null:
+                table["null"] = inference_of(result).null(nulls.get(name))
+            if len(set(methods)) > 1:
+                table["method"] = used
+        return tidied(stack_tables(tables)) if tidy else stack_tables(tables)
 
+    @shared_docs
     def predict_interval(
         self, X: Data, kind: str = "mean", *, confidence_level: float | None = None
     ) -> Array:
         """Return two-sided limits for a regressor's predictions.
 
+        A model that is not linear in its input columns needs ``keep_estimators=True``.
+
         Parameters
         ----------
-        X : array-like
+        X : array-like of shape (n_samples, ...)
             New rows.
-        kind : {"mean", "observation"}
+        kind : {"mean", "observation"}, default="mean"
             ``"mean"`` bounds the fitted mean, by the wrapper's ``method`` (by percentiles in place
             of BCa and studentized). ``"observation"`` bounds a new outcome, by jackknife+, CV+
             (groups or blocks) or jackknife+-after-bootstrap.
-        confidence_level : float, optional
-            By default, the wrapper's.
+        {confidence_level[own]}
 
         Returns
         -------
         ndarray of shape ``predict(X).shape + (2,)``
+            The lower and upper limit of each prediction.
+
+        Examples
+        --------
+        {example}
+        >>> JackknifeEstimator(LinearRegression()).fit(X, y).predict_interval(X[:1]).round()
+        array([[192., 220.]])
         """
         check_is_fitted(self)
         check_choice("kind", kind, ("mean", "observation"))
@@ -90,6 +145,49 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         else:
             limits = observation_limits(*self._held_out(fits), X, level, len(fits))
         return limits.reshape(*centre.shape, 2)
+
+    @available_if(model_has("predict_proba"))
+    @shared_docs
+    def predict_proba_interval(self, X: Data, *, confidence_level: float | None = None) -> Array:
+        """Return two-sided limits for a classifier's probabilities, which lie between 0 and 1.
+
+        A model whose log-odds are not linear in its input columns needs ``keep_estimators=True``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, ...)
+            New rows.
+        {confidence_level[own]}
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes, 2)
+            The lower and upper limit of each probability, in the order of ``classes_``.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import make_classification
+        >>> from sklearn.linear_model import LogisticRegression
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X, y = make_classification(100, 5, random_state=0)
+        >>> model = JackknifeEstimator(LogisticRegression(tol=1e-8)).fit(X, y)
+        >>> model.predict_proba_interval(X[:3]).shape
+        (3, 2, 2)
+        """
+        check_is_fitted(self)
+        blank, centre = inference_of(self._blank), self.predict_proba(X)
+        level = blank.resolve(confidence_level).confidence_level
+        if isinstance(centre, list):
+            raise ValueError("predict_proba_interval needs one target. Fit one model for each.")
+        fits: Predictors | None = self._linear
+        if fits is None and self._kept is not None:
+            fits = KeptProbabilities(self._kept, centre.shape[1], getattr(self, "classes_", None))
+        if fits is None:
+            raise ValueError(
+                "predict_proba_interval needs the fitted replicates of a model that is not linear "
+                "in its input columns. Fit again with keep_estimators=True."
+            )
+        return probability_limits(fits, blank, indexable("X", X), to_floats(centre), level)
 
     @property
     def bias_(self) -> Array:
@@ -119,8 +217,13 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
                 "There is no coef_interval_: the model has no coef_, or too large a one to keep "
                 "unasked. Use interval_ or results_, or add 'coef_' to statistics."
             )
-        if result.name == HIDDEN_COEF and self._lacks_entries(result):
-            warn("Some resamples lack entries of coef_. Add 'coef_' to statistics to see which.")
+        if result.name == HIDDEN_COEF and (
+            self._lacks_entries(result) or inference_of(result).notes.reasons
+        ):
+            warn(
+                "Some coefficients have no honest error bar, or are missing from some resamples. "
+                "Add 'coef_' to statistics, and the table will say which and why."
+            )
         return result.interval()
 
     @property
@@ -141,6 +244,7 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         self,
         task: ModelTask,
         runner: Runner,
+        scheme: Scheme,
         replicates: Replicates,
         inferences: Mapping[str, Any],
         blank: JackknifeInference | BootstrapInference,
@@ -149,7 +253,10 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         alignment = alignment_report(
             task.reference.aligners, replicates.values, blank.weights, blank.stretch
         )
-        check_replicates(task, inferences, blank.stretch)
+        check_inner_splits(task.template, scheme)
+        check_replicates(inferences[name] for name in task.visible)
+        check_unaligned(task, inferences)
+        check_serial(runner, scheme, inferences)
         results = {name: self._result(inference) for name, inference in inferences.items()}
         for name in task.visible:
             results[name].interval()  # so that the cost and the warnings belong to fit
@@ -194,7 +301,7 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         if not self._n_targets:
             raise ValueError(
                 f"predict_interval is for regressors, which {type(self.estimator).__name__} is "
-                "not. For class probabilities, pass a callable that returns them as a statistic."
+                "not. For class probabilities, use predict_proba_interval."
             )
         if self._linear is not None:
             return self._linear

@@ -3,30 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 import sklearn
+from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_flag, draw_seed
 from .._components import Components
+from .._docstrings import shared_docs
 from .._model.refit import HowToFit
+from .._model.weights import takes_weights, unweighted_steps
 from .._results.bootstrap import BootstrapInference
+from .._results.out_of_bag import check_leaves_rows_out
 from .._results.public import BootstrapResult, inference_of
 from .._run.bootstrap import BootstrapRun, most_resamples
+from .._run.choice import SchemeChoice
 from .._run.runner import Runner
 from .._sample import Sample
-from .._schemes.bootstrap import choose_bootstrap
 from .._schemes.classes import build_class_units
-from .._schemes.units import Units, build_units
+from .._schemes.units import Units
 from .._statistics.estimate import NOTHING
 from .._statistics.selection import check_statistics
 from .._storage.state import public
 from .._tasks.model import ModelTask
+from .._tasks.residuals import check_fixed_design, corrected_residuals
 from .._typing import Array, Data, Model, Seed
+from .design import Design
 from .fingerprints import describe_model, digest
 from .prediction import Predictors, Residuals, out_of_bag_ensembles
-from .wrapper import Design, Wrapper
+from .wrapper import Wrapper, check_weighted
 
 _MAY_CHANGE_ON_WARM_START = {
     *("n_resamples", "max_resamples", "method", "confidence_level", "alternative"),
@@ -35,6 +43,7 @@ _MAY_CHANGE_ON_WARM_START = {
 
 
 @public()
+@shared_docs
 class BootstrapEstimator(Wrapper):
     """Bootstrap error bars for any scikit-learn model.
 
@@ -44,41 +53,36 @@ class BootstrapEstimator(Wrapper):
 
     Parameters
     ----------
-    estimator : estimator
-        The model. It is cloned, and never changed.
-    statistics : str, callable, list or dict, optional
-        As in :class:`JackknifeEstimator`.
-    n_resamples : int or "auto", default=1000
-        ``"auto"`` adds 250 at a time until no standard error moves by 1% and no interval end has
-        a Monte Carlo error above a tenth of its standard error.
-    max_resamples : int, default=10000
-        Where ``"auto"`` stops, with a warning.
-    scheme : {"multinomial", "half"}, default="multinomial"
-        ``"half"`` keeps each row (or group) on the toss of a fair coin, and so makes no copies.
+    {estimator, statistics, n_resamples[bootstrap], max_resamples, scheme, block_length}
     stratify : bool, default=False
-        Resample within each class of ``y``.
-    method : str, default="percentile"
-        One of ``"percentile"``, ``"expanded"``, ``"basic"``, ``"normal"``, ``"bc"``, ``"bca"`` (up
-        to 200 more fits) and ``"studentized"`` (up to ``n_inner`` more for each resample).
-    n_inner : int, default=50
-        The size of the jackknife within each resample, for ``method="studentized"``.
-    on_error : {"raise", "warn"}, default="warn"
-        What to do when a resample cannot be fitted.
+        Resample within each class of ``y``, so that no class is lost.
+    {method[bootstrap], n_inner, confidence_level, alternative, align[model], engine}
+    {on_error[warn], keep_estimators}
     warm_start : bool, default=False
         On the same data, keep the resamples already fitted, and add more up to ``n_resamples``.
         The result equals that of one longer run.
-    confidence_level, alternative, align, engine, keep_estimators, n_jobs, random_state, verbose
-        As in :class:`JackknifeEstimator`.
+    {n_jobs, random_state, verbose}
 
     Attributes
     ----------
     n_resamples_ : int
-        The number of resamples drawn. The other attributes are as in :class:`JackknifeEstimator`.
+        The number of resamples drawn.
+    scheme_ : str
+        The scheme that was used.
+    block_length_ : float
+        The length of the blocks, under ``scheme="circular"`` or ``"stationary"``.
+    {attributes[wrapper]}
+
+    See Also
+    --------
+    JackknifeEstimator : The same for the jackknife, which needs no random numbers.
+    bootstrap : The bootstrap of a plain function.
 
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes
     >>> from sklearn.linear_model import LinearRegression
+    >>> from sklearn_resample import BootstrapEstimator
     >>> model = BootstrapEstimator(LinearRegression(), random_state=0)
     >>> model.fit(*load_diabetes(return_X_y=True)).coef_interval_.shape
     (10, 2)
@@ -93,9 +97,10 @@ class BootstrapEstimator(Wrapper):
         statistics: Any = None,
         n_resamples: int | str = 1000,
         max_resamples: int = 10_000,
-        scheme: str = "multinomial",
+        scheme: str = "auto",
+        block_length: float | str = "auto",
         stratify: bool = False,
-        method: str = "percentile",
+        method: str = "auto",
         n_inner: int = 50,
         confidence_level: float = 0.95,
         alternative: str = "two-sided",
@@ -113,6 +118,7 @@ class BootstrapEstimator(Wrapper):
         self.n_resamples = n_resamples
         self.max_resamples = max_resamples
         self.scheme = scheme
+        self.block_length = block_length
         self.stratify = stratify
         self.method = method
         self.n_inner = n_inner
@@ -131,38 +137,66 @@ class BootstrapEstimator(Wrapper):
         most = most_resamples(self.n_resamples, self.max_resamples)
         check_flag("stratify", self.stratify)
         check_flag("warm_start", self.warm_start)
+        if design.replicate_weights is not None:
+            raise ValueError(
+                "BootstrapEstimator draws its own resamples, and cannot take replicate_weights. "
+                "Use JackknifeEstimator for them, even if they come from a bootstrap."
+            )
         earlier = self._run if self.warm_start and "_blank" in vars(self) else None
         seed = earlier.scheme.seed if earlier else draw_seed(self.random_state)
-        template, sample, units = self._template(seed, *self._units(sample, design))
+        sample, units = self._units(sample, design)
+        choice = SchemeChoice(self.scheme, units, most, seed, self.method, self.block_length)
+        template, sample, units = self._template(seed, sample, units, choice.kind.keeps_design)
         sample, output = sample.copy(), None
         if earlier:
             task = self._same_task(earlier, template, sample, units)
             run = earlier.continued(options=self._run_options(), config=sklearn.get_config())
             runner = Runner(task, run.options)
         else:
-            scheme = choose_bootstrap(self.scheme, units, most, seed)
-            run = BootstrapRun(None, scheme, self._run_options(), sample, self.n_inner)
-            remedy = self._class_remedy(units)
-            task, runner, output = self._start(template, sample, scheme, seed, how, remedy)
-            run.task = task
+            if choice.kind.keeps_design:
+                check_fixed_design(self.scheme, template, sample)
+            copies, remedy = choice.kind.makes_copies, self._class_remedy(units)
+            task, runner, output = self._start(
+                template, sample, units, seed, most, copies, how, remedy
+            )
+            run = self._first_run(replace(choice, units=units), task, runner)
         inferences = run.complete(self.n_resamples, most, self._options(), runner)
-        self._store(
-            task, runner, run.replicates, inferences, run.inference(NOTHING, self._options())
-        )
+        blank = run.inference(NOTHING, self._options())
+        self._store(task, runner, run.scheme, run.replicates, inferences, blank)
         self.n_resamples_, self._fitted_with = run.replicates.n_fits, self._fixed_options()
         if self._kept is not None:
             self.estimators_ = self._kept
         return output
 
+    @property
+    def scheme_(self) -> str:
+        check_is_fitted(self)
+        return self._run.scheme.name
+
+    @property
+    def block_length_(self) -> float:
+        check_is_fitted(self)
+        return cast(BootstrapResult, self._blank).block_length_
+
+    def _first_run(self, choice: SchemeChoice, task: ModelTask, runner: Runner) -> BootstrapRun:
+        template, sample, weighted = task.template, task.sample, False
+        if self.scheme == "bayesian":
+            check_weighted(task, "scheme='bayesian'", "use the default scheme")
+        elif task.units.strata is not None and not self._calls():
+            # A callable is not given the weights, so it gets whole copies of units instead.
+            weighted = takes_weights(template) and not unweighted_steps(template, task.full_fit)
+        residuals = partial(corrected_residuals, task, runner.options, self.scheme == "residual")
+        return choice.start(runner, sample, self.n_inner, weighted, residuals)
+
     def _units(self, sample: Sample, design: Design) -> tuple[Sample, Units]:
         if not self.stratify:
-            return build_units(sample, **vars(design))
+            return design.units(sample)
         if design.strata is not None:
             raise ValueError(
                 "stratify=True cannot be combined with strata. To use both, pass strata that "
                 "cross your own with the classes."
             )
-        return build_class_units(sample, design.groups, design.counts)
+        return build_class_units(sample, design.groups, design.counts, design.population_size)
 
     def _class_remedy(self, units: Units) -> str:
         if self.scheme == "half":
@@ -173,7 +207,7 @@ class BootstrapEstimator(Wrapper):
 
     def _fixed_options(self) -> dict[str, Any]:
         """Those of the simple options that a warm start must share with the run before."""
-        simple = (str, bool, int, np.integer, type(None))
+        simple = (str, bool, int, float, np.integer, type(None))
         return {
             name: value
             for name, value in self.get_params(deep=False).items()
@@ -208,4 +242,5 @@ class BootstrapEstimator(Wrapper):
         return cast(BootstrapRun, cast(BootstrapInference, inference_of(self._blank)).source)
 
     def _held_out(self, fits: Predictors) -> tuple[Callable[[Data], Array], Residuals]:
+        check_leaves_rows_out(self._run.scheme, "kind='observation'")
         return out_of_bag_ensembles(fits, self._run.scheme, self._run.sample)

@@ -2,123 +2,186 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import draw_seed
+from .._checks import check_weights, draw_seed
+from .._components import Components
+from .._diagnostics.components import check_components
 from .._diagnostics.design import check_design
+from .._diagnostics.replicates import check_replicates
+from .._diagnostics.serial import check_serial
 from .._diagnostics.smoothness import check_smooth
-from .._results.base import IntervalOptions
+from .._docstrings import shared_docs
+from .._results.base import Inference, IntervalOptions
 from .._results.bootstrap import BootstrapInference
 from .._results.jackknife import JackknifeInference
 from .._results.public import BootstrapResult, JackknifeResult
-from .._run.bootstrap import BootstrapRun, most_resamples
+from .._run.bootstrap import most_resamples
+from .._run.choice import SchemeChoice
 from .._run.jackknife import run_jackknife
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample
-from .._schemes.bootstrap import choose_bootstrap
-from .._schemes.jackknife import choose_jackknife
-from .._schemes.units import build_units
-from .._tasks.function import FunctionTask
+from .._schemes.base import Scheme
+from .._schemes.jackknife import Jackknife
+from .._storage.state import public
+from .._tasks.function import WEIGHT, FunctionTask
 from .._typing import Data, Seed
+from .design import Design, JackknifeChoice
+
+_ALIGN = "Pass align='sign', or align='permutation' if the order of the components can change too."
 
 
+@public()
+@shared_docs
 def jackknife(
     statistic: Callable[..., Any],
     *data: Any,
     groups: Data = None,
     strata: Data = None,
     counts: Data = None,
+    sample_weight: Data = None,
+    population_size: Data = None,
+    replicate_weights: Data = None,
+    replicate_scale: Any = None,
     n_blocks: int | None = None,
     delete: int = 1,
     n_resamples: int | None = None,
-    method: str = "t",
+    method: str = "auto",
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
+    align: Components | str | None = None,
+    vectorized: bool | None = None,
     on_error: str = "raise",
     n_jobs: int | None = None,
     random_state: Seed = None,
     verbose: int = 0,
 ) -> JackknifeResult:
-    """Jackknife ``statistic(*data)``, leaving out the same rows of every array.
+    """Jackknife ``statistic(*data)``, by leaving out each row or group in turn.
 
-    The statistic returns a number, an array, or a pandas object, whose labels are kept. The
-    options are those of :class:`JackknifeEstimator` and its ``fit``.
+    Parameters
+    ----------
+    {statistic, *data, groups, strata, counts, sample_weight, population_size}
+    {replicate_weights, replicate_scale, n_blocks, delete, n_resamples[jackknife]}
+    {method[jackknife], confidence_level, alternative, align[function], vectorized}
+    {on_error[raise], n_jobs, random_state, verbose}
+
+    Returns
+    -------
+    JackknifeResult
+        The estimate with its bias, standard error and interval.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from sklearn_resample import jackknife
     >>> result = jackknife(np.var, [1.0, 2.0, 4.0, 9.0])
     >>> print(result.estimate, result.corrected.round(3))
     9.5 12.667
     """
-    options = IntervalOptions(method, confidence_level, alternative).check(
-        JackknifeInference.methods
-    )
+    options = IntervalOptions(method, confidence_level, alternative)
+    options.check(JackknifeInference.methods)
     how, seed = RunOptions(on_error, n_jobs, verbose), draw_seed(random_state)
-    in_turn = not (n_blocks or n_resamples)
-    sample, units = build_units(_sample(data), groups, strata, counts, sort_groups=in_turn)
-    scheme = choose_jackknife(
-        units,
-        sample.row_codes,
-        n_blocks=n_blocks,
-        delete=delete,
-        n_resamples=n_resamples,
-        seed=seed,
-    )
-    task = FunctionTask(statistic, sample, units, scheme.makes_copies)
-    (inference,) = run_jackknife(Runner(task, how), scheme, options)[1].values()
-    check_design(units, scheme.layout.n_units, reweighted=False)
-    check_smooth(inference, task, scheme, sample)
-    return JackknifeResult(inference)
+    design = Design(groups, strata, counts, population_size, replicate_weights)
+    choice = JackknifeChoice(design, n_blocks, delete, n_resamples, replicate_scale, method)
+    weighted = sample_weight is not None or replicate_weights is not None
+    sample, units = choice.units(_sample(data, sample_weight, weighted))
+    copies = n_resamples is not None and delete == 1
+    task = FunctionTask(statistic, sample, units, copies, align=align, vectorized=vectorized)
+    scheme = choice.scheme(units, task.twins(sample), seed, weighted, sample.params.get(WEIGHT))
+    scheme.layout = replace(scheme.layout, one_centre=weighted)  # as in R's survey
+    runner = Runner(task, how)
+    inferences = run_jackknife(runner, scheme, options)[1]
+    if isinstance(scheme, Jackknife):
+        check_design(units, scheme.layout.n_units, weighted)
+        check_smooth(inferences[task.name], task, scheme, sample)
+    return JackknifeResult(_checked(inferences, runner, scheme, align))
 
 
+@public()
+@shared_docs
 def bootstrap(
     statistic: Callable[..., Any],
     *data: Any,
     groups: Data = None,
     strata: Data = None,
     counts: Data = None,
+    sample_weight: Data = None,
+    population_size: Data = None,
     n_resamples: int | str = 1000,
     max_resamples: int = 10_000,
-    scheme: str = "multinomial",
-    method: str = "percentile",
+    scheme: str = "auto",
+    block_length: float | str = "auto",
+    method: str = "auto",
     n_inner: int = 50,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
+    align: Components | str | None = None,
+    vectorized: bool | None = None,
     on_error: str = "warn",
     n_jobs: int | None = None,
     random_state: Seed = None,
     verbose: int = 0,
 ) -> BootstrapResult:
-    """Bootstrap ``statistic(*data)``, drawing the same rows of every array.
+    """Bootstrap ``statistic(*data)``, by drawing rows or groups at random.
 
-    The statistic returns a number, an array, or a pandas object, whose labels are kept. The
-    options are those of :class:`BootstrapEstimator` and its ``fit``.
+    Parameters
+    ----------
+    {statistic, *data, groups, strata, counts, sample_weight, population_size}
+    {n_resamples[bootstrap], max_resamples, scheme, block_length, method[bootstrap], n_inner}
+    {confidence_level, alternative, align[function], vectorized}
+    {on_error[warn], n_jobs, random_state, verbose}
+
+    Returns
+    -------
+    BootstrapResult
+        The estimate with its bias, standard error and interval.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from sklearn_resample import bootstrap
     >>> x = np.random.default_rng(0).exponential(size=50)
     >>> bootstrap(np.median, x, random_state=0).interval().shape
     (2,)
     """
-    options = IntervalOptions(method, confidence_level, alternative).check(
-        BootstrapInference.methods
-    )
-    sample, units = build_units(_sample(data).copy(), groups, strata, counts)
-    most = most_resamples(n_resamples, max_resamples)
-    draws = choose_bootstrap(scheme, units, most, draw_seed(random_state))
-    task = FunctionTask(statistic, sample, units, draws.makes_copies)
-    run = BootstrapRun(task, draws, RunOptions(on_error, n_jobs, verbose), sample, n_inner)
-    return BootstrapResult(run.complete(n_resamples, most, options)[task.name])
+    options = IntervalOptions(method, confidence_level, alternative)
+    options.check(BootstrapInference.methods)
+    how, most = RunOptions(on_error, n_jobs, verbose), most_resamples(n_resamples, max_resamples)
+    weighted = sample_weight is not None or (isinstance(scheme, str) and scheme == "bayesian")
+    design = Design(groups, strata, counts, population_size)
+    sample, units = design.units(_sample(data, sample_weight, weighted).copy())
+    choice = SchemeChoice(scheme, units, most, draw_seed(random_state), method, block_length)
+    copies = choice.kind.makes_copies
+    task = FunctionTask(statistic, sample, units, copies, align=align, vectorized=vectorized)
+    runner = Runner(task, how)
+    run = choice.start(runner, sample, n_inner, weighted)
+    inferences = run.complete(n_resamples, most, options, runner)
+    return BootstrapResult(_checked(inferences, runner, run.scheme, align))
 
 
-def _sample(data: tuple[Any, ...]) -> Sample:
+def _checked(
+    inferences: Mapping[str, Inference], runner: Runner, scheme: Scheme, align: Any
+) -> Inference:
+    (inference,) = inferences.values()
+    check_replicates([inference])
+    check_serial(runner, scheme, inferences)
+    if align is None:
+        check_components(inference, _ALIGN)
+    return inference
+
+
+def _sample(data: tuple[Any, ...], sample_weight: Data, weighted: bool) -> Sample:
     if not data:
         raise ValueError("Pass at least one array after the statistic.")
     arrays = (np.asarray(a) if _is_text_list(a) else a for a in data)
-    return Sample.of({f"array {number}": array for number, array in enumerate(arrays, 1)})
+    sample = Sample.of({f"array {number}": array for number, array in enumerate(arrays, 1)})
+    if not weighted:
+        return sample
+    return replace(sample, row_params={WEIGHT: check_weights(sample_weight, len(sample))})
 
 
 def _is_text_list(data: Any) -> bool:

@@ -17,6 +17,7 @@ from .._sample import Sample, copy_rows, count_rows, take, to_floats
 from .._schemes.base import chunks
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.jackknife import Jackknife
+from .._schemes.pilots import differ_in_size
 from .._statistics.estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array, Data, Model
@@ -66,16 +67,20 @@ class KeptReplicates:
         if np.isnan(predictions[[model is not None for model in self.estimators]]).any():
             warn(
                 "Some replicates cannot predict some of these rows, as when a resample lacked "
-                "their category. Those rows' intervals come from the other replicates."
+                "their category. Those rows get no interval if it happens often, and otherwise "
+                "one from the other replicates. Merge rare categories, or use scheme='bayesian'."
             )
         return predictions
+
+    def output(self, model: Model, X: Data) -> Data:
+        return model.predict(X)
 
     def predict_one(self, fit: int, X: Data) -> Array:
         model, n_rows = self.estimators[fit], count_rows(X)
         if model is None:
             return np.full((n_rows, self.n_targets), np.nan)
         try:
-            return to_floats(model.predict(copy_rows(X)))
+            return to_floats(self.output(model, copy_rows(X)))
         except ValueError:  # such as a category that this resample lacked; find the rows at fault
             if n_rows == 1:
                 return np.full((1, self.n_targets), np.nan)
@@ -159,7 +164,7 @@ def observation_limits(
             "interval, so it is unbounded. Lower confidence_level."
         )
         return limits
-    for rows, part in _pieces(X, max(n_fits, len(fits)) * sizes.shape[1]):
+    for rows, part in pieces(X, max(n_fits, len(fits)) * sizes.shape[1]):
         predictions = predict(part).transpose(1, 2, 0)[:, :, fits]
         limits[rows, :, 0] = _smallest(predictions - sizes.T, repeats, rank)
         limits[rows, :, 1] = -_smallest(-predictions - sizes.T, repeats, rank)
@@ -168,15 +173,23 @@ def observation_limits(
 
 def mean_limits(fits: Predictors, blank: Any, X: Data, centre: Array, level: float) -> Array:
     """The fitted method's interval, with each prediction as the statistic."""
-    if isinstance(fits, LinearReplicates) and isinstance(blank, JackknifeInference):
+    if isinstance(fits, LinearReplicates) and _is_quadratic_form(blank):
         return _linear_mean_limits(fits, blank, X, centre, level)
     limits = np.empty((*centre.shape, 2))
-    for rows, part in _pieces(X, len(fits) * centre.shape[1]):
+    for rows, part in pieces(X, len(fits) * centre.shape[1]):
         result = blank.like(Estimate("prediction", centre[rows], ()), fits.predict(part))
         limits[rows] = result.limits(result.resolve(level, None, "two-sided")).reshape(
             -1, *limits.shape[1:]
         )
     return limits
+
+
+def _is_quadratic_form(blank: Any) -> bool:
+    """Whether all predictions share their degrees of freedom, and limits are symmetric."""
+    if not isinstance(blank, JackknifeInference) or blank.options.method == "shifted":
+        return False
+    strata = blank.layout.strata
+    return strata is None or not differ_in_size(np.bincount(strata, blank.weights))
 
 
 def _linear_mean_limits(
@@ -191,8 +204,11 @@ def _linear_mean_limits(
         )
         result = blank.like(Estimate("coefficients", full, ()), values)
         root = np.asarray(np.linalg.qr(result.deviations(), mode="r"))
-        quantile, shift = result.t_quantile((1 + level) / 2)[0], result.pivot - full
-        for rows, part in _pieces(X, values.shape[1]):
+        quantile, shift = (
+            result.t_quantile((1 + level) / 2)[0],
+            result.pivots(result.resolve().method)[0] - full,
+        )
+        for rows, part in pieces(X, values.shape[1]):
             part = _matrix(part)
             half = quantile * np.linalg.norm(part @ root[:, :-1].T + root[:, -1], axis=1)
             middle = centre[rows, target] + part @ shift[:-1] + shift[-1]
@@ -216,7 +232,7 @@ def _smallest(values: Array, repeats: Array, rank: int) -> Array:
     return np.take_along_axis(values, np.take_along_axis(order, place, -1), -1)[..., 0]
 
 
-def _pieces(X: Data, floats_a_row: int) -> Iterator[tuple[Array, Any]]:
+def pieces(X: Data, floats_a_row: int) -> Iterator[tuple[Array, Any]]:
     for rows in chunks(np.arange(count_rows(X)), working_floats() // (8 * floats_a_row)):
         yield rows, take(X, rows)
 

@@ -3,40 +3,36 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 
 from .._alignment.planning import check_align
 from .._checks import check_flag
 from .._components import Components
-from .._diagnostics.inner_splits import check_inner_splits
+from .._docstrings import shared_docs
 from .._messages import catching
 from .._model.inner_splits import cross_validators
 from .._model.refit import HowToFit
 from .._model.template import make_template, routing_enabled
+from .._model.tree import final_path
+from .._model.weights import WEIGHT, takes_weights, unweighted_steps, weight_name, weight_names
 from .._results.base import IntervalOptions
 from .._run.account import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample
-from .._schemes.base import Scheme
 from .._schemes.units import Units
 from .._statistics.selection import check_statistics
+from .._statistics.statistic import as_labelled
 from .._tasks.model import ModelTask
 from .._typing import Data, Model, Seed
 from .attributes import ResampleAttributes
 from .delegation import model_has
-
-
-@dataclass(frozen=True)
-class Design:
-    """The arguments of ``fit`` that say what is resampled."""
-
-    groups: Data
-    strata: Data
-    counts: Data
+from .design import Design
 
 
 class Wrapper(ResampleAttributes):
@@ -53,6 +49,7 @@ class Wrapper(ResampleAttributes):
     verbose: int
     _methods: ClassVar[tuple[str, ...]]
 
+    @shared_docs
     def fit(
         self,
         X: Data,
@@ -61,39 +58,94 @@ class Wrapper(ResampleAttributes):
         groups: Data = None,
         strata: Data = None,
         counts: Data = None,
+        population_size: Data = None,
+        replicate_weights: Data = None,
         **fit_params: Any,
     ) -> Any:
         """Fit the model to all rows, and then to each resample.
 
         Parameters
         ----------
-        X, y : array-like
-            Anything that the wrapped model takes.
-        groups : array-like of shape (n_samples,), optional
-            Rows with the same label are left out, or drawn, together.
-        strata : array-like of shape (n_samples,), optional
-            Resampling stays within each stratum.
-        counts : array-like of int, of shape (n_samples,), optional
-            Row i stands for ``counts[i]`` identical observations.
-        **fit_params
-            Passed to the model. Those with one entry a row, such as ``sample_weight``, travel
-            with their rows.
+        X : array-like of shape (n_samples, ...)
+            The input, in any form that the wrapped model takes.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), optional
+            The target.
+        {groups, strata, counts, population_size, replicate_weights}
+        **fit_params : dict
+            Passed to the model. Those with one entry for each row travel with their rows. A plain
+            ``sample_weight`` reaches every step of a pipeline that takes weights.
 
         Returns
         -------
-        self
+        self : object
+            The fitted wrapper.
+
+        Examples
+        --------
+        {example}
+        >>> model = JackknifeEstimator(LinearRegression()).fit(X, y, groups=X.index // 13)
+        >>> model.replicates_.shape
+        (34, 10)
         """
-        self._fit(X, y, Design(groups, strata, counts), fit_params, None)
+        design = Design(groups, strata, counts, population_size, replicate_weights)
+        self._fit(X, y, design, fit_params, None)
         return self
 
     @available_if(model_has("fit_transform"))
     def fit_transform(self, X: Data, y: Data = None, **params: Any) -> Any:
-        """Fit, and return X as the model's ``fit_transform`` does. Takes what ``fit`` takes."""
+        """Fit, and transform X as the model's own ``fit_transform`` does.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, ...)
+            The input.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), optional
+            The target.
+        **params : dict
+            Any keyword that :meth:`fit` takes.
+
+        Returns
+        -------
+        array-like of shape (n_samples, n_features_out)
+            The output of the model that was fitted on all rows.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.decomposition import PCA
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> JackknifeEstimator(PCA(2)).fit_transform(load_iris().data).shape
+        (150, 2)
+        """
         return self._fit_and("transform", X, y, params)
 
     @available_if(model_has("fit_predict"))
     def fit_predict(self, X: Data, y: Data = None, **params: Any) -> Any:
-        """Fit, and return what the model's own ``fit_predict`` does. Takes what ``fit`` takes."""
+        """Fit, and label X as the model's own ``fit_predict`` does.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, ...)
+            The input.
+        y : array-like of shape (n_samples,), optional
+            The target, which most such models ignore.
+        **params : dict
+            Any keyword that :meth:`fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The labels from the model that was fitted on all rows.
+
+        Examples
+        --------
+        >>> from sklearn.cluster import KMeans
+        >>> from sklearn.datasets import make_blobs
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X, _ = make_blobs(100, centers=[[0, 0], [9, 9]], random_state=0)
+        >>> JackknifeEstimator(KMeans(2), n_blocks=10, random_state=0).fit_predict(X).shape
+        (100,)
+        """
         return self._fit_and("predict", X, y, params)
 
     @abstractmethod
@@ -122,7 +174,7 @@ class Wrapper(ResampleAttributes):
         return self._resample(Sample.of({"X": X, "y": y}, params), design, how)
 
     def _fit_and(self, method: str, X: Data, y: Data, params: dict[str, Any]) -> Any:
-        design = Design(*(params.pop(name, None) for name in ("groups", "strata", "counts")))
+        design = Design.taken_from(params)
 
         if design.counts is not None and not hasattr(self, method):
             raise ValueError(
@@ -147,37 +199,80 @@ class Wrapper(ResampleAttributes):
     def _run_options(self) -> RunOptions:
         return RunOptions(self.on_error, self.n_jobs, self.verbose, self.engine)
 
-    def _template(self, seed: int, sample: Sample, units: Units) -> tuple[Model, Sample, Units]:
+    def _template(
+        self, seed: int, sample: Sample, units: Units, write_out: bool = False
+    ) -> tuple[Model, Sample, Units]:
         template = make_template(self.estimator, sample.X, seed)
-        if units.counts.max() > 1 and cross_validators(template):
-            # Counted observations are independent, so inner folds must be able to part them.
+        # Counted observations are independent, so inner folds must be able to part them.
+        if units.counts.max() > 1 and (write_out or cross_validators(template)):
             sample, units = units.written_out(sample)
+        if WEIGHT in sample.row_params and not routing_enabled():
+            sample = _spread_weights(template, sample)
         return template, sample, units
 
     def _start(
         self,
         template: Model,
         sample: Sample,
-        scheme: Scheme,
+        units: Units,
         seed: int,
+        n_fits: int,
+        copies: bool,
         how: HowToFit | None,
         remedy: str,
     ) -> tuple[ModelTask, Runner, Any]:
         """Make the full fit, and get ready for the replicates."""
         request, keep = check_statistics(self.statistics), self.keep_estimators
         task = ModelTask(
-            template,
-            sample,
-            scheme.units,
-            seed,
-            request,
-            self.align,
-            keep,
-            len(scheme),
-            remedy,
-            scheme.makes_copies,
+            template, sample, units, seed, request, self.align, keep, n_fits, remedy, copies
         )
         with catching() as said:
             output = task.fit_all_rows(how)
-        check_inner_splits(template, scheme)
         return task, Runner(task, self._run_options(), Account(said)), output
+
+    def _calls(self) -> bool:
+        """Whether any statistic is a function of the user's."""
+        return any(map(callable, (check_statistics(self.statistics) or {}).values()))
+
+
+def given_weights(template: Model, sample: Sample) -> Data:
+    """The user's weights for the last step that has any."""
+    names = [name for name in weight_names(template) if name in sample.row_params]
+    final = weight_name(template, final_path(template))
+    return sample.row_params[final if final in names else names[-1]] if names else None
+
+
+def check_weighted(task: ModelTask, option: str, instead: str) -> None:
+    """Refuse a model that would ignore the weights which are all that a resample changes."""
+    if steps := unweighted_steps(task.template, task.full_fit):
+        raise ValueError(
+            f"{option} works through sample_weight, which {' and '.join(steps)} cannot take, so "
+            f"the error bars would be too small. Use a model that takes weights, or {instead}."
+        )
+    for name, function in (task.request or {}).items():
+        if callable(function) and _reads_rows(function, task):
+            raise ValueError(
+                f"{option} works through sample_weight, but the statistic {name!r} reads the rows "
+                "of X or y, which it gets without their weights. Compute it from the fitted model "
+                f"alone, or {instead}."
+            )
+
+
+def _reads_rows(function: Callable[..., Any], task: ModelTask) -> bool:
+    """Whether the statistic changes when the same fit is shown some of its rows twice."""
+    rows = np.arange(len(task.sample))
+    with catching():
+        first, second = (
+            as_labelled("", function(task.full_fit, *task.sample.take(some).arrays))[0]
+            for some in (rows, np.append(rows, rows[len(rows) // 2 :]))
+        )
+    return first.shape != second.shape or not np.allclose(first, second, 1e-9, 0, equal_nan=True)
+
+
+def _spread_weights(template: Model, sample: Sample) -> Sample:
+    """Without metadata routing, a pipeline wants the weights under each step's own name."""
+    names = weight_names(template)
+    if WEIGHT in names or not takes_weights(template):
+        return sample
+    params = dict(sample.row_params)
+    return replace(sample, row_params=dict.fromkeys(names, params.pop(WEIGHT)) | params)

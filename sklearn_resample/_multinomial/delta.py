@@ -12,10 +12,12 @@ from .._results.base import IntervalOptions
 from .._results.delta import DeltaInference
 from .._results.public import DeltaResult
 from .._statistics.statistic import as_labelled
+from .._storage.state import public
 from .._tasks.table import TableTask
 from .._typing import Array, Data
 
 
+@public("sklearn_resample.multinomial")
 def delta_method(
     phi: Callable[..., Any],
     counts: Data,

@@ -15,10 +15,12 @@ from .._run.runner import Runner, RunOptions
 from .._schemes.base import Scheme, chunks
 from .._schemes.bootstrap import HalfSampling
 from .._schemes.jackknife import leave_each_out
+from .._storage.state import public
 from .._tasks.table import HeldOutLikelihood, TableTask
 from .._typing import Array, Data, Seed
 
 
+@public("sklearn_resample.multinomial")
 def leave_one_out_log_likelihood(phi: Callable[..., Any], counts: Data) -> float:
     """Return the mean log-probability of each observation under the model fitted without it.
 
@@ -35,6 +37,7 @@ def leave_one_out_log_likelihood(phi: Callable[..., Any], counts: Data) -> float
     return _mean_score(task, scheme, np.arange(len(scheme)), task.units.counts)
 
 
+@public("sklearn_resample.multinomial")
 def half_sample_log_likelihood(
     phi: Callable[..., Any], counts: Data, *, n_resamples: int = 1000, random_state: Seed = None
 ) -> float:
@@ -53,6 +56,7 @@ def half_sample_log_likelihood(
     return _mean_score(task, scheme, np.array(usable[:n_resamples]))
 
 
+@public("sklearn_resample.multinomial")
 def compare_models(
     models: Mapping[str, Callable[..., Any]],
     counts: Data,

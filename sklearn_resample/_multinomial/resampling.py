@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._checks import check_choice, check_flag, draw_seed
+from .._diagnostics.replicates import check_replicates
 from .._results.base import IntervalOptions
 from .._results.bootstrap import BootstrapInference
 from .._results.jackknife import JackknifeInference
@@ -13,19 +14,21 @@ from .._results.public import BootstrapResult, JackknifeResult
 from .._run.bootstrap import BootstrapRun, most_resamples
 from .._run.jackknife import run_jackknife
 from .._run.runner import Runner, RunOptions
-from .._schemes.bootstrap import SCHEMES
+from .._schemes.bootstrap import Bootstrap, HalfSampling, Multinomial
 from .._schemes.exact import enumerate_tables
 from .._schemes.jackknife import choose_jackknife
+from .._storage.state import public
 from .._tasks.table import TableTask
 from .._typing import Data, Seed
 
 
+@public("sklearn_resample.multinomial")
 def jackknife(
     phi: Callable[..., Any],
     counts: Data,
     *,
     n_resamples: int | None = None,
-    method: str = "t",
+    method: str = "auto",
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     on_error: str = "raise",
@@ -49,9 +52,12 @@ def jackknife(
     task, seed = TableTask.of(phi, counts), draw_seed(random_state)
     scheme = choose_jackknife(task.units, task.sample.row_codes, n_resamples=n_resamples, seed=seed)
     runner = Runner(task, RunOptions(on_error, n_jobs, verbose))
-    return JackknifeResult(run_jackknife(runner, scheme, options)[1][task.name])
+    inferences = run_jackknife(runner, scheme, options)[1]
+    check_replicates(inferences.values())
+    return JackknifeResult(inferences[task.name])
 
 
+@public("sklearn_resample.multinomial")
 def bootstrap(
     phi: Callable[..., Any],
     counts: Data,
@@ -60,7 +66,7 @@ def bootstrap(
     max_resamples: int = 10_000,
     scheme: str = "multinomial",
     correction: bool = False,
-    method: str = "percentile",
+    method: str = "auto",
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     on_error: str = "warn",
@@ -93,8 +99,12 @@ def bootstrap(
     task, most = TableTask.of(phi, counts), most_resamples(n_resamples, max_resamples, "exact")
     n, seed = task.units.total, draw_seed(random_state)
     factor = n / (n - 1) if correction else 1.0
-    draws = SCHEMES[scheme](task.units, most, seed, factor)
+    draws: Bootstrap = (HalfSampling if scheme == "half" else Multinomial)(
+        task.units, most, seed, factor
+    )
     if n_resamples == "exact":
         draws = enumerate_tables(task.units, draws.halves, seed, factor)
     run = BootstrapRun(task, draws, RunOptions(on_error, n_jobs, verbose), task.sample)
-    return BootstrapResult(run.complete(n_resamples, len(draws), options)[task.name])
+    inferences = run.complete(n_resamples, len(draws), options)
+    check_replicates(inferences.values())
+    return BootstrapResult(inferences[task.name])

@@ -12,6 +12,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice
+from .._results.labels import terms_of as names_of
 from .._results.public import ResampleResult, inference_of
 from .._typing import Array
 
@@ -72,19 +73,6 @@ class ResultDisplay(Display):
 def text(label: Any) -> str:
     """Keep matplotlib from reading a name as mathematics."""
     return str(label).replace("$", r"\$")
-
-
-def names_of(labels: pd.DataFrame) -> list[str]:
-    """One name a row, from the levels that tell the rows apart."""
-    varied = labels.loc[:, labels.nunique() > 1] if len(labels) > 1 else labels
-    return [
-        ", ".join(
-            f"component {value}" if level == "component" else str(value)
-            for level, value in zip(varied, row)
-            if value != ""
-        )
-        for row in varied.to_numpy()
-    ]
 
 
 def find_element(result: ResampleResult, element: Any) -> tuple[int, str]:

@@ -25,15 +25,31 @@ class ReplicateDisplay(ResultDisplay):
     values, weights : ndarray of shape (n_valid,)
     """
 
+    null: float | None = None
+
     def __init__(
-        self, values: Array, weights: Array, estimate: float, name: str, label: str, bins: Any
+        self,
+        values: Array,
+        weights: Array,
+        estimate: float,
+        name: str,
+        label: str,
+        bins: Any,
+        null: float | None = None,
     ) -> None:
+        self.null = null
         self.values, self.weights, self.estimate = values, weights, estimate
         self.name, self.label, self.bins = name, label, bins
 
     @classmethod
     def from_result(
-        cls, result: ResampleResult, *, element: Any = 0, bins: Any = None, ax: Any = None
+        cls,
+        result: ResampleResult,
+        *,
+        element: Any = 0,
+        bins: Any = None,
+        null: Any = None,
+        ax: Any = None,
     ) -> ReplicateDisplay:
         """Plot ``element``: a row number of the summary, a label, or a tuple of labels."""
         place, name = find_element(result, element)
@@ -41,9 +57,15 @@ class ReplicateDisplay(ResultDisplay):
         jackknife = isinstance(result, JackknifeResult)
         weights = np.ones(len(values)) if jackknife else cast(BootstrapResult, result).probabilities
         label = "jackknife, inflated" if jackknife else "bootstrap"
-        valid = ~np.isnan(values)
+        valid, null = ~np.isnan(values), inference_of(result).null(null)[place]
         return cls(
-            values[valid], weights[valid], inference_of(result).centre[place], name, label, bins
+            values[valid],
+            weights[valid],
+            inference_of(result).centre[place],
+            name,
+            label,
+            bins,
+            null,
         ).plot(ax)
 
     def _draw(self, ax: Any) -> None:
@@ -51,6 +73,8 @@ class ReplicateDisplay(ResultDisplay):
         first = not ax.has_data()
         ax.hist(self.values, bins, weights=self.weights, density=True, alpha=0.5, label=self.label)
         ax.axvline(self.estimate, color="black", linewidth=1, label="estimate" if first else None)
+        if self.null and np.isfinite(self.null):
+            ax.axvline(self.null, color="0.4", linestyle=":", label="null" if first else None)
         ax.set(xlabel=text(self.name), ylabel="density")
         ax.legend()
 

@@ -61,6 +61,7 @@ class EllipseDisplay(ResultDisplay):
         with np.errstate(divide="ignore", invalid="ignore"):
             radius = np.sqrt(2 * df / (df - 1) * stats.f.ppf(level, 2, df - 1))
         shapes = vectors * (np.sqrt(values.clip(0)) * radius[:, None])[:, None, :]
+        shapes[np.isnan(inference_of(result).error[pairs]).any(axis=1)] = np.nan
         name = f"{result.name}, with {100 * level:g}% ellipses"
         labels = labels.drop(columns="component").iloc[across]
         return cls(labels, inference_of(result).centre[pairs], shapes, components, name).plot(ax)

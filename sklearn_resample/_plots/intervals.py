@@ -18,7 +18,7 @@ _MOST_IN_FOREST, _MOST_ROWS = 40, 150
 
 @public("sklearn_resample.plot")
 class IntervalDisplay(ResultDisplay):
-    """Estimates with their intervals. Those that exclude 0 are drawn solid.
+    """Estimates with their intervals. Those that exclude the null value are drawn solid.
 
     Attributes
     ----------
@@ -27,9 +27,19 @@ class IntervalDisplay(ResultDisplay):
     limits : ndarray of shape (n_elements, 2)
     """
 
+    null: Array | float = 0.0
+
     def __init__(
-        self, labels: pd.DataFrame, estimate: Array, limits: Array, name: str, kind: str, x: Any
+        self,
+        labels: pd.DataFrame,
+        estimate: Array,
+        limits: Array,
+        name: str,
+        kind: str,
+        x: Any,
+        null: Array | float = 0.0,
     ) -> None:
+        self.null = null
         self.labels, self.estimate, self.limits = labels, estimate, limits
         self.name, self.kind, self.x = name, kind, x
 
@@ -42,6 +52,7 @@ class IntervalDisplay(ResultDisplay):
         x: Any = None,
         confidence_level: float | None = None,
         simultaneous: bool = False,
+        null: Any = None,
         ax: Any = None,
     ) -> IntervalDisplay:
         """Plot a result.
@@ -66,36 +77,56 @@ class IntervalDisplay(ResultDisplay):
             kind = "band" if many or len(labels) > _MOST_ROWS or x is not None else "forest"
         name = f"{result.name}, with {100 * level:g}% {'simultaneous ' * simultaneous}interval"
         limits = interval(confidence_level).reshape(-1, 2)
-        return cls(labels, inference_of(result).centre.copy(), limits, name, kind, x).plot(ax)
+        return cls(
+            labels,
+            inference_of(result).centre.copy(),
+            limits,
+            name,
+            kind,
+            x,
+            inference_of(result).null(null),
+        ).plot(ax)
+
+    @property
+    def _nulls(self) -> Array:
+        return np.unique(np.extract(~np.isnan(self.null), self.null))
 
     def _least_height(self) -> float:
         return 0.6 + 0.18 * len(self.labels) if self.kind == "forest" else 0.0
 
     def _draw(self, ax: Any) -> None:
         # The open end of a one-sided interval runs to the edge of what is shown.
-        shown = np.concatenate([self.limits[np.isfinite(self.limits)], self.estimate, [0]])
+        shown = np.concatenate([self.limits[np.isfinite(self.limits)], self.estimate, self._nulls])
         margin = 0.05 * (np.nanmax(shown) - np.nanmin(shown))
         limits = self.limits.clip(np.nanmin(shown) - margin, np.nanmax(shown) + margin)
-        clear = (self.limits[:, 0] > 0) | (self.limits[:, 1] < 0)
+        clear = (self.limits[:, 0] > self.null) | (self.limits[:, 1] < self.null)
+        clear |= np.isnan(self.null) & ~np.isnan(self.limits[:, 0])
         (self._forest if self.kind == "forest" else self._band)(ax, limits, clear)
 
     def _forest(self, ax: Any, limits: Array, clear: Array) -> None:
         rows = np.arange(len(limits))
-        ax.axvline(0, color="0.6", linewidth=0.8)
+        if len(self._nulls) == 1:
+            ax.axvline(self._nulls[0], color="0.6", linewidth=0.8)
+        elif len(self._nulls):
+            ax.vlines(self.null, rows - 0.5, rows + 0.5, color="0.6", linewidth=0.8)
         ax.hlines(rows, *limits.T, color="C0")
         faces = np.where(clear, "C0", "white")
         ax.scatter(self.estimate, rows, facecolors=faces, edgecolors="C0", zorder=3)
-        ax.set_yticks(rows, [text(name) for name in names_of(self.labels)])
+        marks = np.where(np.isnan(self.limits[:, 0]), " (no interval)", "")
+        ax.set_yticks(rows, [text(name + mark) for name, mark in zip(names_of(self.labels), marks)])
         ax.set(xlabel=text(self.name), ylim=(len(rows) - 0.5, -0.5))
 
     def _band(self, ax: Any, limits: Array, clear: Array) -> None:
         along = _along(self.labels)
         others = self.labels.drop(columns=along)
         curve_of, curves = pd.factorize(np.array(names_of(others), dtype=object))
-        ax.axhline(0, color="0.6", linewidth=0.8)
+        if len(self._nulls) == 1:
+            ax.axhline(self._nulls[0], color="0.6", linewidth=0.8)
         for number, name in enumerate(curves):
             rows, colour = np.flatnonzero(curve_of == number), f"C{number}"
             x, unit = positions_of(self.labels[along].iloc[rows], self.x)
+            if len(self._nulls) > 1:
+                ax.plot(x, np.asarray(self.null)[rows], color="0.6", linewidth=0.8)
             ax.fill_between(x, *limits[rows].T, color=colour, alpha=0.25, linewidth=0)
             ax.plot(x, self.estimate[rows], color=colour, linewidth=0.8, label=text(name))
             ax.plot(x, np.where(clear[rows], self.estimate[rows], np.nan), colour, linewidth=2)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from .._exceptions import warn
-from .._schemes.units import Units
+from .._schemes.bootstrap import Bootstrap
 from .._typing import Array
 from .base import IntervalOptions
 
@@ -37,15 +37,21 @@ def too_few_for_adjustment(n_resamples: int, clearest: Array, options: IntervalO
         )
 
 
-def too_few_units(units: Units, options: IntervalOptions) -> None:
-    n_units, n_strata = units.total, len(units.stratum_sizes)
-    df = n_units - n_strata
-    # The error rate that the interval would have for the mean of normal data.
-    actual = stats.t.sf(stats.norm.isf(options.tail) * math.sqrt(df / n_units), df)
-    if actual > 2 * options.tail:
-        within = f" in {n_strata} strata" if n_strata > 1 else ""
+def miss_rate(tail: float, df: Array, expansion: Array | float) -> Array:
+    """How often a percentile limit would miss the mean of normal data."""
+    return stats.t.sf(stats.norm.isf(tail) / expansion, df)
+
+
+def too_few_units(scheme: Bootstrap, missed: Array, options: IntervalOptions) -> None:
+    units, n_strata = scheme.units, len(scheme.units.stratum_sizes)
+    if (units.groups is not None or n_strata > 1 or scheme.serial) and (
+        missed > 2 * options.tail
+    ).any():
+        within = (
+            f" in {n_strata} strata" if n_strata > 1 else " in such long blocks" * scheme.serial
+        )
         warn(
-            f"{n_units} {units.noun}s{within} are too few for a "
-            f"{100 * options.confidence_level:g}% {options.method} interval: it and the standard "
-            f"error are too small. Use method='expanded' or the jackknife, which allow for that."
+            f"{units.total} {units.noun}s{within} are too few for a "
+            f"{100 * options.confidence_level:g}% {options.method} interval, which will be too "
+            "narrow. Use method='auto' or method='expanded', which allow for that."
         )

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .._statistics.estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array
-from .base import Inference, ratio
+from .base import Inference, RowFunction, ratio
+
+_STEP = 1e-3
 
 
 @stored("delta")
@@ -22,11 +25,11 @@ class DeltaInference(Inference):
     methods = ("normal", "corrected")
 
     @property
-    def bias(self) -> Array:
+    def raw_bias(self) -> Array:
         return self.curvature
 
     @property
-    def error(self) -> Array:
+    def raw_error(self) -> Array:
         return np.sqrt((self.root**2).sum(axis=0))
 
     @property
@@ -37,9 +40,11 @@ class DeltaInference(Inference):
     def df(self) -> Array:
         return np.full(self.centre.size, np.inf)
 
-    @property
-    def pivot(self) -> Array:
-        return self._middle(self.options.method)
+    def best_method(self) -> str:
+        return "normal"
+
+    def pivots(self, method: str) -> tuple[Array, Array]:
+        return self._middle(method), self._middle(method)
 
     def _middle(self, method: str) -> Array:
         return self.centre - self.bias if method == "corrected" else self.centre
@@ -47,12 +52,19 @@ class DeltaInference(Inference):
     def end(self, probability: float, method: str) -> Array:
         return self._middle(method) + ndtri(probability) * self.error
 
-    def confidence_at_zero(self, method: str) -> tuple[Array, Array]:
-        z = ratio(self._middle(method), self.error)
+    def confidence_at(self, null: Array, method: str) -> tuple[Array, Array]:
+        z = ratio(self._middle(method) - null, self.error)
         return ndtr(-z), ndtr(z)
 
     def deviations(self) -> Array:
         return np.nan_to_num(self.root)
+
+    def derived(self, estimate: Estimate, function: RowFunction) -> DeltaInference:
+        steps = _STEP * np.vstack([self.root, self.curvature])
+        up, down = (function(self.centre + s) - estimate.centre for s in (steps, -steps))
+        slopes, bends = (up - down) / (2 * _STEP), (up + down) / _STEP**2
+        bias, none = slopes[-1] + bends[:-1].sum(axis=0) / 2, np.empty((0, slopes.shape[1]))
+        return DeltaInference(estimate, none, self.options, slopes[:-1], bias)
 
     def title(self) -> str:
         return f"Delta method for {self.name}: {self._describe_interval()}"

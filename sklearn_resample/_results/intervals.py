@@ -1,7 +1,7 @@
 """The bootstrap's interval methods.
 
 Each is a confidence distribution: ``end`` is its quantile function, on the scale of normal scores,
-and ``at_zero`` its mass on either side of 0. So a p-value always agrees with its interval.
+and ``at`` its mass on either side of a null value. So a p-value agrees with its interval.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ class Method(ABC):
     def end(self, z: Numbers) -> Array: ...
 
     @abstractmethod
-    def at_zero(self) -> tuple[Array, Array]: ...
+    def at(self, null: Array) -> tuple[Array, Array]: ...
 
     def end_error(self, z: float) -> Array:
         """The Monte Carlo error of an end: that of its rank, read off the replicates."""
@@ -58,17 +58,17 @@ class Percentile(Method):
     def end(self, z: Numbers) -> Array:
         return self.values.quantile(ndtr(self.moved(z)))
 
-    def at_zero(self) -> tuple[Array, Array]:
-        below, above = self.tails(0.0)
+    def at(self, null: Array) -> tuple[Array, Array]:
+        below, above = self.tails(null)
         return ndtr(self.moved_back(ndtri(below))), ndtr(-self.moved_back(-ndtri(above)))
 
 
 class Expanded(Percentile):
     """Hesterberg's percentile interval, widened to match Student's t for a normal mean."""
 
-    def __init__(self, values: Distribution, n_units: int, df: float) -> None:
+    def __init__(self, values: Distribution, stretch: Numbers, df: Numbers) -> None:
         super().__init__(values)
-        self.df, self.stretch = df, np.sqrt(n_units / df)
+        self.df, self.stretch = df, stretch
 
     def moved(self, z: Numbers) -> Numbers:
         return self.stretch * stats.t.ppf(ndtr(z), self.df)
@@ -120,8 +120,8 @@ class Pivotal(Method):
     def end(self, z: Numbers) -> Array:
         return self.estimate - self.scale * self.values.quantile(ndtr(-z))
 
-    def at_zero(self) -> tuple[Array, Array]:
-        above, below = self.tails(ratio(self.estimate, self.scale))
+    def at(self, null: Array) -> tuple[Array, Array]:
+        above, below = self.tails(ratio(self.estimate - null, self.scale))
         return below, above
 
 
@@ -132,9 +132,40 @@ class Normal(Method):
     def end(self, z: Numbers) -> Array:
         return self.centre + z * self.error
 
-    def at_zero(self) -> tuple[Array, Array]:
-        z = ratio(self.centre, self.error)
+    def at(self, null: Array) -> tuple[Array, Array]:
+        z = ratio(self.centre - null, self.error)
         return ndtr(-z), ndtr(z)
 
     def end_error(self, z: float) -> Array:
         return np.hypot(self.noise[0], z * self.noise[1])
+
+
+class Student(Normal):
+    """The estimate, plus or minus Student's t times the standard error."""
+
+    def __init__(self, centre: Array, error: Array, noise: tuple[Array, Array], df: Array) -> None:
+        super().__init__(centre, error, (0 * noise[0], noise[1]))
+        self.df = df
+
+    def end(self, z: Numbers) -> Array:
+        return self.centre + stats.t.ppf(ndtr(z), self.df) * self.error
+
+    def at(self, null: Array) -> tuple[Array, Array]:
+        t = ratio(self.centre - null, self.error)
+        return stats.t.sf(t, self.df), stats.t.cdf(t, self.df)
+
+
+class Shifted(Method):
+    """Another interval, with each end moved by an amount of its own."""
+
+    def __init__(self, method: Method, low: Array, high: Array, noise: Array) -> None:
+        self.method, self.low, self.high, self.noise = method, low, high, noise
+
+    def end(self, z: Numbers) -> Array:
+        return self.method.end(z) + np.where(np.less(z, 0), self.low, self.high)
+
+    def at(self, null: Array) -> tuple[Array, Array]:
+        return self.method.at(null - self.low)[0], self.method.at(null - self.high)[1]
+
+    def end_error(self, z: float) -> Array:
+        return np.hypot(self.method.end_error(z), self.noise)

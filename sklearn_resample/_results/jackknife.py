@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from .._schemes.jackknife import Layout
+from .._schemes.pilots import differ_in_size
 from .._statistics.estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array
-from .base import Inference, IntervalOptions, ratio
-from .spread import Spread, error_of_deviation, measure
+from .base import Inference, IntervalOptions, RowFunction, ratio, satterthwaite
+from .spread import Spread, error_of_deviation, largest_share, measure
 
 
 @stored("jackknife")
@@ -22,7 +24,7 @@ from .spread import Spread, error_of_deviation, measure
 class JackknifeInference(Inference):
     layout: Layout
 
-    methods = ("t", "tukey")
+    methods: ClassVar[tuple[str, ...]] = ("t", "tukey", "shifted")
 
     @property
     def replicates(self) -> Array:
@@ -47,7 +49,10 @@ class JackknifeInference(Inference):
 
     def like(self, estimate: Estimate, fits: Array) -> JackknifeInference:
         """The result for another statistic of the same fits."""
-        return JackknifeInference(estimate, fits, self.options, self.layout)
+        return type(self)(estimate, fits, self.options, self.layout, failures=self.failures)
+
+    def derived(self, estimate: Estimate, function: RowFunction) -> JackknifeInference:
+        return self.like(estimate, function(self.fits))
 
     @property
     def deleted(self) -> Array:
@@ -86,15 +91,33 @@ class JackknifeInference(Inference):
         # The pseudo-values' sample variance over g. With all g present, this is (g - 1) / g.
         return self.factor**2 / (self._sizes * (count - 1))
 
-    @cached_property
-    def error(self) -> Array:
-        return np.sqrt((self._inflation * self.spread.squares).sum(axis=0))
+    @property
+    def _unsampled(self) -> Array | float:
+        return 1.0 if self.layout.unsampled is None else self.layout.unsampled[:, None]
 
     @cached_property
-    def bias(self) -> Array:
+    def _centres(self) -> Array:
+        """What each stratum's deviations are measured from, less the estimate."""
+        count, shift = self.spread.count, self.spread.shift
+        if not self.layout.one_centre:
+            return shift
+        return np.broadcast_to(ratio((count * shift).sum(axis=0), count.sum(axis=0)), shift.shape)
+
+    @cached_property
+    def variances(self) -> Array:
+        """Each stratum's share of the variance."""
+        offsets = self.spread.count * (self.spread.shift - self._centres) ** 2
+        return self._unsampled * self._inflation * (self.spread.squares + offsets)
+
+    @property
+    def raw_error(self) -> Array:
+        return np.sqrt(self.variances.sum(axis=0))
+
+    @property
+    def raw_bias(self) -> Array:
         if self.layout.paired:
-            return self._curvature.shift[0] + self._size_effect
-        return (self.factor * self.spread.shift).sum(axis=0)
+            return (self._unsampled * (self._curvature.shift + self._size_effect))[0]
+        return (self._unsampled * self.factor * self.spread.shift).sum(axis=0)
 
     @cached_property
     def _curvature(self) -> Spread:
@@ -116,42 +139,59 @@ class JackknifeInference(Inference):
     def n_valid(self) -> Array:
         return self.spread.count.sum(axis=0).round().astype(np.int64)
 
-    @property
+    @cached_property
     def df(self) -> Array:
-        return np.maximum(np.minimum(self.spread.count, self._sizes) - 1, 0).sum(axis=0)
+        each = np.maximum(np.minimum(self.spread.count, self._sizes) - 1, 0)
+        df = satterthwaite(self.variances, each) if differ_in_size(self._sizes) else each.sum(0)
+        n_units = self.estimate.n_units
+        return df if n_units is None else np.minimum(df, np.maximum(n_units.ravel() - 1, 1))
 
-    @property
-    def pivot(self) -> Array:
-        return self._middle(self.options.method)
+    def best_method(self) -> str:
+        return "shifted" if self.estimate.maximised else "t"
 
-    def _middle(self, method: str) -> Array:
-        return self.centre - self.bias if method == "tukey" else self.centre
+    def pivots(self, method: str) -> tuple[Array, Array]:
+        if method == "t":
+            return self.centre, self.centre
+        corrected = self.centre - self.bias
+        if method == "tukey":
+            return corrected, corrected
+        return np.minimum(self.centre, corrected), np.maximum(self.centre, corrected)
 
     def t_quantile(self, probability: float) -> Array:
         distinct, which = np.unique(self.df, return_inverse=True)
         return stats.t.ppf(probability, distinct)[which]
 
     def end(self, probability: float, method: str) -> Array:
-        return self._middle(method) + self.t_quantile(probability) * self.error
+        return (
+            self.pivots(method)[int(probability > 0.5)] + self.t_quantile(probability) * self.error
+        )
 
-    def confidence_at_zero(self, method: str) -> tuple[Array, Array]:
-        t = ratio(self._middle(method), self.error)
-        return stats.t.sf(t, self.df), stats.t.cdf(t, self.df)
+    def confidence_at(self, null: Array, method: str) -> tuple[Array, Array]:
+        low, high = (ratio(pivot - null, self.error) for pivot in self.pivots(method))
+        return stats.t.sf(low, self.df), stats.t.cdf(high, self.df)
 
-    def more_columns(self, options: IntervalOptions) -> dict[str, Array]:
+    def more_columns(
+        self, options: IntervalOptions, null: Array, p_value: Array
+    ) -> dict[str, Array]:
         return {
-            "t": ratio(self._middle(options.method), self.error),
+            "t": self.t_values(null, options.method),
             "df": self.df,
             "t_critical": self.t_quantile(1 - options.tail),
-            "stable": self.p_value(options) < 1 - options.confidence_level,
+            "stable": p_value < 1 - options.confidence_level,
         }
 
     def _about_mean(self) -> Array:
-        return self.deleted - self.centre - self.spread.shift[self._stratum]
+        return self.deleted - self.centre - self._centres[self._stratum]
 
     def deviations(self) -> Array:
-        scale = np.sqrt(self.weights[:, None] * self._inflation[self._stratum])
+        scale = np.sqrt(self.weights[:, None] * (self._unsampled * self._inflation)[self._stratum])
         return np.nan_to_num(self._about_mean() * scale, copy=False)
+
+    def largest_share(self) -> Array:
+        if self.layout.strata is not None or self.layout.scale is not None:
+            squares = self.deviations() ** 2 / np.maximum(self.weights, 1)[:, None]
+            return ratio(squares.max(axis=0), self.raw_error**2)
+        return largest_share(self.deleted, self.centre, self.spread)
 
     def acceleration(self) -> Array:
         """BCa's measure of how fast the standard error changes with the statistic."""
@@ -166,7 +206,7 @@ class JackknifeInference(Inference):
 
     def comparable(self) -> Array:
         """The replicates, spread out until they vary as the estimate does between samples."""
-        about_mean, stretch = self._about_mean(), self.factor
+        about_mean, stretch = self._about_mean(), self.factor * self._unsampled
         if self.layout.strata is not None:
             stretch = stretch * self._sizes.sum() / self._sizes
         spread_out = about_mean * np.sqrt(stretch)[self._stratum]
@@ -182,10 +222,53 @@ class JackknifeInference(Inference):
         count = np.where(terms.count > 1, terms.count, np.nan)[0]
         bias = factor * np.sqrt(left * terms.squares[0] / (count * (count - 1)))
         error = np.sqrt(left) * self.error * error_of_deviation(self._about_mean(), self.weights)
-        shift = bias if options.method == "tukey" else 0
+        shift = 0 if options.method == "t" else bias
         end = np.hypot(shift, self.t_quantile(options.tail) * error)
         return bias, error, np.column_stack([end, end])
 
     def title(self) -> str:
         n = self.weights.sum()
         return f"Jackknife of {self.name}: {n:,.0f} replicates, {self._describe_interval()}"
+
+
+@stored("replicate weights")
+class ReplicateInference(JackknifeInference):
+    """A survey's own replicates. Their design says how large the variance is, but not the bias."""
+
+    methods = ("t",)
+
+    @property
+    def pseudo_values(self) -> Array:
+        return np.full_like(self.fits, np.nan)
+
+    @property
+    def raw_bias(self) -> Array:
+        return np.full_like(self.centre, np.nan)
+
+    @property
+    def factor(self) -> Array:
+        return np.sum(np.asarray(self.layout.scale), keepdims=True)[None]
+
+    @cached_property
+    def weights(self) -> Array:
+        """As in R's survey, a replicate with a scale of 0 does not count towards the mean."""
+        return (np.asarray(self.layout.scale) > 0).astype(float)
+
+    @cached_property
+    def variances(self) -> Array:
+        return np.where(self.n_valid > 1, (self.deviations() ** 2).sum(axis=0), np.nan)[None]
+
+    @cached_property
+    def df(self) -> Array:
+        return np.minimum(self.n_valid, self.layout.n_units) - 1.0
+
+    def best_method(self) -> str:
+        return "t"
+
+    def deviations(self) -> Array:
+        scale = np.asarray(self.layout.scale)[:, None] * ~np.isnan(self.fits)
+        # The replicates that are left make up for any that failed.
+        return np.nan_to_num(self._about_mean() * np.sqrt(ratio(scale * self.factor, scale.sum(0))))
+
+    def comparable(self) -> Array:
+        return self.centre + self.spread.shift + self.deviations() * np.sqrt(len(self.fits))

@@ -5,6 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+_COLUMNS = (
+    *("estimate", "bias", "corrected", "standard_error", "lower", "upper", "method", "null"),
+    *("alternative", "p_value", "n_valid", "t", "df", "t_critical", "stable", "note"),
+)
+
 
 def element_labels(axes: Sequence[pd.Index]) -> pd.DataFrame:
     """One row for each element of an array with these axes, in C order; one column a level."""
@@ -31,8 +36,34 @@ def stack_tables(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     levels.sort(key=lambda name: last.index(name) if name in last else -1)
     filled = pd.concat([frame.reindex(columns=levels, fill_value="") for frame in labels])
     stacked = pd.concat(tables, ignore_index=True)
+    stacked = stacked[sorted(stacked, key=_place)].fillna({"note": "", "alternative": ""})
     stacked.index = ordered_index(filled)
     return stacked
+
+
+def terms_of(labels: pd.DataFrame) -> list[str]:
+    """One name a row, from the levels that tell the rows apart."""
+    varied = labels.loc[:, labels.nunique() > 1] if len(labels) > 1 else labels
+    return [
+        ", ".join(
+            f"component {value}" if level == "component" else str(value)
+            for level, value in zip(varied, row)
+            if value != ""
+        )
+        for row in varied.to_numpy()
+    ]
+
+
+def tidied(table: pd.DataFrame) -> pd.DataFrame:
+    """A summary with one readable column in place of its index."""
+    labels, terms = table.index.to_frame(index=False).astype(object), []
+    several = labels["statistic"].nunique() > 1
+    for name, rows in labels.groupby("statistic", sort=False):
+        own = terms_of(rows.drop(columns="statistic"))
+        terms += [f"{name}: {term}" if several and term else term or name for term in own]
+    flat = table.reset_index(drop=True)
+    flat.insert(0, "term", terms)
+    return flat
 
 
 def ordered_index(labels: pd.DataFrame) -> pd.Index:
@@ -41,3 +72,7 @@ def ordered_index(labels: pd.DataFrame) -> pd.Index:
         return pd.Index(list(labels.iloc[:, 0]), name=labels.columns[0], tupleize_cols=False)
     codes, levels = zip(*(pd.factorize(column) for _, column in labels.items()))
     return pd.MultiIndex([level.infer_objects() for level in levels], codes, names=labels.columns)
+
+
+def _place(column: str) -> int:
+    return _COLUMNS.index(column) if column in _COLUMNS else -1

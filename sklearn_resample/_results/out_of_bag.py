@@ -9,6 +9,14 @@ from .._schemes.bootstrap import Bootstrap
 from .._typing import Array
 
 
+def check_leaves_rows_out(scheme: Bootstrap, what: str) -> None:
+    if scheme.keeps_rows:
+        raise ValueError(
+            f"{what} needs resamples that lack some rows, but scheme={scheme.name!r} keeps them "
+            "all. Use the jackknife for it."
+        )
+
+
 def absences(scheme: Bootstrap) -> Iterator[tuple[Array, Array]]:
     """Yield resamples with whether each unit is absent from them.
 

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, cast
+
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
 from .._checks import check_choice
+from .._docstrings import shared_docs
+from .._schemes.blocks import Blocks
 from .._storage.state import Stored, public
 from .._typing import Array
 from . import multiplicity
@@ -14,34 +20,57 @@ from .base import Inference, failure_table, ratio
 from .bootstrap import BootstrapInference
 from .html import render
 from .jackknife import JackknifeInference
+from .joint import joint_test
+from .labels import tidied
+from .mapping import FunctionScale, mapped
 
 
 @public()
+@shared_docs
 class ResampleResult(Stored):
     """The error bars of one statistic.
 
-    Results come from ``results_`` of a fitted wrapper, or from the functions; they are not built
+    Results come from ``results_`` of a fitted wrapper, or from the functions. They are not built
     by hand. Every array has the shape of the statistic unless stated otherwise.
 
     Attributes
     ----------
+    name : str
+        The name of the statistic.
     estimate : ndarray
         The statistic on the full sample.
-    replicates, pseudo_values : ndarray of shape (n_resamples,) + estimate.shape
-        NaN where a resample failed or did not have the element.
-    bias, corrected, standard_error : ndarray
-        ``corrected`` is ``estimate - bias``.
+    bias : ndarray
+        How far the estimate lies above the true value, on average, in samples of this size.
+    corrected : ndarray
+        ``estimate - bias``.
+    standard_error : ndarray
+        The standard deviation of the estimate from sample to sample. It is NaN, as the limits and
+        the p-value are, for an element that has no honest error bar.
+    method : str
+        The method of the default interval. It says what ``method="auto"`` chose.
+    null : ndarray
+        The value that ``p_value`` tests. It is NaN for a statistic that cannot be negative.
     p_value : ndarray
-        For the hypothesis that the element is 0, by the method and alternative of the interval.
-    n_valid : ndarray of int
-        The number of replicates behind each element.
+        The smallest significance level at which the interval excludes ``null``.
     df : ndarray
         The degrees of freedom of the standard error.
+    n_valid : ndarray of int
+        The number of replicates behind each element.
+    replicates : ndarray of shape ``(n_replicates,) + estimate.shape``
+        The statistic on each resample. It is NaN where a resample failed or lacked the element.
+    pseudo_values : ndarray of shape ``(n_replicates,) + estimate.shape``
+        Tukey's pseudo-values, or for a bootstrap ``2 * estimate - replicates``.
     monte_carlo_error : Bunch
         The standard deviation of ``bias``, ``standard_error`` and ``interval`` over reruns with
-        other random resamples. Zero where the resamples are not random.
+        other random resamples. It is 0 where the resamples are not random.
     failures : DataFrame
         The resamples that could not be fitted, and why.
+
+    Examples
+    --------
+    {example[result]}
+    >>> print(result.estimate[2].round(), result.standard_error[2].round(), result.method)
+    520.0 69.0 t
     """
 
     def __init__(self, inference: Inference) -> None:
@@ -76,8 +105,18 @@ class ResampleResult(Stored):
         return self._shaped(self._inference.df)
 
     @property
+    def method(self) -> str:
+        return self._inference.resolve().method
+
+    @property
+    def null(self) -> Array:
+        return self._shaped(self._inference.null())
+
+    @property
     def p_value(self) -> Array:
-        return self._shaped(self._inference.p_value(self._inference.options))
+        inference = self._inference
+        options = inference.resolve(alternative=inference.side())
+        return self._shaped(inference.p_value(options, inference.null()))
 
     @property
     def replicates(self) -> Array:
@@ -93,11 +132,12 @@ class ResampleResult(Stored):
 
     @property
     def monte_carlo_error(self) -> Bunch:
-        bias, error, ends = self._inference.monte_carlo_error(self._inference.options)
+        bias, error, ends = self._inference.monte_carlo_error(self._inference.resolve())
         return Bunch(
             bias=self._shaped(bias), standard_error=self._shaped(error), interval=self._shaped(ends)
         )
 
+    @shared_docs
     def interval(
         self,
         confidence_level: float | None = None,
@@ -105,52 +145,188 @@ class ResampleResult(Stored):
         *,
         alternative: str | None = None,
     ) -> Array:
-        """Return confidence limits, of shape ``estimate.shape + (2,)``.
+        """Return confidence limits.
 
-        Each argument defaults to the one given at fitting. With ``alternative="less"`` the lower
-        limit is ``-inf``, and with ``"greater"`` the upper is ``inf``.
+        Parameters
+        ----------
+        {confidence_level[own], method[own], alternative[own]}
+
+        Returns
+        -------
+        ndarray of shape ``estimate.shape + (2,)``
+            The lower and upper limits. The open end of a one-sided interval is infinite.
+
+        Examples
+        --------
+        {example[result]}
+        >>> result.interval(0.9)[2].round()
+        array([407., 633.])
         """
-        return self._shaped(
-            self._inference.limits(self._inference.resolve(confidence_level, method, alternative))
-        )
+        options = self._inference.resolve(confidence_level, method, alternative)
+        return self._shaped(self._inference.limits(options))
 
+    @shared_docs
     def simultaneous_interval(self, confidence_level: float | None = None) -> Array:
         """Return two-sided limits that hold for all elements at once.
 
         They use the largest standardised error over the elements, and so gain from correlation:
         the band over a spectrum is much narrower than Bonferroni's.
+
+        Parameters
+        ----------
+        {confidence_level[own]}
+
+        Returns
+        -------
+        ndarray of shape ``estimate.shape + (2,)``
+            The lower and upper limits, which contain those of the two-sided :meth:`interval`.
+
+        Examples
+        --------
+        {example[result]}
+        >>> result.simultaneous_interval()[2].round(-1)
+        array([330., 710.])
         """
         return self._shaped(self._inference.simultaneous_limits(confidence_level))
 
-    def adjusted_p_value(self, method: str = "max_t") -> Array:
+    @shared_docs
+    def adjusted_p_value(self, method: str = "max_t", *, null: Any = None) -> Array:
         """Return p-values that allow for testing all the elements.
 
-        ``"max_t"`` is two-sided and agrees with :meth:`simultaneous_interval`. ``"holm"`` and
-        ``"bonferroni"`` adjust ``p_value`` for the family-wise error, and ``"fdr_bh"`` for the
-        false discovery rate.
+        Parameters
+        ----------
+        method : {"max_t", "holm", "bonferroni", "fdr_bh"}, default="max_t"
+            ``"max_t"`` agrees with :meth:`simultaneous_interval`. It, ``"holm"`` and
+            ``"bonferroni"`` limit the chance of any false positive. ``"fdr_bh"`` limits the share
+            of false positives among the significant elements.
+        {null}
+
+        Returns
+        -------
+        ndarray of shape ``estimate.shape``
+            The adjusted p-values, none of which is below its raw p-value.
+
+        Examples
+        --------
+        {example[result]}
+        >>> list(X.columns[result.adjusted_p_value("holm") < 0.05])
+        ['sex', 'bmi', 'bp', 's5']
         """
         check_choice("method", method, ("max_t", *multiplicity.ADJUSTMENTS))
-        return self._shaped(self._inference.adjusted(method))
+        return self._shaped(self._inference.adjusted(method, self._inference.null(null)))
 
+    @shared_docs
+    def joint_test(self, select: Any = None, null: Any = None) -> Bunch:
+        """Test several elements together, such as all the levels of a factor.
+
+        This is Wald's test, with Hotelling's F distribution. It is refused where there are too
+        few units for so many elements.
+
+        Parameters
+        ----------
+        select : label, int, list of these, or boolean mask, optional
+            The elements to test, by their labels or their row numbers in the summary. The name of
+            an encoded column selects all its levels. By default, all elements are tested.
+        null : float or array-like, optional
+            Their values under the hypothesis: one number, one for each selected element, or one
+            for each element of the statistic. The default is ``self.null``, which is usually 0.
+
+        Returns
+        -------
+        Bunch
+            The F ``statistic``, its two degrees of freedom ``df``, and the ``p_value``.
+
+        Examples
+        --------
+        {example[result]}
+        >>> print(round(result.joint_test(["age", "s6"]).p_value, 1))
+        0.6
+        """
+        return joint_test(self._inference, select, null)
+
+    @shared_docs
+    def map(self, function: Callable[[Any], Any]) -> Any:
+        """Return the result for a function of the statistic, without new fits.
+
+        Limits stay within the range of the function, so those of an odds ratio are never
+        negative. The null value is put through the function too. Where that gives no value to
+        test, as for a ratio, there is no p-value until you pass ``null`` to :meth:`summary`.
+
+        Parameters
+        ----------
+        function : callable
+            It takes the statistic, and returns a number, an array, a dict or a pandas object. A
+            labelled statistic arrives as a Series or a DataFrame, so that elements can be picked
+            by their labels. A function that cannot use those gets a plain array.
+
+        Returns
+        -------
+        ResampleResult
+            A result of the same class as this one.
+
+        Examples
+        --------
+        {example[result]}
+        >>> result.map(lambda coef: coef["bmi"] - coef["bp"]).interval().round()
+        array([-23., 414.])
+        """
+        return type(self)(mapped(self._inference, function))
+
+    @shared_docs
     def covariance(self) -> Array:
         """Return the covariance matrix of ``estimate.ravel()``.
 
-        Its diagonal is ``standard_error ** 2``. A missing replicate adds nothing to a covariance,
-        which keeps the matrix positive semi-definite.
+        A missing replicate adds nothing to a covariance, which keeps the matrix positive
+        semi-definite.
+
+        Returns
+        -------
+        ndarray of shape ``(estimate.size, estimate.size)``
+            Its diagonal is ``standard_error ** 2``.
+
+        Examples
+        --------
+        {example[result]}
+        >>> result.covariance().shape
+        (10, 10)
         """
         return self._inference.covariance()
 
+    @shared_docs
     def summary(
         self,
         confidence_level: float | None = None,
         method: str | None = None,
         *,
         alternative: str | None = None,
+        null: Any = None,
+        tidy: bool = False,
     ) -> pd.DataFrame:
-        """Return a labelled table with one row an element. Arguments are as in :meth:`interval`."""
-        return self._inference.summary(
-            self._inference.resolve(confidence_level, method, alternative)
-        )
+        """Return a labelled table of the result.
+
+        Parameters
+        ----------
+        {confidence_level[own], method[own], alternative[own], null, tidy}
+
+        Returns
+        -------
+        DataFrame
+            One row for each element, with its ``estimate``, ``bias``, ``corrected``,
+            ``standard_error``, ``lower``, ``upper``, ``p_value`` and ``n_valid``. A jackknife adds
+            ``t``, ``df``, ``t_critical``, and ``stable``, which marks a significant element. The
+            columns ``null``, ``alternative`` and ``note`` appear where they have something to say.
+
+        Examples
+        --------
+        {example[result]}
+        >>> result.summary(null=500, tidy=True).loc[[2], ["term", "null", "p_value"]].round(2)
+          term   null  p_value
+        2  bmi  500.0     0.77
+        """
+        inference = self._inference
+        options = inference.resolve(confidence_level, method, alternative)
+        table = inference.summary(options, inference.side(alternative), inference.null(null))
+        return tidied(table) if tidy else table
 
     def __repr__(self) -> str:
         table = self.summary().to_string(max_rows=40, float_format="{:.4g}".format)
@@ -175,13 +351,20 @@ class ResampleResult(Stored):
 
 
 @public()
+@shared_docs
 class JackknifeResult(ResampleResult):
-    """The result of a jackknife. See :class:`ResampleResult` for the common part.
+    """The result of a jackknife. It also has all that :class:`ResampleResult` has.
 
     Attributes
     ----------
     estimate_in_tukey_interval : ndarray of bool
-        Whether the estimate lies within the interval about the bias-corrected estimate.
+        Whether each estimate lies within the interval about its bias-corrected estimate.
+
+    Examples
+    --------
+    {example[result]}
+    >>> print(result.estimate_in_tukey_interval.all())
+    True
     """
 
     _inference: JackknifeInference
@@ -191,24 +374,49 @@ class JackknifeResult(ResampleResult):
         lower, upper = self._inference.limits(self._inference.resolve(method="tukey")).T
         return self._shaped((lower <= self._inference.centre) & (self._inference.centre <= upper))
 
+    @shared_docs
     def influence(self, *, standardize: bool = False) -> pd.DataFrame:
         """Return how much each row, group or block moves each element.
 
-        An entry is the estimate less the estimate without the unit; with ``standardize``, in
-        standard errors. The table is labelled by the user's index or groups.
+        Parameters
+        ----------
+        standardize : bool, default=False
+            Measure the influence in standard errors.
+
+        Returns
+        -------
+        DataFrame of shape (n_units, estimate.size)
+            The estimate less the estimate without the unit, labelled by your index or groups.
+
+        Examples
+        --------
+        {example[result]}
+        >>> result.influence().shape
+        (442, 10)
         """
         moves = self._inference.influence()
         return self._standardized(moves) if standardize else moves
 
 
 @public()
+@shared_docs
 class BootstrapResult(ResampleResult):
-    """The result of a bootstrap. See :class:`ResampleResult` for the common part.
+    """The result of a bootstrap. It also has all that :class:`ResampleResult` has.
 
     Attributes
     ----------
     probabilities : ndarray of shape (n_resamples,)
-        The weight of each replicate: equal, unless the bootstrap is exact.
+        The weight of each replicate. They are equal unless the bootstrap is exact.
+    scheme : str
+        The scheme that was used. It says what ``scheme="auto"`` chose.
+    block_length_ : float
+        The length of the blocks, under ``scheme="circular"`` or ``"stationary"``.
+
+    Examples
+    --------
+    {example[bootstrap]}
+    >>> result.scheme, result.method
+    ('multinomial', 'percentile')
     """
 
     _inference: BootstrapInference
@@ -217,32 +425,103 @@ class BootstrapResult(ResampleResult):
     def probabilities(self) -> Array:
         return self._inference.weights / self._inference.weights.sum()
 
-    def extend(self, n_more: int) -> BootstrapResult:
-        """Return the result with ``n_more`` further resamples; it equals one longer run."""
-        return BootstrapResult(self._inference.source.extended(self._inference, n_more))
+    @property
+    def scheme(self) -> str:
+        return self._inference.scheme.name
 
+    @property
+    def block_length_(self) -> float:
+        if not isinstance(self._inference.scheme, Blocks):
+            raise AttributeError(
+                f"There is no block_length_: scheme={self.scheme!r} has no blocks."
+            )
+        return self._inference.scheme.block_length
+
+    @shared_docs
+    def extend(self, n_more: int) -> BootstrapResult:
+        """Return the result with further resamples. It equals that of one longer run.
+
+        Parameters
+        ----------
+        n_more : int
+            The number of resamples to add.
+
+        Returns
+        -------
+        BootstrapResult
+            A new result. This one stays as it is.
+
+        Examples
+        --------
+        {example[bootstrap]}
+        >>> len(result.extend(500).replicates)
+        1500
+        """
+        inference, scale = self._inference, self._inference.scale
+        if not isinstance(scale, FunctionScale):
+            return BootstrapResult(inference.source.extended(inference, n_more))
+        base = cast(BootstrapInference, scale.base)
+        return BootstrapResult(replace(scale, base=base.source.extended(base, n_more)).derived())
+
+    @shared_docs
     def influence(self, *, standardize: bool = False) -> pd.DataFrame:
         """Return how much each row or group moves each element, with no new fits.
 
-        An entry is the mean replicate less the mean of those that lack the unit; with
-        ``standardize``, in standard errors. Its Monte Carlo error is about
-        ``1.3 / sqrt(n_resamples)`` standard errors, so on large samples use a jackknife.
+        Its Monte Carlo error is about ``1.3 / sqrt(n_resamples)`` standard errors, so on large
+        samples use a jackknife.
+
+        Parameters
+        ----------
+        standardize : bool, default=False
+            Measure the influence in standard errors.
+
+        Returns
+        -------
+        DataFrame of shape (n_units, estimate.size)
+            The mean replicate less the mean of those that lack the unit.
+
+        Examples
+        --------
+        {example[bootstrap]}
+        >>> result.influence().shape
+        (30, 1)
         """
         moves = self._inference.influence()
         return self._standardized(moves) if standardize else moves
 
+    @shared_docs
     def jackknife_after_bootstrap(self) -> pd.DataFrame:
         """Return the standard error that the bootstrap would give without each row or group.
 
-        It comes from the resamples that happen to lack the unit, with no new fits. A value far
-        from ``standard_error`` marks a unit on which the error bar itself depends.
+        It comes from the resamples that happen to lack the unit, with no new fits.
+
+        Returns
+        -------
+        DataFrame of shape (n_units, estimate.size)
+            A value far from ``standard_error`` marks a unit on which the error bar itself depends.
+
+        Examples
+        --------
+        {example[bootstrap]}
+        >>> result.jackknife_after_bootstrap().shape
+        (30, 1)
         """
         return self._inference.jackknife_after_bootstrap()
 
 
 @public()
+@shared_docs
 class DeltaResult(ResampleResult):
-    """The result of the delta method. Nothing is resampled, so ``replicates`` has no rows."""
+    """The result of the delta method. It has all that :class:`ResampleResult` has.
+
+    Nothing is resampled, so ``replicates`` has no rows.
+
+    Examples
+    --------
+    >>> from sklearn_resample.multinomial import delta_method
+    >>> print(delta_method(lambda p: p[0], [20, 80]).standard_error.round(4))
+    0.04
+    """
 
 
 def inference_of(result: ResampleResult) -> Inference:

@@ -58,3 +58,11 @@ def error_of_deviation(deviations: Array, weights: Array) -> Array:
     count = np.maximum(weights @ ~np.isnan(deviations), 1)
     kurtosis = count * (weights @ (squares / np.where(second > 0, second, 1)) ** 2)
     return np.sqrt(np.maximum(kurtosis - 1, 0) / (4 * count))
+
+
+def largest_share(fits: Array, centre: Array, spread: Spread) -> Array:
+    """The share of the sum of squares that would go if the furthest replicate were left out."""
+    mean, count, squares = centre + spread.shift[0], spread.count[0], spread.squares[0]
+    furthest = np.maximum(np.fmax.reduce(fits) - mean, mean - np.fmin.reduce(fits))
+    moves = np.sqrt(squares / np.maximum(count, 1)) > 1e-12 * np.abs(centre)
+    return furthest**2 * count / np.maximum(count - 1, 1) / np.where(moves, squares, np.inf)

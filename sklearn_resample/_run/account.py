@@ -28,7 +28,7 @@ class Account:
         self._failed: dict[str, _Failed] = {}
 
     def add(self, batch: Batch, purpose: str, first: str) -> None:
-        """``purpose`` names a run that is not the main one; ``first`` tells of its first failure."""
+        """``purpose`` names a run that is not the main one; ``first`` is its first failure."""
         self._messages.merge(batch.messages)
         self._n_fits += len(batch.indices)
         failed = self._failed.setdefault(purpose, _Failed())
@@ -51,10 +51,11 @@ class Account:
         if most >= min(2, n_total) and valid >= _LEAST_VALID_SHARE:
             return
         failed = self._failed.get("", _Failed())
-        reasons = failed.first or " ".join(text for text, _ in self._messages.seen.values())
+        if not failed.count:  # the elements are missing for a known reason, and are withheld
+            return
         raise ResampleError(
             f"Too few valid replicates: {name!r} has {most} of {n_total:.0f}, which cannot give "
-            f"an honest error bar. {reasons[:1].upper()}{reasons[1:]}"
+            f"an honest error bar. {failed.first[:1].upper()}{failed.first[1:]}"
         ) from failed.cause
 
     def report(self) -> None:
@@ -63,11 +64,14 @@ class Account:
         failed = {purpose: entry for purpose, entry in self._failed.items() if entry.count}
         if failed:
             counts = " and ".join(
-                f"{f.count} of {f.total} {f'further fits for {purpose}' if purpose else 'resamples'}"
+                f"{f.count} of the {f.total} {purpose.removeprefix('the ')} fits"
+                if purpose
+                else f"{f.count} of {f.total} resamples"
                 for purpose, f in failed.items()
             )
+            see = " (see n_valid and the table of failures)" * ("" in failed)
             warn(
-                f"{counts} failed and are left out (see n_valid and the table of failures); the "
-                f"rest may not represent them. First, {next(iter(failed.values())).first}"
+                f"{counts} failed and are left out{see}, so the rest may not "
+                f"represent them. First, {next(iter(failed.values())).first}"
             )
         self.said, self._messages, self._n_fits, self._failed = [], Tally(), 0, {}

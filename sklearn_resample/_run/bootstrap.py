@@ -25,6 +25,7 @@ from .._statistics.estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array
 from .batch import Replicates
+from .pilots import pilot
 from .runner import Runner, RunOptions
 from .task import Task
 
@@ -62,14 +63,17 @@ class BootstrapRun:
     inner: dict[str, Array] = field(default_factory=dict)
     """The jackknife standard error of the sample, and then of each resample."""
     from_format_1: bool = False
+    of_strata: dict[str, JackknifeInference] = field(default_factory=dict)
+    """Where there are small strata among larger ones: how much of the variance each holds."""
 
     def __post_init__(self) -> None:
         check_integer("n_inner", self.n_inner, 2)
         self._runner: Runner | None = None
+        self._of_units: dict[str, JackknifeInference] = {}
 
     @contextmanager
     def running(self, runner: Runner | None = None) -> Iterator[Runner]:
-        """Share one runner among the runs inside, and report at the end. It is too large to keep."""
+        """Share one runner among the runs inside, and report at the end. It is not kept."""
         if self._runner is not None:
             yield self._runner
             return
@@ -104,7 +108,7 @@ class BootstrapRun:
                 runner, self.replicates.n_fits if n_resamples == "auto" else most, options
             )
             for name in runner.task.visible:
-                found[name].limits(options)  # makes any further fits now, and warns now
+                found[name].limits(found[name].resolve())  # makes further fits and warns now
         return found
 
     def inference(self, estimate: Estimate, options: IntervalOptions) -> BootstrapInference:
@@ -118,25 +122,37 @@ class BootstrapRun:
         if self.scheme.probabilities is not None:
             raise ValueError("An exact bootstrap already has every resample.")
         total = self.replicates.n_fits + n_more
-        return self.continued().complete(total, total, inference.options)[inference.name]
+        with self.running() as runner:
+            runner.task.check_unchanged()
+            return self.continued().complete(total, total, inference.options, runner)[
+                inference.name
+            ]
 
     def continued(self, **changes: Any) -> BootstrapRun:
         """A copy to grow, so that the results already handed out stay as they are."""
-        return replace(self, inner=dict(self.inner), **changes)
+        return replace(
+            self, inner=dict(self.inner), accelerations=dict(self.accelerations), **changes
+        )
 
     def acceleration(self, name: str) -> Array:
-        """From a jackknife of the units: each in turn, or on large samples random blocks."""
-        if not self.accelerations:
-            units = self.scheme.units
-            scheme = leave_each_out(units, self.sample.row_codes)
-            if len(scheme) > _ACCELERATION_FITS:
-                scheme = leave_blocks_out(units, _ACCELERATION_FITS, self.scheme.seed + 1)
-            with self.running() as runner:
-                values = runner.run(scheme, purpose="the BCa acceleration").values
-            for key, estimate in self.estimates.items():
-                jackknife = JackknifeInference(estimate, values[key], _ANY, scheme.layout)
-                self.accelerations[key] = jackknife.acceleration()
+        if name not in self.accelerations:
+            self.accelerations[name] = self.jackknife_of_units(name).acceleration()
         return self.accelerations[name]
+
+    def jackknife_of_units(self, name: str) -> JackknifeInference:
+        """Each unit in turn, or on large samples random blocks."""
+        if not self._of_units:
+            with self.running() as runner:
+                scheme = leave_each_out(self.scheme.units, runner.task.twins(self.sample))
+                if len(scheme) > _ACCELERATION_FITS:
+                    scheme = leave_blocks_out(
+                        scheme.units, _ACCELERATION_FITS, self.scheme.seed + 1
+                    )
+                self._of_units = pilot(runner, scheme, "the BCa acceleration")
+        return self._of_units[name]
+
+    def jackknife_of_strata(self, name: str) -> JackknifeInference | None:
+        return self.of_strata.get(name)
 
     def inner_errors(self, name: str) -> Array:
         left = np.arange(len(self.inner.get(name, ())), len(self.scheme) + 1)
@@ -151,9 +167,8 @@ class BootstrapRun:
     def unpicklable(self) -> list[str]:
         """A lambda cannot be pickled. The result then goes without the means to make new fits."""
         try:
-            pickle.dumps(
-                [getattr(self.task, name, None) for name in ("function", "request", "template")]
-            )
+            names = "function", "request", "template", "recordings"
+            pickle.dumps([getattr(self.task, name, None) for name in names])
         except (pickle.PicklingError, AttributeError, TypeError):
             return ["task"]
         return []
@@ -171,13 +186,13 @@ class BootstrapRun:
                 fits = values[name][place * scheme.size :][: len(strata)]
                 with np.errstate(all="ignore"):  # an empty half has no parts
                     found[name].append(
-                        share * JackknifeInference(estimate, fits, _ANY, layout).error
+                        share * JackknifeInference(estimate, fits, _ANY, layout).raw_error
                     )
         for name, errors in found.items():
             self.inner[name] = np.array([*self.inner.get(name, ()), *errors])
 
     def _drop_outdated(self, runner: Runner) -> None:
-        """Some statistics had wrong replicates in format 1. New ones must not be mixed with those."""
+        """Some statistics had wrong replicates in format 1, which new ones must not join."""
         if not self.from_format_1:
             return
         some, old = np.arange(min(10, self.replicates.n_fits)), self.replicates.values
@@ -193,7 +208,8 @@ class BootstrapRun:
         ) and set(new) == set(old):
             return
         warn(
-            "The stored replicates differ from those that this release computes, so all of them are computed again."
+            "The stored replicates differ from those that this release computes, so all of them "
+            "are computed again."
         )
         self.replicates, self.estimates, self.accelerations, self.inner = Replicates(), {}, {}, {}
 
@@ -218,7 +234,9 @@ class BootstrapRun:
             visible = [found[name] for name in runner.task.visible]
             errors = np.concatenate([each.error for each in visible])
             if before is not None and not (abs(errors - before) > _SETTLED_CHANGE * errors).any():
-                ends = np.concatenate([each.monte_carlo_error(options)[2] for each in visible])
+                ends = np.concatenate(
+                    [each.monte_carlo_error(each.resolve())[2] for each in visible]
+                )
                 if not (ends.max(axis=1) > _SETTLED_END * errors).any():
                     return
             if total >= most:

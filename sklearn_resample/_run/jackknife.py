@@ -1,23 +1,36 @@
 """From a runner and a jackknife scheme to the formulas' input."""
 
+import numpy as np
+
 from .._results.base import IntervalOptions
-from .._results.jackknife import JackknifeInference
+from .._results.jackknife import JackknifeInference, ReplicateInference
 from .._schemes.jackknife import Jackknife
+from .._schemes.replicate_weights import ReplicateWeights
+from .._statistics.estimate import Estimate
 from .batch import Replicates
 from .runner import Runner
 
 
 def run_jackknife(
-    runner: Runner, scheme: Jackknife, options: IntervalOptions
+    runner: Runner, scheme: Jackknife | ReplicateWeights, options: IntervalOptions
 ) -> tuple[Replicates, dict[str, JackknifeInference]]:
-    replicates, layout = runner.run(scheme), scheme.layout
+    replicates = runner.run(scheme)
     found = {
-        name: JackknifeInference(
-            estimate, replicates.values[name], options, layout, failures=replicates.failures
-        )
+        name: jackknife_inference(estimate, replicates, scheme, options)
         for name, estimate in runner.task.estimates.items()
     }
     for name in runner.task.visible:
-        runner.account.check_enough(name, found[name].n_valid, layout.weights().sum())
+        runner.account.check_enough(name, found[name].n_valid, scheme.layout.weights().sum())
     runner.account.report()
     return replicates, found
+
+
+def jackknife_inference(
+    estimate: Estimate,
+    replicates: Replicates,
+    scheme: Jackknife | ReplicateWeights,
+    options: IntervalOptions,
+) -> JackknifeInference:
+    kind = JackknifeInference if scheme.layout.scale is None else ReplicateInference
+    values = replicates.values.get(estimate.name, np.empty((len(scheme), 0)))
+    return kind(estimate, values, options, scheme.layout, failures=replicates.failures)

@@ -5,7 +5,9 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .._kernels.base import NoKernel
+from .._sample import Sample
 from .._schemes.base import Scheme
+from .._schemes.jackknife import Twins
 from .._schemes.resample import Resample
 from .._statistics.estimate import Estimate
 from .._typing import Array, Shapes
@@ -54,6 +56,13 @@ class Task(ABC):
     def together(self, scheme: Scheme, indices: Array) -> Iterator[tuple[Array, Values]]:
         """Do many resamples in one call, if it can: yields places in ``indices``, and values."""
         return iter(())
+
+    def twins(self, sample: Sample) -> Twins:
+        """Numbers the rows alike whose deletion gives the same values, so that they share a fit."""
+        return sample.row_codes
+
+    def check_unchanged(self) -> None:  # noqa: B027
+        """Refuse to add resamples if the user's code no longer gives the estimate."""
 
     def remedy(self, resample: Resample) -> str:
         """What the user can do about a resample that failed."""

@@ -1,15 +1,14 @@
 """The bootstrap of independent units: multinomial draws, and halves by a fair coin."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from .._checks import check_choice
+from .._lazy import lazy
 from .._storage.state import stored
 from .._typing import Array
-from .base import Counts, Scheme
+from .base import Counts, Scheme, chunks
 from .units import Units
 
 
@@ -24,14 +23,21 @@ class Bootstrap(Scheme):
     """Multiplies the bias and the variance."""
 
     makes_copies = True
+    name: ClassVar[str] = "multinomial"
     halves: ClassVar[bool] = False
+    draws_units: ClassVar[bool] = True
+    """Whether units are drawn independently, as BCa and the studentized interval assume."""
+    keeps_rows: ClassVar[bool] = False
+    """Whether every resample holds every row."""
+    keeps_design: ClassVar[bool] = False
+    """Whether X is fixed, and y is drawn about the fitted values."""
 
     def __len__(self) -> int:
         return self.n_resamples
 
-    @abstractmethod
     def times(self, indices: Array) -> Array:
         """How often each unit is in each of these resamples."""
+        return np.tile(self.units.multiplicity, (len(indices), 1))
 
     def block(self, indices: Array) -> Counts:
         return Counts(self.units.to_rows(self.times(indices)))
@@ -41,6 +47,10 @@ class Bootstrap(Scheme):
         """The degrees of freedom of a standard error."""
         return float(self.units.total - len(self.units.stratum_sizes))
 
+    def shortfall(self, sizes: Array) -> Array:
+        """The share of the true variance that the replicates have, in strata of these sizes."""
+        return 1 - 1 / sizes
+
     @property
     def probabilities(self) -> Array | None:
         """Of each resample, where all are enumerated."""
@@ -48,12 +58,22 @@ class Bootstrap(Scheme):
 
     @property
     def width(self) -> int:
-        return max(len(self.units.counts), self.units.total if self._by_observation else 0)
+        return max(len(self.units.counts), self.units.total if self.by_observation else 0)
 
     @property
-    def _by_observation(self) -> bool:
+    def by_observation(self) -> bool:
         """One draw an observation gives counted data the very resamples of the expanded data."""
         return self.units.total <= max(100_000, 4 * len(self.units))
+
+    @lazy
+    def _pool(self) -> tuple[Array, Array, Array]:
+        """Every unit in the order of the strata, with its stratum's start and size."""
+        units = self.units
+        pool = np.repeat(np.arange(len(units)), units.multiplicity)
+        if units.strata is not None:
+            pool = pool[np.argsort(units.strata[pool], kind="stable")]
+        sizes = units.stratum_sizes.astype(np.intp)
+        return pool, np.repeat(np.cumsum(sizes) - sizes, sizes), np.repeat(sizes, sizes)
 
     def _uniform(self, indices: Array, n: int) -> Array:
         """Each resample's own stretch of one stream of uniform numbers."""
@@ -79,19 +99,22 @@ class Multinomial(Bootstrap):
     """Efron's bootstrap: as many units as each stratum has, with replacement."""
 
     def times(self, indices: Array) -> Array:
-        units, strata = self.units, self.units.strata
-        if not self._by_observation:
+        if not self.by_observation:
             return np.array([self._draw_counts(rng) for rng in self._streams(indices)])
-        pool = np.repeat(np.arange(len(units)), units.multiplicity)
+        times = np.empty((len(indices), len(self.units)), dtype=np.int64)
+        for places in chunks(np.arange(len(indices)), 2**16 // self.units.total):  # for the cache
+            times[places[0] : places[-1] + 1] = self._tally(self.drawn(indices[places]))
+        return times
+
+    def drawn(self, indices: Array) -> Array:
+        """The units of each resample, as they were drawn."""
+        pool, starts, sizes = self._pool
         uniform = self._uniform(indices, len(pool))
-        if strata is None:
-            uniform *= len(pool)
-            drawn = uniform.astype(np.intp)
-            return self._tally(drawn if len(pool) == len(units) else pool[drawn])
-        pool = pool[np.argsort(strata[pool], kind="stable")]
-        sizes = np.bincount(strata[pool])
-        starts = np.repeat(np.cumsum(sizes) - sizes, sizes)
-        return self._tally(pool[starts + (uniform * np.repeat(sizes, sizes)).astype(np.intp)])
+        if self.units.strata is not None:
+            return pool[starts + (uniform * sizes).astype(np.intp)]
+        uniform *= len(pool)
+        drawn = uniform.astype(np.intp)
+        return drawn if len(pool) == len(self.units) else pool[drawn]
 
     def _draw_counts(self, rng: np.random.Generator) -> Array:
         available, strata = self.units.multiplicity, self.units.strata
@@ -106,27 +129,15 @@ class Multinomial(Bootstrap):
 class HalfSampling(Bootstrap):
     """Each unit is kept on the toss of a fair coin."""
 
-    makes_copies, halves = False, True
-
-    def __init__(self, units: Units, n_resamples: int, seed: int, factor: float = 1.0) -> None:
-        if units.strata is not None:
-            raise ValueError(
-                "scheme='half' cannot be combined with strata or stratify=True: a fair coin does "
-                "not keep the size of a stratum fixed. Use scheme='multinomial'."
-            )
-        super().__init__(units, n_resamples, seed, factor)
+    name, makes_copies, halves = "half", False, True
 
     def times(self, indices: Array) -> Array:
         available = self.units.multiplicity
-        if not self._by_observation:
+        if not self.by_observation:
             return np.array([rng.binomial(available, 0.5) for rng in self._streams(indices)])
         heads = self._uniform(indices, self.units.total) < 0.5
         return np.add.reduceat(heads, np.cumsum(available) - available, axis=1, dtype=np.int64)
 
 
-SCHEMES: dict[str, type[Bootstrap]] = {"multinomial": Multinomial, "half": HalfSampling}
-
-
 def choose_bootstrap(name: str, units: Units, n_resamples: int, seed: int) -> Bootstrap:
-    check_choice("scheme", name, SCHEMES)
-    return SCHEMES[name](units, n_resamples, seed)
+    return (HalfSampling if name == "half" else Multinomial)(units, n_resamples, seed)

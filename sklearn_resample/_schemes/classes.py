@@ -10,8 +10,13 @@ from .._typing import Data
 from .units import Units, build_units
 
 
-def build_class_units(sample: Sample, groups: Data, counts: Data = None) -> tuple[Sample, Units]:
-    return build_units(sample, groups, _classes(sample.y), counts, strata_name="y (stratify=True)")
+def build_class_units(
+    sample: Sample, groups: Data, counts: Data = None, population_size: Data = None
+) -> tuple[Sample, Units]:
+    name = "y (stratify=True)"
+    return build_units(
+        sample, groups, _classes(sample.y), counts, population_size, strata_name=name
+    )
 
 
 def _classes(y: Data) -> Any:

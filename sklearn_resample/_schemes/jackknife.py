@@ -42,6 +42,12 @@ class Layout:
     repeats: Array | None = None
     """How many replicates each labelled unit stands for."""
     labels: pd.Index | None = None
+    unsampled: Array | None = None
+    """The finite population correction of each stratum."""
+    one_centre: bool = False
+    """Whether deviations are from the mean of all replicates, rather than from each stratum's."""
+    scale: Array | None = None
+    """What multiplies each squared deviation, where a survey's replicate weights set that."""
 
     @property
     def paired(self) -> bool:
@@ -166,6 +172,21 @@ def choose_jackknife(
     reweight: bool = False,
 ) -> Jackknife:
     """Pick the scheme that the options describe."""
+    scheme = _deletions(units, twins, n_blocks, delete, n_resamples, seed, reweight)
+    if units.population is not None:
+        scheme.layout = replace(scheme.layout, unsampled=units.unsampled)
+    return scheme
+
+
+def _deletions(
+    units: Units,
+    twins: Twins,
+    n_blocks: int | None,
+    delete: int,
+    n_resamples: int | None,
+    seed: int,
+    reweight: bool,
+) -> Jackknife:
     _check_options(n_blocks, delete, n_resamples)
     n, nouns = units.total, f"{units.noun}s"
     if units.strata is not None and (n_blocks or n_resamples or delete > 1):

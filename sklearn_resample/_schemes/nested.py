@@ -21,6 +21,7 @@ class InnerJackknife(Scheme):
         self.outer, self.units, self.seed = outer, outer.units, seed
         self.size = min(n_inner, self.units.total)
         self.makes_copies = outer.makes_copies
+        self._weighted = outer.block(np.zeros(1, dtype=np.intp)).weights is not None
 
     def __len__(self) -> int:
         return (len(self.outer) + 1) * self.size
@@ -34,7 +35,10 @@ class InnerJackknife(Scheme):
         for i in np.unique(outer):
             whole, parts = self._split(i)
             times[outer == i] = whole - parts.toarray()[part[outer == i]]
-        return Counts(self.units.to_rows(times))
+        weights = self.outer.block(np.maximum(outer - 1, 0)).weights if self._weighted else None
+        if weights is not None:
+            weights[outer == 0] = 1
+        return Counts(self.units.to_rows(times), weights)
 
     def strata_of_parts(self, outer: int) -> Array:
         """The stratum of each part that is in use. A half-sample may not fill them all."""

@@ -34,6 +34,8 @@ class Units:
     """The user's name for each unit."""
     given_counts: Array | None = None
     """The counts as the user gave them, before rows were dropped or written out."""
+    population: Array | None = None
+    """The number of units in each stratum's population, where that is finite."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -52,6 +54,16 @@ class Units:
         if self.strata is None:
             return np.array([float(self.total)])
         return np.bincount(self.strata, self.multiplicity)
+
+    @property
+    def stratum_of(self) -> Array:
+        """The stratum of each unit; without strata, all are in the first."""
+        return np.zeros(len(self), dtype=np.intp) if self.strata is None else self.strata
+
+    @property
+    def unsampled(self) -> Array:
+        """The finite population correction: the share of each stratum that is not in the sample."""
+        return 1 - self.stratum_sizes / (np.inf if self.population is None else self.population)
 
     @property
     def noun(self) -> str:
@@ -120,6 +132,7 @@ def build_units(
     groups: Data = None,
     strata: Data = None,
     counts: Data = None,
+    population_size: Data = None,
     *,
     sort_groups: bool = False,
     strata_name: str = "strata",
@@ -133,10 +146,13 @@ def build_units(
     groups, strata = _labels("groups", groups, n_rows), _labels(strata_name, strata, n_rows)
     given = None if counts is None else check_counts(_labels("counts", counts, n_rows))
     counts = np.ones(n_rows, dtype=np.int64) if given is None else given
+    if np.isscalar(population_size):
+        population_size = np.full(n_rows, population_size)
+    sizes = _labels("population_size", population_size, n_rows)
     if not counts.all():
         kept = np.flatnonzero(counts)
         sample, counts, index = sample.take(kept), counts[kept], index[kept]
-        groups, strata = (None if v is None else v.iloc[kept] for v in (groups, strata))
+        groups, strata, sizes = (v if v is None else v.iloc[kept] for v in (groups, strata, sizes))
     if groups is not None:
         groups, index = _number(groups, sort_groups)
         index = index.rename(index.name or "group")
@@ -149,7 +165,25 @@ def build_units(
         )
     if strata is not None:
         units = replace(units, strata=_strata_of_units(units, strata, strata_name))
+    if sizes is not None:
+        units = replace(units, population=_population(units, sizes))
     return sample, units
+
+
+def _population(units: Units, sizes: pd.Series) -> Array:
+    if not pd.api.types.is_numeric_dtype(sizes):
+        raise ValueError("population_size must hold a number for each row.")
+    stratum, population = units.per_row(units.stratum_of), np.empty(len(units.stratum_sizes))
+    population[stratum] = sizes
+    meaning = f"For each row, give the number of {units.noun}s in the population of its stratum"
+    if (population[stratum] != sizes).any():
+        raise ValueError(f"population_size differs between the rows of one stratum. {meaning}.")
+    if (population < units.stratum_sizes).any():
+        raise ValueError(
+            f"population_size is smaller than the number of {units.noun}s in the sample. "
+            f"{meaning}, and not a sampling fraction."
+        )
+    return population
 
 
 def _labels(name: str, values: Any, n_rows: int) -> pd.Series | None:

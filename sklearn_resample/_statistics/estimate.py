@@ -43,6 +43,10 @@ class Estimate:
     withheld: list[Withheld] = field(default_factory=list)
     if_missing: str = ""
     """Why an element can be missing from a replicate, and the remedy, where these are known."""
+    n_units: Array | None = None
+    """How many rows or groups each element rests on, where that is few; otherwise infinite."""
+    bounds: tuple[Array | float, Array | float] = (-np.inf, np.inf)
+    """The least and the greatest value that it can have, beyond which no finite limit goes."""
 
     @property
     def centre(self) -> Array:

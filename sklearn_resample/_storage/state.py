@@ -19,6 +19,7 @@ _CLASSES: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
 
 Class = TypeVar("Class", bound=type)
+Named = TypeVar("Named")
 
 
 def stored(name: str) -> Callable[[Class], Class]:
@@ -31,12 +32,12 @@ def stored(name: str) -> Callable[[Class], Class]:
     return register
 
 
-def public(module: str = "sklearn_resample") -> Callable[[Class], Class]:
-    """Give a class the module that users import it from, which is then what pickles name."""
+def public(module: str = "sklearn_resample") -> Callable[[Named], Named]:
+    """Give a class or function the module that users import it from, for pickles to name."""
 
-    def rename(cls: Class) -> Class:
-        cls.__module__ = module
-        return cls
+    def rename(named: Named) -> Named:
+        named.__module__ = module
+        return named
 
     return rename
 

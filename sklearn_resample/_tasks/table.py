@@ -14,6 +14,7 @@ from .._checks import check_counts
 from .._results.labels import element_labels, ordered_index
 from .._run.task import Outcome, Task
 from .._sample import Sample
+from .._schemes.jackknife import Twins
 from .._schemes.resample import Resample
 from .._schemes.units import Units
 from .._storage.state import stored
@@ -43,6 +44,9 @@ class TableTask(FunctionTask):
             raise ValueError("The resample is empty: the coin left out every row.")
         return self.at(resample.counts(len(self.units)))
 
+    def twins(self, sample: Sample) -> Twins:
+        return sample.row_codes
+
     def at(self, counts: Array) -> Any:
         return self.function(self.spread(counts / counts.sum()))
 
@@ -58,8 +62,8 @@ class TableTask(FunctionTask):
         proper = fitted.size == np.prod(self.shape) and fitted.min() >= 0
         if not (proper and abs(fitted.sum() - 1) < 1e-6):
             raise ValueError(
-                "A multinomial model must return one probability a cell, non-negative and summing to "
-                f"1; this one returned shape {fitted.shape} with sum {fitted.sum():.6g}."
+                "A multinomial model must return one probability a cell, non-negative and summing "
+                f"to 1; this one returned shape {fitted.shape} with sum {fitted.sum():.6g}."
             )
         return fitted.ravel()[self.sample.X]
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from .._storage.state import public
+
 _FEATURES = ["professionalism", "avoidance", "overlooking"]
 _DESCRIPTION = """\
 Teachers' confidence in beginning teachers
@@ -23,6 +25,7 @@ ERIC document ED 305 382.
 """
 
 
+@public("sklearn_resample.datasets")
 def load_teachers(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """Load the 69 teachers, 3 subscales and 23 jackknife groups of Daniel (1989).
 

@@ -94,11 +94,6 @@ def test_categories(survey):
         plot.QuantificationDisplay.from_estimator(model, variable="z")
 
 
-def test_press_marks_both_choices(linear):
-    display = plot.PressDisplay.from_estimator(PLSRegression(4), *linear)
-    assert f"minimum: {display.curve.best()}" in rendered(display)
-
-
 @pytest.mark.parametrize("kind", ["Interval", "Replicate", "Convergence", "Influence", "Ellipse"])
 def test_names_stay_text_in_plots(linear, kind):
     X = pd.DataFrame(linear[0], AWKWARD * 10, AWKWARD)

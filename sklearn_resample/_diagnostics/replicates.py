@@ -1,0 +1,87 @@
+"""What every result's own replicates give away."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._exceptions import warn
+from .._results.base import Inference
+from .._results.bootstrap import BootstrapInference
+from .._results.labels import terms_of
+from .._typing import Array
+
+_LEAST_TO_JUDGE = 20
+
+
+def check_replicates(inferences: Iterable[Inference]) -> None:
+    """One warning for each cause, however many statistics it touches."""
+    withheld: dict[str, list[str]] = {}
+    for inference in inferences:
+        for reason in inference.notes.reasons:
+            withheld.setdefault(reason.warning, []).append(_named(inference, reason.elements))
+        if not _check_estimate_inside(inference):
+            _check_bias(inference)
+        _check_dominance(inference)
+    for cause, names in withheld.items():
+        warn(f"There is no interval or p-value for {' or '.join(names)}. {cause}")
+
+
+def _named(inference: Inference, elements: Array) -> str:
+    if inference.centre.size == 1:
+        return repr(inference.name)
+    places, terms = np.flatnonzero(elements), terms_of(inference.labels())
+    listed = "; ".join(terms[place] for place in places[:5]) + "; ..." * (len(places) > 5)
+    return f"{len(places)} element{'s' * (len(places) > 1)} of {inference.name!r} ({listed})"
+
+
+def _check_estimate_inside(inference: Inference) -> bool:
+    """Only the percentile methods can miss their own estimate without meaning to."""
+    if not isinstance(inference, BootstrapInference) or len(inference.fits) < _LEAST_TO_JUDGE:
+        return False
+    method, centre = inference.resolve().method, inference.centre
+    far = np.abs(inference.bias) > inference.error + 1e-9 * np.abs(centre)
+    if method not in ("percentile", "expanded") or not far.any():
+        return False
+    outside = far & (
+        (centre < inference.end(0.025, method)) | (centre > inference.end(0.975, method))
+    )
+    if outside.any():
+        warn(
+            f"The estimate lies outside its own interval for {_named(inference, outside)}, so do "
+            "not report that interval. The statistic reacts to repeated rows, as a training or "
+            "out-of-bag score does, or it has a large bias. Use the jackknife, or for a score "
+            "model_selection.score_interval on a test set."
+        )
+    return bool(outside.any())
+
+
+def _check_bias(inference: Inference) -> None:
+    # A percentile interval doubles the bias, and so tolerates half as much.
+    options = inference.resolve()
+    limit = {"percentile": 0.4, "expanded": 0.4, "t": 0.8}.get(options.method)
+    if limit is None or not inference.estimate.maximised:
+        return
+    excess = np.abs(inference.bias) - 2 * inference.monte_carlo_error(options)[0]
+    if (excess > limit * inference.error).any():
+        warn(
+            f"{inference.name!r} has a large bias, for which the {options.method} interval does "
+            "not correct, so it will often miss. Use method='auto', which allows for it."
+        )
+
+
+def _check_dominance(inference: Inference) -> None:
+    n = np.minimum(inference.n_valid, inference.df + 1)
+    if isinstance(inference, BootstrapInference):
+        n = inference.n_valid
+    # Heavy tails alone let the largest of a few replicates hold much of the variance.
+    chance = np.log(500 * np.maximum(n, 1) * inference.centre.size) ** 2 / np.maximum(n - 2, 1e-9)
+    share = inference.largest_share()
+    dominated = (share > np.maximum(0.5, 2 * chance / (1 + 2 * chance))) & (inference.error > 0)
+    # A coefficient that is nearly always exactly 0 has nothing for an outlier to distort.
+    dominated &= inference.centre != 0
+    if dominated.any():
+        warn(
+            f"One replicate holds most of the variance of {_named(inference, dominated)}, so the "
+            "standard error rests on a single row, group or resample. Look for an outlier with "
+            "influence(), or for a fit that went astray in replicates."
+        )

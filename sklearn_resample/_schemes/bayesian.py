@@ -1,0 +1,27 @@
+"""Rubin's Bayesian bootstrap, which changes the weights and keeps every row."""
+
+import numpy as np
+
+from .._storage.state import stored
+from .._typing import Array
+from .base import Counts
+from .bootstrap import Bootstrap
+
+
+@stored("bayesian")
+class Bayesian(Bootstrap):
+    """Dirichlet weights for the units, which average 1 in each stratum."""
+
+    name, makes_copies, draws_units, keeps_rows = "bayesian", False, False, True
+
+    def shortfall(self, sizes: Array) -> Array:
+        return (sizes - 1) / (sizes + 1)
+
+    def block(self, indices: Array) -> Counts:
+        units, stratum = self.units, self.units.stratum_of
+        weights = np.array(
+            [rng.standard_gamma(units.multiplicity) for rng in self._streams(indices)]
+        )
+        for row in weights:
+            row *= (units.stratum_sizes / np.bincount(stratum, row))[stratum] / units.multiplicity
+        return Counts(super().block(indices).matrix, weights[:, units.of_row])

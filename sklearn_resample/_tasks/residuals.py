@@ -1,0 +1,116 @@
+"""Residuals as large as the true errors, for the schemes that keep X fixed."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils import get_tags
+
+from .._model.refit import Refitter
+from .._run.runner import Runner, RunOptions
+from .._run.task import Outcome, Task
+from .._sample import Sample, copy_rows, take, to_floats
+from .._schemes.jackknife import leave_blocks_out
+from .._schemes.resample import Resample
+from .._statistics.linear_map import predicts_numbers
+from .._typing import Array, Model
+from .model import ModelTask
+
+_MOST_FOLDS = 100
+
+
+def check_fixed_design(scheme: str, template: Model, sample: Sample) -> None:
+    if sample.y is None or not predicts_numbers(template):
+        raise ValueError(
+            f"scheme={scheme!r} needs a regressor, whose residuals it draws, but "
+            f"{type(template).__name__} is not one. Use the default scheme."
+        )
+    final = template[-1] if hasattr(template, "steps") else template
+    if get_tags(final).target_tags.positive_only:
+        raise ValueError(
+            f"scheme={scheme!r} cannot be combined with {type(final).__name__}: adding residuals "
+            "can make y negative. Use scheme='bayesian', which also keeps every row."
+        )
+    weights = [w for name, w in sample.row_params.items() if name.endswith("sample_weight")]
+    if scheme == "residual" and any(np.ptp(to_floats(w)) for w in weights):
+        raise ValueError(
+            "scheme='residual' cannot be combined with sample_weight: it takes all errors to be "
+            "alike. Use scheme='wild'."
+        )
+
+
+@dataclass
+class _HeldOut(Task):
+    """Predicts the rows that a resample lacks."""
+
+    refitter: Refitter
+
+    def __call__(self, resample: Resample) -> Outcome:
+        sample = self.refitter.sample
+        rows = np.flatnonzero(resample.counts(len(sample)) == 0)
+        try:
+            return Outcome(
+                {}, kept=(rows, self.refitter.fit(resample).predict(take(sample.X, rows)))
+            )
+        except ValueError:  # such as a category that only these rows have
+            return Outcome({})
+
+
+def corrected_residuals(task: ModelTask, options: RunOptions, centre: bool) -> dict[str, Any]:
+    """The fields of a ``FixedDesign``.
+
+    A fit's own residuals are too small, and held-out ones are too large. For least squares, their
+    geometric mean is exactly right. Other models get nearer the held-out ones the more they
+    follow their own rows, so that one which interpolates gets just those.
+    """
+    sample, units = task.sample, task.units
+    y, fitted = to_floats(sample.y), to_floats(task.full_fit.predict(copy_rows(sample.X)))
+    own, held_out = y - fitted, np.full_like(y, np.nan)
+    folds = leave_blocks_out(units, min(len(units), _MOST_FOLDS), task.seed)
+    runner = Runner(_HeldOut(task.refitter), replace(options, engine="refit", on_error="raise"))
+    for rows, predicted in runner.run(folds, purpose="the residuals").kept.values():
+        held_out[rows] = y[rows] - to_floats(predicted)
+    known = ~np.isnan(held_out)
+    leverage = 1 - _share(own * np.nan_to_num(held_out), np.nan_to_num(held_out) ** 2)
+    if not known.any() and np.allclose(y, fitted):
+        raise ValueError(
+            "The model fits its rows exactly, and cannot predict rows that it has not seen, so "
+            "the size of the errors is unknown. Use a model with fewer terms."
+        )
+    held_out = np.where(known, held_out, own / np.where(0 < leverage < 1, 1 - leverage, 1))
+    if exact := _is_least_squares(own, fitted):
+        inflation = _inflation(own, held_out, units.of_row)
+        residuals = own * np.sqrt(inflation)[units.of_row]
+        if len(folds) == len(y):
+            leverage = 1 - float(np.mean(1 / np.maximum(inflation, 1)))
+    else:
+        residuals = held_out * np.sqrt(1 - leverage + leverage**2)
+    if centre:
+        stratum = units.stratum_of
+        for rows in (stratum == number for number in np.unique(stratum)):
+            residuals[rows] -= residuals[rows].mean(axis=0)
+    df = len(y) * (1 - leverage) if (exact or leverage < 0.5) and units.groups is None else np.inf
+    return {
+        "fitted": fitted.reshape(np.shape(sample.y)),
+        "residuals": residuals,
+        "residual_df": max(round(df, 6), 1.0),
+    }
+
+
+def _share(part: Array, whole: Array) -> float:
+    return float(np.clip(part.sum() / whole.sum(), 0, 1)) if whole.sum() else 1.0
+
+
+def _is_least_squares(residuals: Array, fitted: Array) -> bool:
+    """Whether the residuals are at right angles to the fitted values, and not merely 0."""
+    size, reach = np.linalg.norm(residuals), np.linalg.norm(fitted - fitted.mean(axis=0))
+    right_angle = abs(np.vdot(residuals, fitted - fitted.mean(axis=0))) <= 1e-6 * size * reach
+    return bool(right_angle and size > 1e-9 * reach)
+
+
+def _inflation(own: Array, held_out: Array, unit: Array) -> Array:
+    """For each unit, 1 / (1 - h), where h is its leverage."""
+    products, squares = (np.bincount(unit, (own * each).sum(axis=1)) for each in (held_out, own))
+    usable = squares > 1e-20 * squares.mean()
+    found = np.maximum(products / np.where(usable, squares, 1), 0)
+    return np.where(usable, found, np.median(found[usable]))[:, None]

@@ -1,0 +1,98 @@
+"""Calling a statistic on many resamples at once, with scipy's convention for its axes."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from inspect import Parameter, signature
+from typing import Any
+
+import numpy as np
+import sklearn
+
+from .._checks import check_flag
+from .._messages import catching
+from .._sample import Sample
+from .._schemes.base import Scheme
+from .._schemes.blocks import Blocks
+from .._schemes.bootstrap import Multinomial
+from .._schemes.units import Units
+from .._typing import Array, Data
+
+_REDUCTIONS = (
+    *(np.mean, np.median, np.sum, np.var, np.std, np.min, np.max, np.ptp, np.average),
+    *(np.nanmean, np.nanmedian, np.nansum, np.nanvar, np.nanstd, np.nanmin, np.nanmax),
+)
+_CACHE_FLOATS = 2**16
+
+
+def is_reduction(function: Callable[..., Any]) -> bool:
+    """Whether it is one of numpy's own, to which order and labels mean nothing."""
+    return any(function is known for known in _REDUCTIONS)
+
+
+def parameters(function: Callable[..., Any]) -> Mapping[str, Parameter]:
+    try:
+        return signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
+
+
+def takes_keyword(function: Callable[..., Any], name: str) -> bool:
+    found = parameters(function)
+    return name in found or any(p.kind is Parameter.VAR_KEYWORD for p in found.values())
+
+
+def needs_axis(function: Callable[..., Any], vectorized: bool | None) -> bool:
+    """Whether every call, even that on the full sample, follows scipy's convention."""
+    if vectorized is None:
+        return getattr(parameters(function).get("axis"), "default", None) is Parameter.empty
+    check_flag("vectorized", vectorized)
+    if vectorized and not takes_keyword(function, "axis"):
+        raise TypeError(
+            "vectorized=True needs a statistic that takes the keyword axis, and reduces along it. "
+            "Add the keyword, or set vectorized=False."
+        )
+    return bool(vectorized)
+
+
+def is_safe(function: Callable[..., Any], sample: Sample) -> bool:
+    """Whether a function that has an ``axis`` gives the same values for a batch as singly."""
+    if "axis" not in parameters(function):
+        return False
+    for given in sample.arrays:
+        # Other containers have reductions of their own, which skip what is missing.
+        plain, array = type(given) is np.ndarray, np.asarray(given)
+        if array.ndim != 1 or array.dtype.kind not in "biuf":
+            return False
+        if not plain and (
+            np.ma.isMaskedArray(given) or not is_reduction(function) or np.isnan(array).any()
+        ):
+            return False
+    rows = np.sort(np.random.default_rng(0).integers(len(sample), size=(3, len(sample))))
+    with suppress(Exception), catching():
+        singly = [function(*s.arrays, **s.params) for s in map(sample.take, rows)]
+        params = {name: value[rows] for name, value in sample.row_params.items()}
+        batch = function(*(np.asarray(a)[rows] for a in sample.arrays), **params, axis=-1)
+        found = np.moveaxis(batch, -1, 0)
+        return found.shape == np.shape(singly) and np.allclose(found, singly, 1e-6, 0)
+    return False
+
+
+def rows_last(data: Data) -> Array:
+    return np.moveaxis(np.asarray(data), 0, -1)
+
+
+def batch_size(arrays: list[Array], units: Units) -> int:
+    """Within the cache where that leaves a batch worth the call, and within ``working_memory``."""
+    floats = int(units.counts.sum()) * sum(array.size // array.shape[-1] for array in arrays)
+    allowed = sklearn.get_config()["working_memory"] * 2**20 / (8 * 4 * floats)
+    return int(min(max(_CACHE_FLOATS // floats, 16), allowed))
+
+
+def drawn_rows(scheme: Scheme, indices: Array, in_any_order: bool) -> Array | None:
+    """The rows of these resamples, where the scheme has them without counting first."""
+    if scheme.units.groups is None:
+        if isinstance(scheme, Blocks):
+            return scheme.drawn(indices)
+        if isinstance(scheme, Multinomial) and in_any_order and scheme.by_observation:
+            return scheme.drawn(indices)
+    return None
