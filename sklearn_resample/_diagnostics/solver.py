@@ -16,12 +16,15 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from .._exceptions import warn
 from .._messages import catching
 from .._model import tree
+from .._results.base import Inference
 from .._results.jackknife import JackknifeInference
 from .._schemes.jackknife import Jackknife
 from .._tasks.model import ModelTask
 from .._typing import Array, Model
 
 _NOT_SOLVERS = Pipeline | ColumnTransformer | FeatureUnion | FrozenEstimator
+_FAR = 0.25
+"""In standard errors."""
 
 
 def check_solver(
@@ -34,6 +37,8 @@ def check_solver(
     for part in parts:
         if (imprecision := part.family.diagnostics.imprecision(part)) is not None:
             warn(f"The jackknife multiplies rounding error by n. {imprecision}")
+    if any(task.estimates[name].optimum is not None for name in task.visible):
+        return  # the replicates are converged optima
     if scheme.layout.n_fits < 8 or all(
         part.family.diagnostics.is_exact(part.model) for part in parts
     ):
@@ -58,6 +63,24 @@ def check_solver(
             "which multiplies both by n. Lower the model's tol and raise its max_iter; for a "
             "randomised model, use the bootstrap."
         )
+
+
+def check_optimum(inferences: Mapping[str, Inference]) -> None:
+    """Warn if the user's own fit is far from the optimum to which the error bars belong."""
+    for name, inference in inferences.items():
+        estimate = inference.estimate
+        if estimate.optimum is None or name.startswith("("):
+            continue
+        distance, error = np.abs(estimate.value - estimate.optimum).ravel(), inference.error
+        far = (distance > _FAR * error) & (distance > 1e-3 * np.abs(estimate.optimum).ravel())
+        if (far := far & (error > 0)).any():
+            warn(
+                f"The model's solver stopped far from the optimum: {name!r} is off by up to "
+                f"{np.max(distance[far] / error[far]):.2g} standard errors. The estimate is that "
+                "fit's, but the bias and the intervals are those of the optimum. Lower the model's "
+                "tol, raise its max_iter, or put a StandardScaler before it."
+            )
+            return
 
 
 def _tightened(template: Model) -> Model:

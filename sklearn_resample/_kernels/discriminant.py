@@ -10,7 +10,7 @@ from .._lazy import lazy
 from .._typing import Array, Data, Model
 from .base import Kernel
 from .moments import Moments
-from .solve import SAFE, beyond, solve_checked
+from .solve import SAFE, beyond, solve_checked, spread
 
 
 class DiscriminantKernel(Kernel):
@@ -33,7 +33,8 @@ class DiscriminantKernel(Kernel):
         if reference.solver != "svd":
             # These two work on the covariance in its own units, and do not centre the means.
             far = 1 + (data.n[:, None] * data.x_mean**2 / self._squares).max(axis=1)
-            self.unsafe |= beyond(solution.raw_condition, 100 * SAFE) | beyond(far, SAFE / 10)
+            in_own_units = solution.condition * spread(self._squares)
+            self.unsafe |= beyond(in_own_units, 100 * SAFE) | beyond(far, SAFE / 10)
 
     @classmethod
     def objection(cls, model: Model) -> str | None:
@@ -44,11 +45,11 @@ class DiscriminantKernel(Kernel):
         return None
 
     @classmethod
-    def too_slow(cls, n_rows: int, n_features: int, first: bool) -> bool:
-        return n_features >= n_rows
+    def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
+        return model.n_features_in_ >= n_rows
 
     @classmethod
-    def targets(cls, model: Model, y: Data, n_rows: int) -> Array:
+    def targets(cls, model: Model, y: Data) -> Array:
         return class_indicators(model, y)
 
     @lazy
@@ -96,6 +97,15 @@ class DiscriminantKernel(Kernel):
     @lazy
     def means_(self) -> Array:
         return self.data.x_mean[:, None, :] + self._offsets
+
+    @lazy
+    def xbar_(self) -> Array:
+        offset = class_priors(self.reference, self._sizes)[:, None, :] @ self._offsets
+        return self.data.x_mean + offset[:, 0]
+
+    @lazy
+    def covariance_(self) -> Array:
+        return self._within / self.data.n[:, None, None]
 
     @lazy
     def priors_(self) -> Array:

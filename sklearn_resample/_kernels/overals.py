@@ -12,9 +12,8 @@ from .._overals.profiles import Design, Profiles, Tables
 from .._overals.solver import Problem, iterate
 from .._overals.tables import outputs_of
 from .._overals.variables import as_table
-from .._sample import Sample
 from .._schemes.base import Block, Counts
-from .._typing import Array, Model
+from .._typing import Array, Data, Model
 from .base import Kernel
 from .products import Products, is_dense
 
@@ -28,8 +27,8 @@ class _BlockTables(NamedTuple):
 class _Source:
     """The profiles' design, and the way from counts of rows to weights of profiles."""
 
-    def __init__(self, model: Model, sample: Sample, counts: Array, weights: Array | None) -> None:
-        profiles = Profiles.for_layout(as_table(sample.X), outputs_of(model).layout)
+    def __init__(self, model: Model, X: Data, counts: Array, weights: Array | None) -> None:
+        profiles = Profiles.for_layout(as_table(X), outputs_of(model).layout)
         self.design = design = Design(outputs_of(model).layout, profiles)
         weights = np.ones(len(counts)) if weights is None else weights
         weights = weights * (design.share > 0)[profiles.of_row]
@@ -42,7 +41,7 @@ class _Source:
             self.products.append(Products(H, mass))
 
     def of(self, block: Block, reweighted: bool) -> _BlockTables:
-        if isinstance(block, Counts) or is_dense(block):
+        if isinstance(block, Counts) or is_dense(block) or block.weights is not None:
             counts = block if isinstance(block, Counts) else block.written_out()
             W = (
                 counts.matrix * (counts.weights if reweighted and counts.weights is not None else 1)
@@ -82,8 +81,8 @@ class OveralsKernel(Kernel):
         return 12 * outputs_of(model).layout.width ** 2
 
     @classmethod
-    def source(cls, model: Model, sample: Sample, counts: Array, weights: Array | None) -> Any:
-        return _Source(model, sample, counts, weights)
+    def source(cls, model: Model, X: Data, y: Data, counts: Array, weights: Array | None) -> Any:
+        return _Source(model, X, counts, weights)
 
     @lazy
     def weights_(self) -> Array:

@@ -8,10 +8,11 @@ from .._families.pca import is_approximate, pca_solver, projection
 from .._lazy import lazy
 from .._typing import Array, Model
 from .base import Transformer
-from .moments import Moments, OneDeleted
+from .columns import Columns
+from .moments import Moments
 from .secular import downdated_eigenpairs
 from .solve import SAFE, beyond
-from .transformed import Projected
+from .table import OneDeleted
 
 
 class PCAKernel(Transformer):
@@ -40,8 +41,8 @@ class PCAKernel(Transformer):
         return None
 
     @classmethod
-    def too_slow(cls, n_rows: int, n_features: int, first: bool) -> bool:
-        return not first and n_features > max(n_rows, 100)
+    def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
+        return not first and model.n_features_in_ > max(n_rows, 100)
 
     @classmethod
     def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
@@ -77,8 +78,19 @@ class PCAKernel(Transformer):
     def mean_(self) -> Array:
         return self.data.x_mean
 
-    def transform(self, data: Moments) -> Moments:
-        return Projected(data, self.mean_, projection(self))
+    @lazy
+    def n_samples_(self) -> Array:
+        return self.data.n_rows
+
+    @lazy
+    def noise_variance_(self) -> Array:
+        data, k = self.data, self._values.shape[1]
+        others = np.minimum(data.n_rows, data.p) - k
+        rest = np.maximum(self._total - self._values.sum(axis=1), 0) / (data.n - 1)
+        return np.where(others > 0, rest / others, 0)
+
+    def transform(self, columns: Columns) -> Columns:
+        return columns.projected(projection(self), self.mean_)
 
 
 def _leading(matrices: Array, k: int) -> tuple[Array, Array]:

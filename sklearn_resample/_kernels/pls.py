@@ -1,14 +1,17 @@
 """The kernel of ``PLSRegression``."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from .._lazy import lazy
 from .._typing import Array, Model
-from .base import Kernel
-from .moments import Moments, Resampled, dots
+from .base import Regressor
+from .canonical import TwoBlocks
+from .moments import Moments, dots
 from .solve import SAFE, beyond
+from .table import Resampled, Weighted
 
 
 class _AmongColumns:
@@ -30,11 +33,15 @@ class _AmongColumns:
 class _AmongRows:
     """For wide data, shorter vectors: a direction v stands for X'v, and a step is its scores."""
 
-    def __init__(self, data: Resampled, metric: Array) -> None:
+    def __init__(self, data: Resampled, metric: Array | None) -> None:
         self.data, self.metric, self.X = data, metric, data.table.X
-        self.start = (data.row_weights * (data.table.Y.T - data.shift[:, data.p :]))[:, None, :]
+        self.start = data.row_weights[:, None, :] * data.centred_targets
 
     def step(self, direction: Array) -> Array:
+        if self.metric is None:
+            scores = direction @ self.data.table.gram
+            scores -= (dots(scores, self.data.row_weights) / self.data.n)[:, None]
+            return scores
         rotation = direction @ self.X
         rotation *= self.metric
         return self.data.scores(rotation)
@@ -46,7 +53,7 @@ class _AmongRows:
         return (vectors.reshape(-1, len(self.X)) @ self.X).reshape(*vectors.shape[:2], -1)
 
 
-class PLSKernel(Kernel):
+class PLSKernel(TwoBlocks, Regressor):
     """Dayal and MacGregor's algorithm, which deflates only X'Y, on all resamples at once.
 
     X is never scaled: its variances enter as a metric. The private arrays are indexed by resample,
@@ -54,6 +61,9 @@ class PLSKernel(Kernel):
     """
 
     mostly_products = True
+    by_row = frozenset({"x_scores_", "y_scores_", "_x_scores", "_y_scores"})
+    # With fewer targets than components, y_rotations_ inverts a singular matrix.
+    of_solver = frozenset({"n_iter_", "y_rotations_"})
 
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
@@ -62,9 +72,11 @@ class PLSKernel(Kernel):
             variances = data.x_squares / (data.n[:, None] - 1)
             self._metric = 1 / np.where(variances > 0, variances, 1)
             self._y_scale = np.where(data.y_std > 0, data.y_std, 1)
-        wide = self._y_scale.shape[1] == 1 and data.p > 2 * len(data.base.table.Z)
+        wide = self._y_scale.shape[1] == 1 and data.p > len(data.base.table.Z) * (
+            1 if isinstance(data, Weighted) else 2
+        )
         self._space = (
-            _AmongRows(data, self._metric)
+            _AmongRows(data, self._metric if reference.scale else None)
             if wide and isinstance(data, Resampled)
             else _AmongColumns(data, self._metric)
         )
@@ -73,6 +85,7 @@ class PLSKernel(Kernel):
         self._directions, self._steps, self._images = np.empty((3, k, n, length)).swapaxes(1, 2)
         self._y_loadings, self._squares = np.empty((n, k, q)), np.empty((n, k))
         self._lengths_squared, self._mix = np.empty((n, k)), np.tile(np.eye(k), (n, 1, 1))
+        self.n_iter_ = np.ones((n, k), dtype=int)
         self._extract()
         self._check()
 
@@ -80,12 +93,39 @@ class PLSKernel(Kernel):
     def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
         return n_features * (3 * model.n_components + 3 * len(model.coef_) + 8)
 
+    @classmethod
+    def predictions(cls, models: Sequence[Model], data: Moments) -> tuple[Array, Array]:
+        """One pass gives every number of components."""
+        if len({(model.scale, model.tol, model.max_iter) for model in models}) > 1:
+            return super().predictions(models, data)
+        kernel = cls(max(models, key=lambda model: model.n_components), data)
+        if isinstance(kernel._space, _AmongRows):
+            scores = kernel._steps.swapaxes(0, 1)
+        else:
+            scores = np.array([data.scores(step) for step in kernel._steps.swapaxes(0, 1)])
+        loadings = (kernel._y_loadings * kernel._y_scale[:, None, :]).swapaxes(0, 1)
+        found = scores[:, :, None, :] * loadings[:, :, :, None]
+        found[0] += data.base.y_mean[:, :, None]
+        for a in range(1, len(found)):
+            found[a] += found[a - 1]
+        return found[[model.n_components - 1 for model in models]], kernel.unsafe
+
+    def complete(self) -> None:
+        loadings = self.y_loadings_
+        overlap = loadings.swapaxes(1, 2) @ loadings
+        self.x_scores_ = self._x_scores = self._x_times(self.x_rotations_)
+        rest = self._y_times(loadings) - self._x_scores @ np.triu(overlap, 1)
+        self.y_scores_ = self._y_scores = rest / overlap.diagonal(0, 1, 2)[:, None, :]
+        self.y_rotations_ = np.linalg.pinv(np.nan_to_num(loadings)).swapaxes(1, 2)
+
     def _extract(self) -> None:
         """Each rotation is kept as the ``_mix`` of the directions so far that makes it."""
         space, steps, images, squares = self._space, self._steps, self._images, self._squares
         residual = np.divide(space.start, self._y_scale[:, :, None], order="C")
         for a in range(self.reference.n_components):
-            direction = residual[:, 0] if residual.shape[1] == 1 else self._power_method(residual)
+            direction = (
+                residual[:, 0] if residual.shape[1] == 1 else self._power_method(residual, a)
+            )
             self._directions[:, a] = direction
             step = space.step(direction)
             self._lengths_squared[:, a] = dots(step, direction)
@@ -100,7 +140,7 @@ class PLSKernel(Kernel):
             self._y_loadings[:, a] = y_loading[:, :, 0]
             residual -= y_loading * image[:, None, :]
 
-    def _power_method(self, residual: Array) -> Array:
+    def _power_method(self, residual: Array, a: int) -> Array:
         """NIPALS, stopped where scikit-learn stops it: its default ``tol`` is far from exact.
 
         A weight vector is a mix of the rows of ``residual``, so the iterations run on the mix.
@@ -116,6 +156,7 @@ class PLSKernel(Kernel):
             new = np.einsum("bij,bj->bi", G, old)
             new /= np.sqrt(np.einsum("bi,bij,bj->b", new, G, new))[:, None]
             mix[moving] = new
+            self.n_iter_[moving, a] += 1
             change = np.einsum("bi,bij,bj->b", new - old, G, new - old)
             moving = moving[change >= self.reference.tol]
         self.unsafe[moving] = True

@@ -35,13 +35,13 @@ class Products:
 
     @lazy
     def full(self) -> Array:
-        return self._one(self.Z, self.weights)
+        return cross_products(self.Z, self.weights)
 
     def weighted(self, W: Array) -> Array:
         """For each row of a dense matrix of weights."""
         n, d = self.Z.shape
-        if len(W) < 16 or d > 80:
-            return np.array([self._one(self.Z, weights) for weights in W])
+        if (len(W) < 16 and "_all_outer" not in vars(self)) or d > 80:
+            return np.array([cross_products(self.Z, weights) for weights in W])
         # One large matrix product with the rows' outer products beats many small ones.
         step = self.rows_at_once
         if step >= n:
@@ -63,7 +63,7 @@ class Products:
         else:
             spans = (slice(*span) for span in zip(removed.indptr[:-1], removed.indptr[1:]))
             parts = np.array(
-                [self._one(self.Z[removed.indices[s]], removed.data[s]) for s in spans]
+                [cross_products(self.Z[removed.indices[s]], removed.data[s]) for s in spans]
             )
         return np.subtract(self.full, parts, out=parts)
 
@@ -81,18 +81,57 @@ class Products:
             start += d - j
         return outer
 
-    @staticmethod
-    def _one(Z: Array, weights: Array) -> Array:
-        if (weights == 1).all():
-            return Z.T @ Z
-        total = np.zeros((Z.shape[1], Z.shape[1]))
-        step = max(256, 2**18 // Z.shape[1])
-        for start in range(0, len(Z), step):
-            rows = start + np.flatnonzero(weights[start : start + step])
-            part, w = Z[rows], weights[rows, None]
-            if (w > 0).all():
-                part *= np.sqrt(w)
-                total += part.T @ part  # numpy sees the symmetry, and does half the work
-            else:
-                total += (part * w).T @ part
-        return total
+
+class GroupProducts:
+    """The share of each group of rows in the weighted sums and cross-products."""
+
+    def __init__(self, products: Products, of_row: Array) -> None:
+        self.Z, self.of_row = products.Z, of_row
+        self.members = sparse.csr_array((products.weights, (of_row, np.arange(len(of_row)))))
+        self._large: dict[int, Array] = {}
+
+    def describes(self, of_row: Array) -> bool:
+        return of_row is self.of_row or np.array_equal(of_row, self.of_row)
+
+    @lazy
+    def totals(self) -> Array:
+        return self.members.sum(axis=1)
+
+    @lazy
+    def sums(self) -> Array:
+        return self.members @ self.Z
+
+    @lazy
+    def squares(self) -> Array:
+        return self.members @ self.Z**2
+
+    def of(self, groups: Array) -> Array:
+        distinct, which = np.unique(groups, return_inverse=True)
+        return np.array([self._one(group) for group in distinct])[which]
+
+    def _one(self, group: int) -> Array:
+        if group in self._large:
+            return self._large[group]
+        span = slice(*self.members.indptr[group : group + 2])
+        rows = self.Z[self.members.indices[span]]
+        found = (rows.T * self.members.data[span]) @ rows
+        if len(rows) > len(found):  # so that all that is kept takes less room than the data
+            self._large[group] = found
+        return found
+
+
+def cross_products(Z: Array, weights: Array) -> Array:
+    if (weights == 1).all():
+        return Z.T @ Z
+    total = np.zeros((Z.shape[1], Z.shape[1]))
+    step = max(256, 2**18 // Z.shape[1])
+    for start in range(0, len(Z), step):
+        part, w = Z[start : start + step], weights[start : start + step, None]
+        if not w.all():
+            part, w = part[w[:, 0] != 0], w[w[:, 0] != 0]
+        if (w > 0).all():
+            part = part * np.sqrt(w)
+            total += part.T @ part  # numpy sees the symmetry, and does half the work
+        else:
+            total += (part * w).T @ part
+    return total

@@ -14,8 +14,6 @@ class Solution(NamedTuple):
     values: Array
     condition: Array
     """Of the matrix scaled to a unit diagonal, on which the accuracy depends."""
-    raw_condition: Array
-    """Of the matrix as it is, on which a solver's rank decision depends."""
 
 
 def solve_checked(A: Array, B: Array, penalty: float = 0.0) -> Solution:
@@ -34,9 +32,30 @@ def solve_checked(A: Array, B: Array, penalty: float = 0.0) -> Solution:
         solved = np.array([_solve_or_nan(*pair) for pair in zip(A, sides)])
     probed = solved[:, :, -2:]
     condition = np.sqrt(p * ((probed * root) ** 2).sum(axis=(1, 2)))
-    # The smallest eigenvalue is at least the scaled one times the smallest diagonal entry.
-    raw_condition = condition * diagonal.max(axis=1) / diagonal.min(axis=1)
-    return Solution(solved[:, :, :-2], condition, raw_condition)
+    return Solution(solved[:, :, :-2], condition)
+
+
+def spread(diagonal: Array) -> Array:
+    """Bounds the condition of a matrix in its own units, as a multiple of the scaled one's.
+
+    A solver's decision on the rank depends on that. A constant column does not count.
+    """
+    return diagonal.max(axis=1) / np.where(diagonal > 0, diagonal, np.inf).min(axis=1)
+
+
+def null_space(xx: Array, X: Array) -> tuple[Array, Array | float]:
+    """The combinations of X's columns that are 0, as rows; and a term that makes X'X regular."""
+    root = np.sqrt(np.where(xx.diagonal() > 0, xx.diagonal(), 1))
+    scaled = xx / np.outer(root, root)
+    if np.linalg.eigvalsh(scaled)[0] < 1e-11:
+        values, vectors = np.linalg.eigh(scaled)
+        vectors = vectors[:, values < 1e-11].T
+        vectors[np.abs(vectors) < 1e-13] = 0
+        # X'X cannot tell exact collinearity from near collinearity, but X can.
+        residuals = np.linalg.norm(X @ (vectors / root).T, axis=0)
+        if (residuals <= 1e-12 * np.linalg.norm(X / root)).all():
+            return vectors / root, (vectors * root).T @ (vectors * root)
+    return np.empty((0, len(xx))), 0.0
 
 
 def _solve_or_nan(A: Array, B: Array) -> Array:

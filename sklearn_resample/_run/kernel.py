@@ -1,81 +1,161 @@
-"""The fast engine: whole blocks of resamples at once, for the models that have a kernel."""
+"""The fast engine: whole blocks of resamples at once, for the tasks that have a kernel."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from time import perf_counter
 from typing import Any, Protocol
 
 import numpy as np
+import sklearn
 
+from .._kernels.evaluation import BlockOutcome, Finish
 from .._kernels.products import is_dense, working_floats
+from .._messages import catching
 from .._schemes.base import Block, Deletions, Scheme, chunks
-from .._typing import Array
+from .._typing import Array, Shapes
 from .batch import Batch
+from .parallel import count_workers, dispatch, seconds_to_start
 from .threads import blas_threads, in_threads
 
 _CACHE_FLOATS = 2**20
 _LEAST_FOR_BLAS = 64
 _BEST_FOR_BLAS = 512
 _WORTH_A_THREAD = 2**19
+_BATCH_SECONDS = 2.0
 
 
 class BlockTask(Protocol):
-    usable: bool
-    n_columns: int
-    mostly_products: bool
-    """Whether large matrix products, which BLAS spreads over its threads, are most of the work."""
+    """It may also say that it ``reads_order`` of the rows, or that its values are ``smooth``."""
+
+    @property
+    def usable(self) -> bool: ...
+
+    @property
+    def n_columns(self) -> int: ...
+
+    @property
+    def mostly_products(self) -> bool:
+        """Whether large matrix products, which BLAS spreads over its threads, are most of it."""
 
     def footprint(self, one_row_each: bool) -> int:
         """About how many numbers one resample needs, beside its description."""
 
-    def __call__(self, block: Block) -> tuple[dict[Hashable, Array], Array, dict[str, Array]]:
-        """The outputs; which resamples must be refitted; and which of them each note is about."""
+    def __call__(self, block: Block) -> BlockOutcome:
+        """The outputs; which resamples must be refitted; and, by place, what is left to do."""
 
 
-def _block(scheme: Scheme, indices: Array) -> Block:
-    block = scheme.block(indices)
-    return block.written_out() if isinstance(block, Deletions) and block.weights else block
+@dataclass(frozen=True, eq=False)
+class KernelWorker:
+    kernel: BlockTask
+    scheme: Scheme
+    shapes: Shapes
+    floats: int
+    """About how many numbers a resample needs."""
+    config: dict[str, Any] = field(default_factory=sklearn.get_config)
+
+    def __call__(self, indices: Array) -> tuple[Batch, Array]:
+        """In another process. Return the replicates, and the resamples that must be refitted."""
+        batch = Batch.empty(indices, self.shapes)
+        doubtful = [doubtful for _, doubtful in self.fill(batch, np.arange(len(indices)))]
+        return batch, np.concatenate(doubtful)
+
+    def block_size(self, n_resamples: int, n_threads: int = 1) -> int:
+        """Small enough for the cache if BLAS can still run well; within memory; equal shares."""
+        least = _BEST_FOR_BLAS if self.kernel.mostly_products else _LEAST_FOR_BLAS
+        best = max(_CACHE_FLOATS // self.floats, least)
+        most = min(best, working_floats() // (self.floats * n_threads))
+        rounds = math.ceil(n_resamples / (max(most, 1) * n_threads))
+        return math.ceil(n_resamples / (rounds * n_threads))
+
+    def fill(self, into: Batch, places: Array) -> Iterator[tuple[int, Array]]:
+        """Yield the size of each block, and the resamples whose numbers could not be trusted."""
+        n, floats = len(places), self.floats
+        with sklearn.config_context(**self.config):
+            # Where BLAS has little to spread, the threads that it would use do better on a block.
+            n_threads = min(n * floats // _WORTH_A_THREAD, working_floats() // floats, n, 8)
+            worthwhile = n_threads > 1 and not self.kernel.mostly_products
+            n_threads = min(n_threads, blas_threads()) if worthwhile else 1
+            blocks = chunks(places, self.block_size(n, n_threads))
+        with closing(in_threads(partial(self._block, into), blocks, n_threads)) as done:
+            yield from done
+
+    def _block(self, into: Batch, places: Array) -> tuple[int, Array]:
+        indices, span = into.indices[places], slice(places[0], places[-1] + 1)
+        with sklearn.config_context(**self.config):
+            values, unsafe, finishes = self.kernel(self.scheme.block(indices))
+            for key, array in values.items():
+                into.values[key][span] = array
+            if left := [place for place in sorted(finishes) if not unsafe[place]]:
+                unsafe[left] = self._finish(into, places[left], [finishes[p] for p in left])
+        for array in into.values.values() if unsafe.any() else ():
+            array[places[unsafe]] = np.nan
+        return len(places), indices[unsafe]
+
+    def _finish(self, into: Batch, places: Array, finishes: list[Finish]) -> Array:
+        """Return which of them failed. A refit of those will say why."""
+        failed = np.ones(len(places), dtype=bool)
+        with catching() as caught:
+            for j, resample in enumerate(self.scheme.resamples(into.indices[places])):
+                caught.clear()
+                try:
+                    values, defect, kept = finishes[j](resample)
+                except Exception:
+                    continue
+                if defect is None:
+                    failed[j] = False
+                    for key, value in values.items():
+                        into.values[key][places[j]] = value
+                    if kept is not None:
+                        into.kept[resample.number] = kept
+                    if caught:
+                        into.messages.add(caught)
+        return failed
 
 
-def _floats_a_resample(task: BlockTask, scheme: Scheme) -> int:
-    if is_dense(_block(scheme, np.zeros(1, dtype=np.intp))):
-        return task.footprint(False) + 4 * max(scheme.width, len(scheme.units.counts))
-    return task.footprint(scheme.width == 1) + 4 * scheme.width * task.n_columns
-
-
-def _block_size(n_resamples: int, floats: int, mostly_products: bool, n_threads: int = 1) -> int:
-    """Small enough for the cache if BLAS can still run well; within memory; and equal shares."""
-    best = max(_CACHE_FLOATS // floats, _BEST_FOR_BLAS if mostly_products else _LEAST_FOR_BLAS)
-    most = min(best, working_floats() // (floats * n_threads))
-    rounds = math.ceil(n_resamples / (max(most, 1) * n_threads))
-    return math.ceil(n_resamples / (rounds * n_threads))
+def _floats_a_resample(kernel: BlockTask, scheme: Scheme) -> int:
+    block = scheme.block(np.zeros(1, dtype=np.intp))
+    if not isinstance(block, Deletions) or is_dense(block):
+        return kernel.footprint(False) + 4 * max(scheme.width, len(scheme.units.counts))
+    # Under strata, the scheme's width is that of its weights, which are not written out here.
+    width = scheme.width if block.weights is None else max(1, block.removed.nnz)
+    return kernel.footprint(width == 1 and block.weights is None) + 4 * width * kernel.n_columns
 
 
 def run_kernel(
-    task: BlockTask, scheme: Scheme, into: Batch, advance: Callable[[int], Any]
+    kernel: BlockTask,
+    scheme: Scheme,
+    into: Batch,
+    n_jobs: int | None,
+    advance: Callable[[int], Any],
 ) -> Array:
     """Fill in the replicates, and return the resamples whose numbers could not be trusted."""
-    n, floats = len(into.indices), _floats_a_resample(task, scheme)
-    # Where BLAS has little to spread, the threads that it would use do better on a block each.
-    n_threads = min(n * floats // _WORTH_A_THREAD, working_floats() // floats, n, 8)
-    n_threads = min(n_threads, blas_threads()) if n_threads > 1 and not task.mostly_products else 1
+    shapes = {key: array.shape[1:] for key, array in into.values.items()}
+    worker = KernelWorker(kernel, scheme, shapes, _floats_a_resample(kernel, scheme))
+    places, doubtful = np.arange(len(into.indices)), []
 
-    def fill(places: Array) -> tuple[Array, Array, dict[str, Array]]:
-        values, unsafe, notes = task(_block(scheme, into.indices[places]))
-        for key, array in values.items():
-            span = into.values[key][places[0] : places[-1] + 1]
-            span[:] = array
-            span[unsafe] = np.nan
-        return places, unsafe, notes
+    def record(n_done: int, handed_back: Array) -> None:
+        doubtful.append(handed_back)
+        advance(n_done - len(handed_back))
 
-    doubtful = []
-    blocks = chunks(np.arange(n), _block_size(n, floats, task.mostly_products, n_threads))
-    with closing(in_threads(fill, blocks, n_threads)) as done:
-        for places, unsafe, notes in done:
-            for text, concerned in notes.items():
-                into.messages.add_note(text, int(np.sum(concerned & ~unsafe)))
-            doubtful.append(into.indices[places[unsafe]])
-            advance(len(places) - len(doubtful[-1]))
+    if (overhead := seconds_to_start(n_jobs)) < math.inf:
+        # A short job would be over before the workers had started. A few resamples tell.
+        first, start = min(worker.block_size(len(places)), 1 + len(places) // 32), perf_counter()
+        for done in worker.fill(into, places[:first]):
+            record(*done)
+        seconds, places = (perf_counter() - start) / first, places[first:]
+        if seconds * len(places) > overhead:
+            size = min(_BATCH_SECONDS / seconds, len(places) / (2 * count_workers(n_jobs)))
+            spans = list(chunks(into.indices[places], math.ceil(size)))
+            with closing(dispatch(worker, spans, n_jobs)) as batches:
+                for batch, handed_back in batches:
+                    into.insert(batch)
+                    record(len(batch.indices), handed_back)
+            places = places[:0]
+    for done in worker.fill(into, places) if len(places) else ():
+        record(*done)
     return np.concatenate(doubtful)

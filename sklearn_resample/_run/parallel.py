@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, nullcontext
@@ -23,12 +24,26 @@ def count_workers(n_jobs: int | None) -> int:
     return joblib.effective_n_jobs(n_jobs)
 
 
+def seconds_to_start(n_jobs: int | None) -> float:
+    """About how long a job must be to gain from the workers. Infinite if there are none."""
+    backend = get_active_backend()[0]
+    if _is_dask(backend):
+        return 0.1
+    if count_workers(n_jobs) == 1:
+        return math.inf
+    return 0.1 if getattr(backend, "uses_threads", False) else 1.0
+
+
+def _is_dask(backend: Any) -> bool:
+    return hasattr(getattr(backend, "client", None), "scatter")
+
+
 def dispatch(
     work: Callable[[Any], Any], tasks: Sequence[Any], n_jobs: int | None
 ) -> Generator[Any, None, None]:
     """Yield ``work(task)`` for each task, in order. ``work`` may hold large data."""
     backend, n_workers = get_active_backend()[0], count_workers(n_jobs)
-    on_dask = hasattr(getattr(backend, "client", None), "scatter")
+    on_dask = _is_dask(backend)
     if n_workers == 1 and not on_dask:
         yield from map(work, tasks)
         return

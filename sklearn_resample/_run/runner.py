@@ -58,6 +58,11 @@ class Runner:
         if options.engine != "refit":
             self._find_kernel()
 
+    @property
+    def smooth(self) -> bool:
+        """Whether the statistics are known to change smoothly with the weights of the rows."""
+        return getattr(self.kernel, "smooth", False)
+
     def run(
         self,
         scheme: Scheme,
@@ -76,9 +81,11 @@ class Runner:
         )
         left = np.arange(n_fits) if indices is None else indices
         batch, strict = Batch.empty(left, shapes), needs_all or self.options.on_error == "raise"
+        if scheme.serial and getattr(self.kernel, "reads_order", False):
+            self._decline("the folds of a search depend on the order of the resample's rows")
         with _progress(n_fits, self.options.verbose, purpose) as advance:
             if self.kernel is not None and self.kernel.usable:
-                left = run_kernel(self.kernel, scheme, batch, advance)
+                left = run_kernel(self.kernel, scheme, batch, self.options.n_jobs, advance)
             if len(left):
                 self._refit(Worker(self.task, scheme, strict), left, batch, advance)
         batch.failures.sort(key=lambda failure: failure.index)
@@ -101,18 +108,20 @@ class Runner:
         return f"{scheme.describe(failure.index)} failed with {error}.{self.task.remedy(resample)}"
 
     def _find_kernel(self) -> None:
-        forced = self.options.engine == "kernel"
         try:
-            self.kernel = self.task.kernel(forced)
+            self.kernel = self.task.kernel(self.options.engine == "kernel")
         except NoKernel as reason:
-            self.engine_reason = f"No kernel was used, because {reason}."
-            if forced:
-                raise ValueError(
-                    f"engine='kernel' is not possible, because {reason}. Use engine='auto'."
-                ) from None
+            self._decline(str(reason))
         else:
             everything = f"Every resample was refitted, because {ILL_CONDITIONED}."
             self.engine_reason = None if self.kernel.usable else everything
+
+    def _decline(self, reason: str) -> None:
+        self.kernel, self.engine_reason = None, f"No kernel was used, because {reason}."
+        if self.options.engine == "kernel":
+            raise ValueError(
+                f"engine='kernel' is not possible, because {reason}. Use engine='auto'."
+            ) from None
 
     def _refit(
         self, worker: Worker, indices: Array, into: Batch, advance: Callable[[int], Any]

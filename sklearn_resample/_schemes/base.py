@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -33,6 +33,13 @@ class Counts:
         none = itertools.repeat(None)
         extras = (none if extra is None else extra for extra in (self.weights, self.targets))
         return zip(self.matrix, *extras)
+
+    def take(self, places: Array, matrix: Array | None = None) -> Counts:
+        """These resamples, or others with their weights and targets but with this ``matrix``."""
+        extras = (
+            None if extra is None else extra[places] for extra in (self.weights, self.targets)
+        )
+        return Counts(self.matrix[places] if matrix is None else matrix, *extras)
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,12 @@ class Deletions:
             counts = self.base.copy()
             counts[rows[start:stop]] -= amounts[start:stop]
             yield counts, weights, None
+
+    def take(self, places: Array) -> Deletions:
+        weights = self.weights and replace(
+            self.weights, of_resample=self.weights.of_resample[places]
+        )
+        return Deletions(self.base, self.removed[places], weights)
 
     @property
     def one_row_each(self) -> bool:

@@ -3,14 +3,15 @@ import tracemalloc
 import numpy as np
 import pytest
 import sklearn
+from engines import SCHEMES, both_engines
 from helpers import close, tolerant
 from scipy import sparse
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import Lasso, LinearRegression, Ridge
+from sklearn.linear_model import Lars, LinearRegression, Ridge
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.preprocessing import PowerTransformer, StandardScaler
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
@@ -36,24 +37,6 @@ PLS = [
     "y_weights_",
 ]
 LDA = [*LINEAR, "structure_coef", "canonical_correlations", "means_", "priors_"]
-SCHEMES = {
-    "rows": (JackknifeEstimator, {}, None),
-    "groups": (JackknifeEstimator, {}, "groups"),
-    "strata": (JackknifeEstimator, {}, "strata"),
-    "blocks": (JackknifeEstimator, {"n_blocks": 7}, None),
-    "delete 2": (JackknifeEstimator, {"delete": 2, "n_resamples": 15}, None),
-    "delete 9": (JackknifeEstimator, {"delete": 9, "n_resamples": 15}, None),
-    "random": (JackknifeEstimator, {"n_resamples": 9}, None),
-    "bootstrap": (BootstrapEstimator, {"n_resamples": 20}, None),
-    "clusters": (BootstrapEstimator, {"n_resamples": 12, "method": "bca"}, "groups"),
-    "stratified": (BootstrapEstimator, {"n_resamples": 20}, "strata"),
-    "half": (BootstrapEstimator, {"n_resamples": 20, "scheme": "half"}, None),
-    "studentized": (
-        BootstrapEstimator,
-        {"n_resamples": 5, "method": "studentized", "n_inner": 4},
-        None,
-    ),
-}
 
 
 def random_case(kind, rng):
@@ -92,13 +75,6 @@ def random_case(kind, rng):
     return make_pipeline(*steps) if len(steps) > 1 else steps[0], names, X, y
 
 
-def both_engines(wrapper, model, X, y, fit_params=(), **options):
-    return [
-        wrapper(model, engine=engine, random_state=0, **options).fit(X, y, **dict(fit_params))
-        for engine in ("kernel", "refit")
-    ]
-
-
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("kind", ["pls", "ols", "ridge", "pca", "pcr", "lda"])
@@ -122,7 +98,7 @@ def test_kernel_equals_refitting(kind, scheme, seed):
     kernel, refit = both_engines(
         wrapper, model, X, y, params, statistics=names, align=str(align), **options
     )
-    assert kernel.n_refitted_ == 0 < refit.n_refitted_
+    assert kernel.n_refitted_ == 0 < refit.n_refitted_, model
     for name in names:
         close(kernel.results_[name].replicates, refit.results_[name].replicates)
         close(kernel.results_[name].interval(), refit.results_[name].interval(), 1e-7)
@@ -265,14 +241,13 @@ class Subclass(Ridge):
 @pytest.mark.parametrize(
     ("model", "options", "reason"),
     [
-        (Lasso(), {}, "Lasso has no kernel"),
+        (Lars(), {}, "Lars has no kernel"),
         (Subclass(), {}, "Subclass has no kernel"),
-        (make_pipeline(MinMaxScaler(), Ridge()), {}, "MinMaxScaler has no kernel"),
+        (make_pipeline(PowerTransformer(), Ridge()), {}, "PowerTransformer has no kernel"),
         (LinearRegression(positive=True), {}, "positive=True"),
         (Ridge(solver="lsqr"), {}, "solver='lsqr'"),
         (PCA(0.9), {}, "n_components=0.9"),
-        (Ridge(), {"statistics": lambda m, X, y: m.coef_}, "callable"),
-        (LinearRegression(), {"statistics": "singular_"}, "does not compute 'singular_'"),
+        (PLSRegression(), {"statistics": "n_iter_"}, "the model's own solver"),
         (Ridge(), {"sparse": True}, "sparse"),
     ],
 )

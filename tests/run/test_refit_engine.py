@@ -103,7 +103,7 @@ def test_warnings_arrive_once_with_their_count(backend):
 
 def test_full_fits_warning_is_not_given_twice(linear):
     with recorded() as caught:
-        BootstrapEstimator(Lasso(0.01, max_iter=1), n_resamples=50).fit(*linear)
+        BootstrapEstimator(Lasso(0.01, max_iter=1), n_resamples=50, engine="refit").fit(*linear)
     assert [w.category for w in caught] == [ConvergenceWarning]
     assert "in 50 of 50 resamples and the full fit" in str(caught[0].message)
 

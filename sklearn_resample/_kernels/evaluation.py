@@ -1,0 +1,176 @@
+"""A model's task for a block of resamples: choose, fit, align, and read the statistics."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import RidgeCV
+
+from .._alignment.reference import Reference
+from .._alignment.replicate import Replicate
+from .._families.matchers import Scores
+from .._model import tree
+from .._model.refit import Refitter
+from .._schemes.base import Block
+from .._schemes.resample import Resample
+from .._statistics.linear_map import OFFSET, linear_map
+from .._statistics.statistic import Statistic
+from .._typing import Array, Model
+from .base import NoKernel
+from .block_fit import BlockFit, Sources
+from .complete import CompleteModels, State
+from .search import GridSearch, RidgeSearch, Search, find_search
+from .stages import Dissection, learned_in
+
+Finish = Callable[[Resample], tuple[Mapping[Hashable, Array], Exception | None, Any]]
+"""Gives what needs the resample itself: further values, why some are missing, and the model."""
+BlockOutcome = tuple[dict[Hashable, Array], Array, dict[int, Finish]]
+
+
+class Evaluation:
+    """The kernels of a model's steps. Raises ``NoKernel`` where a step has none."""
+
+    def __init__(self, parts: Dissection, reference: Reference, keep: bool) -> None:
+        self.refitter: Refitter = parts.refitter
+        self.reference, self.keep, self.root = reference, keep, parts.model
+        self.search: Search | None = None
+        found = find_search(parts.model)
+        self.sources = Sources(parts, self.refitter, ["groups"] if found and not found[0] else [])
+        self._check_steps(self.root)
+        if found is not None:
+            kind = RidgeSearch if type(found[1]) is RidgeCV else GridSearch
+            self.search = kind(*found, self.sources, parts)
+            for root in self.search.roots:
+                self._check_steps(root)
+        self.n_columns, self.usable, self.reads_order = self.sources.width, True, found is not None
+        self.indirect: list[Statistic] = []
+        """The statistics that are read from complete models, one resample at a time."""
+        self.incomplete: str | None = None
+        """Why there can be no complete models."""
+        self.corrections: dict[Hashable, Array] = {}
+
+    @property
+    def completes(self) -> bool:
+        return self.keep or bool(self.indirect)
+
+    @property
+    def mostly_products(self) -> bool:
+        # The user's own code is not run in threads that the user did not ask for.
+        calls = self.completes or self.sources.written_width > 0 or self.search is not None
+        return calls or self.sources.final.kernel.mostly_products
+
+    @property
+    def smooth(self) -> bool:
+        calls = any(s.function is not None and not s.hidden for s in self.indirect)
+        rough = calls or self.search is not None or self.sources.written_width > 0
+        return not rough and all(stage.kernel.smooth for stage in learned_in(self.sources.stages))
+
+    def footprint(self, one_row_each: bool) -> int:
+        n_rows, floats = len(self.refitter.sample), 0
+        for number, stage in enumerate(learned_in(self.sources.stages)):
+            model, direct = tree.locate(self.root, stage.path), one_row_each and not number
+            floats += stage.kernel.footprint(n_rows, model.n_features_in_, model, direct)
+            if self.completes:
+                floats += 4 * min(n_rows, model.n_features_in_) ** 2
+                by_row = (getattr(model, name) for name in stage.kernel.by_row & set(vars(model)))
+                floats += 2 * n_rows * sum(scores.shape[1] for scores in by_row)
+        if self.search is not None:
+            floats += self.search.footprint(n_rows)
+        return floats + 4 * n_rows * self.sources.written_width
+
+    def __call__(self, block: Block) -> BlockOutcome:
+        if self.usable and (block.weights is None or self.sources.takes_factors):
+            try:
+                with np.errstate(all="ignore"):
+                    return self._with_search(block) if self.search else self._evaluate(block)
+            except np.linalg.LinAlgError:
+                pass
+            except Exception:
+                # A splitter or a step of the user's may fail. The refits say in which resample.
+                if not (self.search or self.sources.written_width):
+                    raise
+        return {}, np.ones(len(block), dtype=bool), {}
+
+    def fit(self, block: Block, root: Model, complete: bool) -> BlockFit:
+        fit = BlockFit(self.sources, root, block, self.reference.aligners, complete)
+        fit.run(self.sources.stages)
+        return fit
+
+    def read(self, statistic: Statistic, fit: BlockFit) -> Array:
+        """For the whole block. A search among kernels cannot choose a model that is not linear."""
+        return linear_map(fit)[1] if statistic.name == OFFSET else statistic.read(fit)  # type: ignore[arg-type]
+
+    def reader(self, statistics: list[Statistic]) -> Reference:
+        """For complete models. Unless a search changes them, their columns are the full fit's."""
+        reference = copy.copy(self.reference)
+        reference.statistics, reference.opaque = statistics, set()
+        reference.columns = reference.columns if self.search else {}
+        return reference
+
+    def _check_steps(self, root: Model) -> None:
+        kernels = {stage.path: stage.kernel for stage in learned_in(self.sources.stages)}
+        for path, kernel in kernels.items():
+            if (objection := kernel.objection(model := tree.locate(root, path))) is not None:
+                name = type(model).__name__
+                raise NoKernel(f"the kernel of {name} does not implement {objection}")
+        for aligner in self.reference.aligners:
+            declared = aligner.components.axes if aligner.declared else ()
+            known = aligner.path in kernels and not isinstance(aligner.matcher, Scores)
+            if not (known and all(hasattr(kernels[aligner.path], name) for name in declared)):
+                raise NoKernel("the components declared in align need real fits")
+
+    def _with_search(self, block: Block) -> BlockOutcome:
+        """Each resample is fitted along with the others that chose the same candidate."""
+        assert self.search is not None
+        search, values, finishes = self.search, {}, {}
+        choices = search.choose(block)
+        unsafe = choices.unsafe.copy()
+        for best in np.unique(choices.best[~unsafe]):
+            places = np.flatnonzero((choices.best == best) & ~unsafe)
+            states = [partial(search.state, best, choices.scores[place]) for place in places]
+            found, unsafe[places], more = self._evaluate(block.take(places), best, states)
+            for key, array in found.items():
+                if key not in values:
+                    values[key] = np.full((len(block), *array.shape[1:]), np.nan)
+                values[key][places] = array
+            finishes |= {int(places[place]): finish for place, finish in more.items()}
+        return values, unsafe, finishes
+
+    def _evaluate(
+        self, block: Block, best: int = 0, states: list[Callable[[], State]] | None = None
+    ) -> BlockOutcome:
+        root, reference = self.search.roots[best] if self.search else self.root, self.reference
+        fit, indirect = self.fit(block, root, self.completes), list(self.indirect)
+        values, missing = dict(fit.measures), np.zeros(len(block), dtype=bool)
+        for statistic in [s for s in reference.statistics if s not in indirect]:
+            value = self.read(statistic, fit)
+            if value.shape[1:] != reference.estimates[statistic.name].value.shape:
+                indirect.append(statistic)  # a search has chosen another number of components
+                continue
+            if statistic.name in self.corrections:
+                value = value + self.corrections[statistic.name]
+            values[statistic.name] = value
+            missing |= ~np.isfinite(value.reshape(len(block), -1).sum(axis=1))
+        missing &= not fit.step(self.sources.final.path).family.statistics.absence
+        if not (self.keep or indirect):
+            return values, fit.unsafe | missing, {}
+        if not self.completes:
+            missing |= fit.unsafe | (self.incomplete is not None)
+            fit = self.fit(block, root, True)
+        chosen = {self.search.path: states} if self.search and states else {}
+        finish = partial(self._finish, CompleteModels(fit, chosen), self.reader(indirect))
+        return values, fit.unsafe | missing, {i: partial(finish, i) for i in range(len(block))}
+
+    def _finish(
+        self, models: CompleteModels, reference: Reference, place: int, resample: Resample
+    ) -> tuple[Mapping[Hashable, Array], Exception | None, Model]:
+        resample = self.refitter.arrangement.ordered(resample)
+        model = models.model(place, resample)
+        replicate = Replicate(reference, model, partial(self.refitter.data, resample))
+        replicate.read()
+        values = {k: v + self.corrections.get(k, 0.0) for k, v in replicate.values.items()}
+        return values, replicate.defect, model if self.keep else None

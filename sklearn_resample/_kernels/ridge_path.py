@@ -1,0 +1,26 @@
+"""Ridge regression's leave-one-out predictions for several penalties, in closed form."""
+
+import numpy as np
+
+from .._typing import Array
+from .linear import normal_equations
+from .moments import Moments
+from .solve import SAFE, beyond
+
+
+def leave_one_out(data: Moments, alphas: Array, fit_intercept: bool) -> tuple[Array, Array]:
+    """By penalty, resample, target and row; and the unsafe resamples. Copies leave together."""
+    data = data.narrowed()[0] if fit_intercept else data
+    base, rows = data.base, data.rows()
+    xx, xy = normal_equations(data, fit_intercept)
+    values, axes = np.linalg.eigh(np.nan_to_num(xx))
+    scores = ((rows - data.x_mean[:, None, :] if fit_intercept else rows) @ axes).swapaxes(1, 2)
+    shrinkage = 1 / (values[:, None, :] + alphas[:, None])
+    coef = shrinkage[:, :, None, :] * (xy.swapaxes(1, 2) @ axes)[:, None]
+    fitted = (coef.reshape(len(coef), -1, data.p) @ scores).reshape(*coef.shape[:3], -1)
+    residuals = (base.centred_targets if fit_intercept else base.targets)[:, None] - fitted
+    leverage = shrinkage @ np.square(scores, out=scores) + fit_intercept / data.n[:, None, None]
+    slack = 1 - leverage * base.row_weights[:, None, :]
+    condition = values[:, -1] * np.abs(shrinkage).max(axis=(1, 2)) / np.abs(slack).min(axis=(1, 2))
+    predictions = base.targets[:, None] - residuals / slack[:, :, None, :]
+    return predictions.swapaxes(0, 1), beyond(condition * data.loss, 100 * SAFE)

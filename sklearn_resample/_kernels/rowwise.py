@@ -1,0 +1,120 @@
+"""Steps that treat each row on its own, and alike in every fit. They are applied only once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import joblib
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn import preprocessing
+from sklearn.base import clone
+from sklearn.impute import SimpleImputer
+
+from .._messages import catching
+from .._sample import copy_rows, count_rows, take, to_floats
+from .._schemes.base import Block, Counts
+from .._typing import Array, Data, Model
+
+ENCODERS = (preprocessing.OneHotEncoder, preprocessing.OrdinalEncoder)
+_KNOWN = (preprocessing.Binarizer, preprocessing.Normalizer, preprocessing.PolynomialFeatures)
+
+
+def is_known_rowwise(step: Model) -> bool:
+    passes_through = type(step) is preprocessing.FunctionTransformer and step.func is None
+    return passes_through or type(step) in _KNOWN
+
+
+def is_idle_imputer(step: Model, X: Data) -> bool:
+    """With nothing missing, what an imputer learns is never used."""
+    if type(step) is not SimpleImputer or sparse.issparse(X):
+        return False
+    cells = pd.DataFrame(X if isinstance(X, pd.DataFrame) else np.asarray(X))
+    return not (cells.isna() | cells.isin([step.missing_values])).to_numpy().any()
+
+
+def proves_rowwise(step: Model, X: Data, y: Data) -> bool:
+    """Whether fits to parts of the data all learn the same, and give each row the same output.
+
+    A step that clips, ranks, imputes or differences its rows fails on some part.
+    """
+    try:
+        with catching():
+            wanted, learnt = _dense(step.transform(copy_rows(X))), _learnt(step)
+            for rows in _parts(count_rows(X)):
+                other = clone(step)
+                if hasattr(other, "fit_transform"):
+                    found = other.fit_transform(take(X, rows), take(y, rows))
+                else:
+                    found = other.fit(take(X, rows), take(y, rows)).transform(take(X, rows))
+                if _learnt(other) != learnt or not _agree(_dense(found), wanted[rows]):
+                    return False
+    except Exception:  # a step that cannot be fitted to any part has not shown anything
+        return False
+    return len(wanted) == count_rows(X)
+
+
+def _parts(n: int) -> Iterator[Array]:
+    """Single rows, doubled; disjoint parts that cover the data in random order; and a resample."""
+    rng = np.random.default_rng(0)
+    order = rng.permutation(n)
+    yield from (np.repeat(row, 2) for row in (0, n - 1, order[-1]))
+    yield from filter(len, np.split(order, [3, 3 + n // 8, 3 + n // 2]))
+    yield np.sort(rng.integers(0, n, n + 1))
+
+
+def _learnt(step: Model) -> str | None:
+    given = step.get_params(deep=False)
+    state = {name: value for name, value in vars(step).items() if name not in given}
+    return joblib.hash({name: joblib.hash(value) for name, value in state.items()})
+
+
+def _dense(output: Data) -> Array:
+    values = np.asarray(output.toarray() if sparse.issparse(output) else output)
+    if values.dtype.kind == "f":
+        return values.reshape(len(values), -1)
+    try:
+        return to_floats(values)
+    except (TypeError, ValueError):  # text, for an encoder that follows
+        return values.reshape(len(values), -1).astype(str)
+
+
+def _agree(found: Array, wanted: Array) -> bool:
+    if found.shape != wanted.shape or found.dtype.kind + wanted.dtype.kind != "ff":
+        return np.array_equal(found, wanted)
+    digits, size = 1e-5 if wanted.dtype == np.float32 else 1e-11, np.abs(np.nan_to_num(wanted))
+    close = np.abs(found - wanted) <= digits * (size + size.mean(axis=0))
+    return bool(np.all(close | (np.isnan(found) & np.isnan(wanted))))
+
+
+@dataclass(frozen=True)
+class Categories:
+    """An encoder makes the full fit's columns in every resample that has all the categories."""
+
+    members: sparse.csr_array
+    """Indexed by row and category."""
+    totals: Array
+
+    @classmethod
+    def of(cls, X: Data, counts: Array) -> Categories:
+        frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(np.asarray(X))
+        codes = np.column_stack([_codes(column) for _, column in frame.items()])
+        sizes = codes.max(axis=0) + 1
+        codes += np.cumsum(sizes) - sizes
+        bounds = np.arange(len(codes) + 1) * codes.shape[1]
+        members = sparse.csr_array((np.ones(codes.size, dtype=np.int64), codes.ravel(), bounds))
+        return cls(members, counts @ members)
+
+    def lost_in(self, block: Block) -> Array:
+        if isinstance(block, Counts):
+            return (block.matrix @ self.members == 0).any(axis=1)
+        return ((block.removed @ self.members).toarray() == self.totals).any(axis=1)
+
+
+def _codes(column: pd.Series) -> Array:
+    codes, distinct = pd.factorize(column)
+    if (missing := codes < 0).any():  # to an encoder, None and NaN are different categories
+        codes[missing] = len(distinct) + pd.factorize(column[missing].map(repr))[0]
+    return codes

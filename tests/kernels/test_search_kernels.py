@@ -1,0 +1,130 @@
+"""A search's kernel chooses what a refit chooses, on the same folds."""
+
+import numpy as np
+import pytest
+from engines import SCHEMES, assert_same, under_scheme
+from helpers import close, tolerant
+from sklearn import model_selection as selection
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.decomposition import PCA
+from sklearn.linear_model import (
+    Lasso,
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    RidgeCV,
+)
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+
+from sklearn_resample import JackknifeEstimator
+
+pytestmark = tolerant
+ALPHAS = [1.0, 10.0, 40.0]
+SIZES = [1, 2, 3]
+SEARCHES = {
+    "pls": GridSearchCV(PLSRegression(), {"n_components": SIZES}, cv=3),
+    "preprocessed pls": GridSearchCV(
+        make_pipeline(FunctionTransformer(np.arcsinh), PLSRegression(scale=False)),
+        {"plsregression__n_components": SIZES},
+        cv=selection.KFold(3, shuffle=True),
+        scoring="neg_root_mean_squared_error",
+    ),
+    "last step": make_pipeline(
+        StandardScaler(), GridSearchCV(Ridge(), {"alpha": ALPHAS}, cv=selection.ShuffleSplit(2))
+    ),
+    "ridge": RandomizedSearchCV(
+        Ridge(), {"alpha": ALPHAS}, n_iter=2, cv=2, scoring="neg_mean_absolute_error"
+    ),
+    "pcr": GridSearchCV(
+        make_pipeline(StandardScaler(), PCA(), LinearRegression()),
+        {"pca__n_components": SIZES},
+        cv=selection.TimeSeriesSplit(2),
+    ),
+    "lasso": GridSearchCV(Lasso(tol=1e-13, max_iter=10**5), {"alpha": [0.1, 0.3]}, cv=2),
+    "poisson": GridSearchCV(
+        PoissonRegressor(solver="newton-cholesky", tol=1e-12), {"alpha": ALPHAS[:2]}, cv=2
+    ),
+    "RidgeCV": make_pipeline(StandardScaler(), RidgeCV(ALPHAS)),
+    "RidgeCV by r2": RidgeCV(ALPHAS, scoring="r2", fit_intercept=False),
+    "RidgeCV by folds": RidgeCV(ALPHAS, cv=3),
+}
+
+
+def spectra(rng, n=45, p=8):
+    latent = rng.normal(size=(n, 3)) * [2, 1, 0.6]
+    X = latent @ rng.normal(size=(3, p)) + rng.normal(size=(n, p))
+    return X, latent.sum(axis=1) + rng.normal(size=n)
+
+
+def mean_scores(search, X, y):
+    search = search[-1] if hasattr(search, "steps") else search
+    if isinstance(search, RidgeCV):
+        return [search.alpha_, search.best_score_]
+    return [search.best_index_, search.best_score_, *search.cv_results_["mean_test_score"]]
+
+
+def cases():
+    for i, name in enumerate(SEARCHES):
+        for j, scheme in enumerate(SCHEMES):
+            quick = scheme == "bootstrap" or (j - i) % len(SCHEMES) == 0
+            yield pytest.param(name, scheme, marks=() if quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("name", "scheme"), list(cases()))
+def test_same_scores_and_choices(rng, name, scheme):
+    X, y = spectra(rng)
+    y = np.exp(y / 3).round() if name == "poisson" else y
+    statistics = ["coef_", "intercept_", mean_scores]
+    kernel, refit = under_scheme(scheme, SEARCHES[name], X, y, statistics=statistics)
+    assert_same(kernel, refit, 1e-7)
+    if name not in ("poisson", "preprocessed pls"):
+        close(kernel.predict_interval(X[:3]), refit.predict_interval(X[:3]), 1e-7)
+
+
+@pytest.mark.parametrize("name", ["pls", "preprocessed pls", "RidgeCV"])
+def test_wide_data_and_choices_that_vary(rng, name):
+    X, y = spectra(rng, 30, 70)
+    names = ["coef_", "alpha_" if name == "RidgeCV" else "x_weights_"]
+    kernel, refit = under_scheme("bootstrap", SEARCHES[name], X, y, statistics=names)
+    assert_same(kernel, refit)
+    second = kernel.results_[names[1]].replicates
+    assert len(np.unique(second)) > 1 if name == "RidgeCV" else np.isnan(second).any()
+
+
+@pytest.mark.parametrize("name", ["ridge", "RidgeCV by r2", "RidgeCV by folds"])
+def test_weights_and_several_targets(rng, name):
+    X, y = spectra(rng)
+    Y, weights = np.column_stack([y, X[:, 0] + y]), {"sample_weight": rng.uniform(0.2, 3, len(y))}
+    assert_same(*under_scheme("bootstrap", SEARCHES[name], X, Y, weights, statistics=mean_scores))
+
+
+def test_folds_that_name_the_rows(rng):
+    X, y = spectra(rng)
+    model = GridSearchCV(
+        Ridge(), {"alpha": ALPHAS}, cv=selection.PredefinedSplit(np.arange(45) % 3)
+    )
+    assert_same(*under_scheme("bootstrap", model, X, y, statistics=mean_scores))
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (GridSearchCV(LogisticRegression(), {"C": [1, 2]}, cv=2), "only around a regression"),
+        (GridSearchCV(Ridge(), {"alpha": [1, 2]}, cv=2, scoring="explained_variance"), "scoring"),
+        (GridSearchCV(Ridge(), {"solver": ["svd", "lsqr"]}, cv=2), "lsqr"),
+        (
+            GridSearchCV(
+                make_pipeline(FunctionTransformer(), Ridge()),
+                {"functiontransformer__func": [np.sin, np.cos]},
+                cv=2,
+            ),
+            "cannot search over",
+        ),
+    ],
+)
+def test_other_searches_are_refitted(linear, model, reason):
+    fitted = JackknifeEstimator(model, n_blocks=2).fit(linear[0], (linear[1] > 10) * 1)
+    assert fitted.engine_ == "refit" and reason in fitted.engine_reason_
