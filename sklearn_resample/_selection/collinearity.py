@@ -5,9 +5,11 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from .._sample import column_names
+from .._storage.state import public
 from .._typing import Data
 
 
+@public("sklearn_resample.model_selection")
 def variance_inflation(X: Data) -> pd.DataFrame:
     """Return each column's ``tolerance`` and variance inflation factor, ``vif``.
 

@@ -27,6 +27,7 @@ from .._schemes.units import Units, build_units
 from .._statistics.estimate import Estimate
 from .._statistics.selection import check_statistics, select
 from .._statistics.statistic import Statistic
+from .._storage.state import public
 from .._tasks.model import ModelTask
 from .._tasks.permutation import HeldOutScores, UnalignedStatistics
 from .._tasks.scorers import Scorer, find_scorer
@@ -37,6 +38,7 @@ _LARGER_IS_STRONGER = ("feature_importances_", "best_score_", "oob_score_")
 _FEW_SHUFFLES = 40
 
 
+@public()
 def permutation_test(
     estimator: Model,
     X: Data,
@@ -171,7 +173,7 @@ def _fitted(
 def _check_has_statistics(task: ModelTask) -> None:
     scores = "For a cross-validated score, set statistics to 'q2' or to a name like 'cv_accuracy'."
     try:
-        found = select(task.request, task.fitted)
+        found = select(task.request, task.fitted, task.sample.X)
     except ValueError as error:
         raise ValueError(f"{error} {scores}") from None
     if not found:

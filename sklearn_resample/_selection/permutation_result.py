@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -14,7 +15,7 @@ from .._lazy import lazy
 from .._results import multiplicity
 from .._results.base import Failures, failure_table
 from .._results.html import render
-from .._results.labels import element_labels, ordered_index, stack_tables
+from .._results.labels import element_labels, ordered_index, stack_tables, tidied
 from .._statistics.estimate import Estimate
 from .._storage.state import Stored, public, stored
 from .._typing import Array
@@ -170,7 +171,7 @@ class PermutationResult(Stored):
             raise KeyError(f"{name!r} was not tested. The statistics are {list(self._tests)}.")
         return PermutationResult({name: self._tests[name]}, self._failures)
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._tests)
 
     @property
@@ -257,7 +258,8 @@ class PermutationResult(Stored):
         statistic
         q2            0.491    0.001
         """
-        return stack_tables([test.summary() for test in self._tests.values()])
+        table = stack_tables([test.summary() for test in self._tests.values()])
+        return tidied(table) if tidy else table
 
     def plot(self, ax: Any = None, *, element: Any = None) -> Any:
         """Draw the statistic against what the shuffles give. This needs matplotlib.

@@ -141,6 +141,7 @@ def _sign_flip_p_values(excess: Array) -> Array:
     return (1 + np.asarray(as_large)) / (1 + n_flips)
 
 
+@public("sklearn_resample.model_selection")
 def pls_press(
     estimator: Model,
     X: Data,

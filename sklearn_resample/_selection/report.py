@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier, is_regressor
 
-from .._checks import check_choice, check_integer, draw_seed
+from .._checks import check_choice, check_integer, check_weights, draw_seed
 from .._exceptions import warn
 from .._messages import catching
 from .._model.refit import Refitter
@@ -27,9 +27,10 @@ from .._schemes.classes import build_class_units
 from .._schemes.jackknife import leave_blocks_out, leave_each_out
 from .._schemes.permutation import RandomAssignments
 from .._schemes.units import Units, build_units
+from .._storage.state import public
 from .._tasks.calibration import CalibrationScorer
 from .._tasks.pooling import Predictions
-from .._tasks.scorers import Scorer, Scoring, check_scoring, check_weights, find_scorer
+from .._tasks.scorers import Scorer, Scoring, check_scoring, find_scorer
 from .._tasks.validation import Apparent, HeldOut, OnNoise, Optimism
 from .._typing import Array, Data, Model, Seed
 
@@ -48,6 +49,7 @@ METHODS = (
 _MOST_PAIRS = 1_000_000
 
 
+@public("sklearn_resample.model_selection")
 def validation_report(
     estimator: Model,
     X: Data,
@@ -142,7 +144,7 @@ def validation_report(
     if scoring is None or isinstance(scoring, str) or callable(scoring):
         scorers = dict(zip(["score"], scorers.values()))
     sample, units = _design(template, Sample.of({"X": X, "y": y}), groups)
-    weights = check_weights(sample_weight, len(sample))
+    weights = None if sample_weight is None else check_weights(sample_weight, len(sample))
     refitter = Refitter(template, _weighted(template, sample, weights), units, seed)
     report = _Report(refitter, scorers, weights, n_resamples, n_jobs)
     if "n_fits" in report.apparent:

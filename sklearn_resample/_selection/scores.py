@@ -10,24 +10,30 @@ from sklearn.base import is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._checks import draw_seed
+from .._checks import check_weights, draw_seed
+from .._diagnostics.replicates import check_replicates
+from .._diagnostics.serial import check_serial
+from .._docstrings import shared_docs
 from .._messages import catching
 from .._model.tree import children
 from .._results.base import IntervalOptions
 from .._results.bootstrap import BootstrapInference
 from .._results.public import BootstrapResult
 from .._run.account import Account
-from .._run.bootstrap import BootstrapRun, most_resamples
+from .._run.bootstrap import most_resamples
+from .._run.choice import SchemeChoice
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample
-from .._schemes.bootstrap import choose_bootstrap
 from .._schemes.units import build_units
+from .._storage.state import public
 from .._tasks.recording import Recording
-from .._tasks.scorers import Scoring, check_scoring, check_weights
+from .._tasks.scorers import Scoring, check_scoring
 from .._tasks.scores import ScoreTask
 from .._typing import Data, Model, Seed
 
 
+@public("sklearn_resample.model_selection")
+@shared_docs
 def score_interval(
     estimator: Model | Mapping[Hashable, Model],
     X: Data,
@@ -40,8 +46,9 @@ def score_interval(
     sample_weight: Data = None,
     n_resamples: int | str = 1000,
     max_resamples: int = 10_000,
-    scheme: str = "multinomial",
-    method: str = "percentile",
+    scheme: str = "auto",
+    block_length: float | str = "auto",
+    method: str = "auto",
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     on_error: str = "warn",
@@ -79,18 +86,11 @@ def score_interval(
         design, as in a case-control study.
     sample_weight : array-like of shape (n_samples,), optional
         Weights for the scorers. They travel with their rows.
-    n_resamples : int or "auto", default=1000
-        ``"auto"`` adds resamples until the limits have settled.
-    max_resamples : int, default=10000
-        Where ``"auto"`` stops.
+    {n_resamples[bootstrap], max_resamples}
     scheme : str, default="auto"
-        How rows are drawn, as in :func:`~sklearn_resample.bootstrap`.
-    method : str, default="auto"
-        The kind of interval, as in :func:`~sklearn_resample.bootstrap`.
-    confidence_level : float, default=0.95
-        The level of the intervals.
-    alternative : {"two-sided", "less", "greater"}, default="two-sided"
-        The side of the intervals and p-values.
+        How rows are drawn, as in :func:`~sklearn_resample.bootstrap`. For a test set that is a
+        time series, use ``"circular"`` or ``"stationary"``.
+    {block_length, method[bootstrap], confidence_level, alternative}
     on_error : {"warn", "raise"}, default="warn"
         What to do when a resample cannot be scored.
     n_jobs : int, optional
@@ -121,31 +121,38 @@ def score_interval(
     statistic  model         score
     difference least squares r2         0.13   0.06   0.18
     """
-    options = IntervalOptions(method, confidence_level, alternative).check(
-        BootstrapInference.methods
-    )
+    options = IntervalOptions(method, confidence_level, alternative)
+    options.check(BootstrapInference.methods)
     how = RunOptions(on_error, n_jobs, verbose, engine="auto")
     most, models = most_resamples(n_resamples, max_resamples), _named_models(estimator)
     if scoring is None and len(set(map(is_classifier, models.values()))) > 1:
         raise ValueError("Classifiers and regressors have no default score in common. Set scoring.")
     request = check_scoring(scoring, next(iter(models.values())))
     sample, units = build_units(Sample.of({"X": X, "y": y}).copy(), groups, strata)
-    draws = choose_bootstrap(scheme, units, most, draw_seed(random_state))
+    choice = SchemeChoice(scheme, units, most, draw_seed(random_state), method, block_length)
+    if choice.kind.keeps_design:
+        raise ValueError(
+            f"scheme={scheme!r} draws a new y from the model's own fit, which says nothing of its "
+            "score on real data. Use scheme='auto'."
+        )
     task = ScoreTask(
         pd.Index(list(models), name="model", tupleize_cols=False),
         [Recording.of(model, sample.X) for model in models.values()],
         request,
         sample,
         units,
-        check_weights(sample_weight, len(sample)),
+        None if sample_weight is None else check_weights(sample_weight, len(sample)),
         _place_of(baseline, list(models)),
     )
     with catching() as said:
         task.forget_models()
     _check_defined(task, " ".join(text for _, text in said))
-    run = BootstrapRun(task, draws, how, task.sample)
     runner = Runner(task, how, Account(said))
-    return BootstrapResult(run.complete(n_resamples, most, options, runner)[task.name])
+    run = choice.start(runner, task.sample, weighted=sample_weight is not None)
+    inferences = run.complete(n_resamples, most, options, runner)
+    check_replicates(inferences.values())
+    check_serial(runner, run.scheme, inferences)
+    return BootstrapResult(inferences[task.name])
 
 
 def _named_models(estimator: Model | Mapping[Hashable, Model]) -> dict[Hashable, Model]:

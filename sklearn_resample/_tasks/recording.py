@@ -25,7 +25,7 @@ class Recording:
     kind: str | None
     classes: Any
     responses: dict[str, Any] = field(default_factory=dict)
-    """There is a key for each method that the model has. Its value is None until it is asked for."""
+    """Each method that the model has is a key. Its value is None until it is asked for."""
 
     @classmethod
     def of(cls, model: Model, X: Data) -> Recording:

@@ -29,7 +29,7 @@ def find_builder(scorer: Scorer) -> Builder | None:
     """The caller must check the formula against the scorer, since only its name is compared."""
     if isinstance(scorer, CalibrationScorer):
         return partial(_calibration, scorer)
-    name, label = _standard_name(scorer), re.search(r"pos_label=([^,)]*)", repr(scorer))
+    name, label = standard_name(scorer), re.search(r"pos_label=([^,)]*)", repr(scorer))
     if name in _RATES and label:
         return partial(_confusion, partial(_rate, name, "", positive=label[1]))
     if name in ("roc_auc", "average_precision") and (
@@ -41,11 +41,25 @@ def find_builder(scorer: Scorer) -> Builder | None:
 
 def is_mean_over_rows(scorer: Scorer) -> bool:
     """Whether the score keeps its meaning where a class is absent."""
-    return _standard_name(scorer) in _MEANS
+    return standard_name(scorer) in _MEANS
 
 
-def _standard_name(scorer: Scorer) -> str:
+def standard_name(scorer: Scorer) -> str:
+    """The name of the common score that this scorer appears to be, or an empty one."""
+    if isinstance(scorer, CalibrationScorer):
+        return scorer.name
     return _names_by_repr().get(_essence(scorer), "")
+
+
+def facts_of(name: str) -> tuple[float, float, float]:
+    """For a standard name: the value to test, or NaN; and the least and the greatest score."""
+    if name.startswith("calibration"):
+        return float(name == "calibration_slope"), -np.inf, np.inf
+    if name in ("r2", "explained_variance", "matthews_corrcoef"):
+        return 0.0, -1.0 if name == "matthews_corrcoef" else -np.inf, 1.0
+    if name.startswith("neg_"):
+        return np.nan, -np.inf, 0.0
+    return (np.nan, 0.0, 1.0) if name else (np.nan, -np.inf, np.inf)
 
 
 def _essence(scorer: Scorer) -> str:

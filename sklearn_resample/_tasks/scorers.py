@@ -6,11 +6,9 @@ from collections.abc import Callable, Mapping
 from inspect import Parameter, signature
 from typing import Any, TypeAlias
 
-import numpy as np
 from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import get_scorer, get_scorer_names
 
-from .._sample import check_length
 from .._typing import Array, Data, Model
 from .calibration import CALIBRATION, CalibrationScorer
 
@@ -55,19 +53,6 @@ def find_scorer(item: str | Scorer) -> Scorer:
             "and sklearn.metrics.get_scorer_names()."
         )
     return get_scorer(item)
-
-
-def check_weights(sample_weight: Data, n_rows: int) -> Array | None:
-    if sample_weight is None:
-        return None
-    weights = np.array(sample_weight, dtype=float)
-    if weights.ndim != 1 or not (np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
-        raise ValueError(
-            "sample_weight must hold one finite number for each row. None may be negative, and "
-            "some must be positive."
-        )
-    check_length("sample_weight", len(weights), n_rows)
-    return weights
 
 
 def only_predicts(scorer: Scorer) -> bool:

@@ -16,7 +16,7 @@ from .._kernels.base import NoKernel
 from .._lazy import lazy
 from .._messages import catching
 from .._run.task import Outcome, Task
-from .._sample import Sample, identical_rows
+from .._sample import Sample
 from .._schemes.arrangement import Arrangement, arrange
 from .._schemes.base import Block, Counts
 from .._schemes.resample import Resample
@@ -24,20 +24,14 @@ from .._schemes.units import Units
 from .._statistics.estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array
+from .rare_classes import PLENTY, Classes
 from .recording import Recording
-from .score_formulas import Formula, find_builder, is_mean_over_rows
+from .score_formulas import Formula, facts_of, find_builder, is_mean_over_rows, standard_name
 from .scorers import Scorer, call_scorer, find_scorer, only_predicts
 
 Cell = tuple[int, str]
 """A model's number and a scorer's label."""
 
-# These scores take both signs, and 0 is what a useless model, or a well calibrated one, gets.
-_NULLS = {
-    **dict.fromkeys(
-        ("r2", "explained_variance", "matthews_corrcoef", "calibration_intercept"), 0.0
-    ),
-    "calibration_slope": 1.0,
-}
 _CACHE_FLOATS = 2**17
 
 
@@ -77,16 +71,18 @@ class ScoreTask(Task):
         if len(set(names)) < len(names):
             raise ValueError(f"Two scores have the same label, among {names}. Rename one.")
         values = self._table(np.array([v for s in self.full_scores.values() for v in s.values()]))
-        models, null = self.models, np.zeros(values.shape)
-        if self.baseline is None:
-            items = (self.request.get(name) for name in names)
-            null += [
-                _NULLS.get(item, np.nan) if isinstance(item, str) else np.nan for item in items
-            ]
-        else:
-            models = models.delete(self.baseline)
+        models = self.models if self.baseline is None else self.models.delete(self.baseline)
         axes = models, pd.Index(names, name="score", tupleize_cols=False)
-        return {self.name: Estimate(self.name, values, axes, null=null)}
+        known = [standard_name(self.scorers[k]) if (0, k) in self.formulas else "" for k in names]
+        of_classes = [not self._as_drawn.get(name, False) for name in names]
+        n_units = np.where(of_classes, self.classes.resting_on(), PLENTY)
+        estimate = Estimate(self.name, values, axes, n_units=np.broadcast_to(n_units, values.shape))
+        if self.baseline is None:
+            null, *bounds = (
+                np.tile(facts, (len(models), 1)) for facts in zip(*map(facts_of, known))
+            )
+            estimate = replace(estimate, null=null, bounds=(bounds[0], bounds[1]))
+        return {self.name: estimate}
 
     def forget_models(self) -> None:
         """Keep only the predictions, if they are all that the scorers can ask for."""
@@ -99,9 +95,8 @@ class ScoreTask(Task):
     def __call__(self, resample: Resample) -> Outcome:
         n, scores = len(self.sample), []
         drawn = self._mass(resample.counts(n)[None], resample.weights)
-        given_back = self._given_back(drawn)[1]
-        completed = self._with_rows(resample, given_back)
-        masses = {True: drawn, False: self._completed(drawn)}
+        completed = self.classes.completed_resample(resample, drawn)
+        masses = {True: drawn, False: self.classes.completed(drawn)}
         for cell, full in self.full_scores.items():
             as_drawn, found = self._as_drawn[cell[1]], np.nan
             if cell in self.formulas:
@@ -149,7 +144,7 @@ class ScoreTask(Task):
 
     def of_block(self, counts: Array, factors: Array | None) -> Array:
         drawn = self._mass(counts, factors)
-        masses = {True: drawn, False: self._completed(drawn)}
+        masses = {True: drawn, False: self.classes.completed(drawn)}
         scores = [formula(masses[self._as_drawn[c[1]]]) for c, formula in self.formulas.items()]
         return self._table(np.column_stack(scores))
 
@@ -207,51 +202,9 @@ class ScoreTask(Task):
         return {label: is_mean_over_rows(scorer) for label, scorer in self.scorers.items()}
 
     @lazy
-    def classes(self) -> list[Array]:
-        """The rows of each class; for several labels, those with and without each."""
-        if all(recording.kind != "classifier" for recording in self.recordings):
-            return []
-        counted = np.flatnonzero(self._mass(self.units.counts, None))
-        y = self.sample.y
-        columns = np.asarray(y.toarray() if hasattr(y, "toarray") else y)[counted]
-        codes = (identical_rows([column]) for column in columns.reshape(len(counted), -1).T)
-        return [counted[of_row == code] for of_row in codes for code in range(of_row.max() + 1)]
-
-    def _given_back(self, mass: Array) -> tuple[Array, Array]:
-        """Each resample that has lost a class, and one row of that class for it.
-
-        An AUC or a recall means nothing without the class. Drawing within classes would also keep
-        them all, but it fixes their shares, on whose chance variation most scores depend.
-        """
-        resamples, rows = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
-        for members in self.classes:
-            lost = np.flatnonzero(~mass[:, members[:: 1 + len(members) // 32]].any(axis=1))
-            if len(lost) and len(lost := lost[~mass[np.ix_(lost, members)].any(axis=1)]):
-                # The rows that were drawn decide which one it is, so every engine picks the same.
-                checksum = (mass[lost] > 0) @ np.arange(mass.shape[1])
-                resamples.append(lost)
-                rows.append(members[checksum % len(members)])
-        return np.concatenate(resamples), np.concatenate(rows)
-
-    def _completed(self, mass: Array) -> Array:
-        resamples, rows = self._given_back(mass)
-        if not len(rows):
-            return mass
-        completed = mass.copy()
-        completed[resamples, rows] = 1 if self.weights is None else self.weights[rows]
-        return completed
-
-    def _with_rows(self, resample: Resample, rows: Array) -> Resample:
-        rows, kept, factors = np.unique(rows), ~np.isin(resample.rows, rows), resample.weights
-        if factors is not None:
-            factors = factors.copy()
-            factors[rows] = 1
-        return replace(
-            resample,
-            rows=np.append(resample.rows[kept], rows),
-            repeats=np.append(resample.repeats[kept], np.ones_like(rows)),
-            weights=factors,
-        )
+    def classes(self) -> Classes:
+        classifies = any(recording.kind == "classifier" for recording in self.recordings)
+        return Classes(self.sample.y if classifies else None, self.weights, self.units)
 
 
 class _ScoreKernel:

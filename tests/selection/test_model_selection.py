@@ -212,7 +212,7 @@ def test_pooled_ranking_of_nearly_equal_responses_draws_a_warning(model):
 def test_failed_resamples_are_counted_but_a_failed_held_out_row_is_an_error(linear):
     model, X = make_pipeline(OneHotEncoder(), LinearRegression()), np.arange(40)[:, None] % 2
     X[:2] = 5
-    with pytest.warns(UserWarning, match=r"\d of 40 .*bootstrap failed.*unknown categ"):
+    with pytest.warns(UserWarning, match=r"\d of the 40 bootstrap fits failed.*unknown categ"):
         report = validation_report(
             model, X, linear[1], methods=".632", n_resamples=40, random_state=0
         )

@@ -17,8 +17,7 @@ from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, cross_val_pr
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_resample import ResampleError, ResampleWarning
-from sklearn_resample._selection.permutation import permutation_test
+from sklearn_resample import ResampleError, ResampleWarning, permutation_test
 from sklearn_resample.model_selection import pls_press
 
 

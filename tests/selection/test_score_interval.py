@@ -57,6 +57,7 @@ def by_loop(model, X, y, scorers, weights=None, **design):
     return np.array(found)
 
 
+@tolerant
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("kind", ["binary", "ties", "several", "one target", "two targets"])
 def test_common_scores_equal_a_loop_with_no_call_for_each_resample(rng, kind, weighted):
@@ -152,6 +153,7 @@ def test_a_model_predicts_once(rng):
     assert model.calls == 1
 
 
+@tolerant
 def test_copies_of_a_group_are_different_groups_to_a_scorer(rng):
     X = pd.DataFrame({"x": rng.normal(size=60), "patient": np.arange(60) // 3 + 100})
 
@@ -260,7 +262,7 @@ def test_result_is_stored_without_the_model_and_can_be_extended(linear):
             "takes no sample_w",
         ),
         ({"sample_weight": -np.ones(40)}, ValueError, "negative"),
-        ({"sample_weight": np.ones(4)}, ValueError, "length 4"),
+        ({"sample_weight": np.ones(4)}, ValueError, "one weight for each row"),
     ],
 )
 def test_bad_arguments(linear, options, error, message):
