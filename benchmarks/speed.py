@@ -1,17 +1,23 @@
-"""Every speed and memory figure in docs/speed.md, as ratios within one run.
+"""Prints the tables of docs/speed.md in Markdown. Each figure is a ratio within one run.
 
-Usage: python benchmarks/speed.py [kernels] [others] [refit] [scale] [categorical]
-Run it on an otherwise idle machine. Comparisons with software that is not installed are skipped.
+Run it on an otherwise idle machine; all of it takes about four minutes. To run a part, name tables
+(kernels, others, refit, scale, categorical) or rows of the first table (see --help). Rows that
+need software or data that is not installed are skipped.
 """
 
+import argparse
+import contextlib
+import io
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
+import time
 import tracemalloc
 import warnings
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -19,15 +25,26 @@ import numpy as np
 import pandas as pd
 import scipy
 import sklearn
+import timing
 from scipy import stats
-from sklearn.cross_decomposition import PLSRegression
+from sklearn.compose import make_column_transformer
+from sklearn.cross_decomposition import CCA, PLSSVD, PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.linear_model import (
+    ElasticNet,
+    Lasso,
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    RidgeCV,
+)
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
-from timing import loop_seconds, make_data, ms, products_seconds, seconds, show, side_by_side, times
+from timing import duration, loop_seconds, make_data, make_table, seconds, show, side_by_side, times
 
 from sklearn_resample import (
     OVERALS,
@@ -37,48 +54,134 @@ from sklearn_resample import (
     bootstrap,
 )
 
-GALO = Path(__file__).parents[2] / "shared" / "data" / "galo.csv"
-PLS = PLSRegression(10)
-SCALED_RIDGE = make_pipeline(StandardScaler(), Ridge())
-PCR = make_pipeline(PCA(3), LinearRegression())
-# Name, model, n, p, bootstraps or None, floor, and the matrix products that cannot be avoided.
-KERNELS = [
-    ("PLS", PLS, 500, 200, None, 50, [(200, 500, 200, 0.5), (500, 200, 200, 10)]),
-    ("PLS", PLS, 5000, 100, None, 300, [(100, 5000, 100, 0.5), (5000, 100, 100, 10)]),
-    ("PLS", PLS, 300, 2000, None, 15, [(300, 2000, 300, 21)]),
-    ("PLS", PLS, 500, 200, 1000, 20, [(1000, 200, 500, 23)]),
-    ("Least squares", LinearRegression(), 2000, 30, None, 200, [(2000, 30, 30, 1.5)]),
-    ("Least squares", LinearRegression(), 2000, 30, 1000, 15, [(1000, 2000, 496, 1)]),
-    ("LDA, 3 classes", LinearDiscriminantAnalysis(), 2000, 30, None, 50, [(2000, 30, 30, 4.5)]),
-    ("Scaled ridge", SCALED_RIDGE, 2000, 30, None, 30, [(2000, 30, 30, 2.5)]),
-    ("PCA, 3 components", PCA(3), 2000, 30, None, 10, [(2000, 30, 30, 4.5)]),
-    ("PCR, 3 components", PCR, 2000, 30, None, None, [(2000, 30, 30, 7.5)]),
-]
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+GALO, GASOLINE = SHARED / "galo.csv", SHARED / "gasoline.csv"
+
+
+def snv(X):
+    return (X - X.mean(axis=1, keepdims=True)) / X.std(axis=1, keepdims=True)
+
+
+def ratio_of_slopes(model, X, y):
+    return model.coef_[0] / model.coef_[1]
+
+
+def yes_or_no(X, y):
+    return X, y / y.std() + np.random.default_rng(2).logistic(size=len(y)) > 0
+
+
+def counted(X, y):
+    return X, np.random.default_rng(2).poisson(np.exp(0.5 + y / y.std() / 2))
+
+
+def three_classes(X, y):
+    return X, np.digitize(y, np.quantile(y, [1 / 3, 2 / 3]))
+
+
+def two_blocks():
+    X, _ = make_data(1500, 24)
+    return X[:, :16].copy(), X[:, 16:].copy()
+
+
+def gasoline():
+    data = pd.read_csv(GASOLINE)
+    return data.drop(columns="octane").to_numpy(), data["octane"].to_numpy()
+
+
+def shaped(n, p, outcome=lambda X, y: (X, y)):
+    return lambda: outcome(*make_data(n, p))
+
+
+def table(outcome=lambda X, y: (X, y)):
+    return lambda: outcome(*make_table(2000))
+
+
+def encoded(model):
+    numbers, categories = [f"x{j}" for j in range(8)], ["sex", "region"]
+    columns = make_column_transformer((StandardScaler(), numbers), (OneHotEncoder(), categories))
+    return make_pipeline(columns, model)
+
+
+def scaled(model):
+    return make_pipeline(StandardScaler(), model)
+
+
+def wrapped(model, n_bootstraps=None, **options):
+    if n_bootstraps:
+        return BootstrapEstimator(model, n_resamples=n_bootstraps, random_state=0, **options)
+    return JackknifeEstimator(model, **options)
 
 
 def fit_seconds(model, X, y, n_bootstraps=None, repeats=7, **options):
-    wrapper = JackknifeEstimator(model, **options)
-    if n_bootstraps:
-        wrapper = BootstrapEstimator(model, n_resamples=n_bootstraps, random_state=0, **options)
-    return seconds(lambda: wrapper.fit(X, y), repeats)
+    return seconds(partial(wrapped(model, n_bootstraps, **options).fit, X, y), repeats)
 
 
-def kernels():
-    def rows():
-        for name, model, n, p, n_bootstraps, floor, products in KERNELS:
-            X, y = make_data(n, p)
-            if sklearn.base.is_classifier(model):
-                y = np.digitize(y, np.quantile(y, [1 / 3, 2 / 3]))
-            ours, loop = side_by_side(
-                partial(fit_seconds, model, X, y, n_bootstraps, 3, engine="kernel"),
-                partial(loop_seconds, model, X, y, n_bootstraps),
-            )
-            scheme = f"{n_bootstraps:,} bootstraps" if n_bootstraps else "leave-one-out"
-            figures = ms(loop), ms(ours), ms(products_seconds(products)), times(loop / ours)
-            yield name, f"{n:,} x {p:,}", scheme, *figures, f"{floor}x" if floor else ""
+@dataclass
+class Workload:
+    key: str
+    name: str
+    model: object
+    load: Callable
+    n_bootstraps: int | None = 1000
+    statistic: Callable | None = None
 
-    header = ["Model", "Data", "Scheme", "Loop", "`fit`", "Bare products", "Speed-up", "Floor"]
-    show("Kernels", header, rows())
+    @cached_property
+    def data(self):
+        return self.load()
+
+    def fit(self):
+        return wrapped(self.model, self.n_bootstraps, statistics=self.statistic).fit(*self.data)
+
+    def row(self):
+        if self.fit().engine_ != "kernel":
+            raise RuntimeError(f"{self.name}: {self.fit().engine_reason_}")
+        ours, loop = side_by_side(
+            partial(seconds, self.fit, 1),
+            partial(loop_seconds, self.model, *self.data, self.n_bootstraps, self.statistic),
+            repeats=3,
+        )
+        shape = "{:,} x {:,}".format(*self.data[0].shape)
+        scheme = "bootstrap" if self.n_bootstraps else "leave-one-out"
+        return self.name, shape, scheme, duration(loop), duration(ours), times(loop / ours)
+
+
+PLS, OLS, LOGISTIC = PLSRegression(10), LinearRegression(), LogisticRegression()
+SNV_PLS = make_pipeline(FunctionTransformer(snv), PLS)
+SEARCH = GridSearchCV(PLS, {"n_components": range(1, 11)})
+SNV_SEARCH = GridSearchCV(SNV_PLS, {"plsregression__n_components": range(1, 11)})
+LDA, PCR, MIXED = LinearDiscriminantAnalysis(), make_pipeline(PCA(3), OLS), "Scaler and one-hot"
+WORKLOADS = [
+    Workload("pls", "PLS", PLS, shaped(500, 200), None),
+    Workload("pls-tall", "PLS", PLS, shaped(5000, 100), None),
+    Workload("pls-wide", "PLS", PLS, shaped(300, 2000), None),
+    Workload("pls-bootstrap", "PLS", PLS, shaped(500, 200)),
+    Workload("snv", "SNV, PLS", SNV_PLS, shaped(200, 400)),
+    Workload("search", "Search over PLS", SEARCH, shaped(100, 400)),
+    Workload("snv-search", "Search over SNV, PLS", SNV_SEARCH, shaped(100, 400)),
+    Workload("gasoline", "The same, on gasoline spectra", SNV_SEARCH, gasoline),
+    Workload("plssvd", "`PLSSVD`, against 8 columns", PLSSVD(), two_blocks),
+    Workload("cca", "`CCA`, against 8 columns", CCA(), two_blocks),
+    Workload("ols", "Least squares", OLS, shaped(2000, 30), None),
+    Workload("ols-bootstrap", "Least squares", OLS, shaped(2000, 30)),
+    Workload("callable", "Least squares, a callable", OLS, shaped(2000, 10), 1000, ratio_of_slopes),
+    Workload("ridge", "Scaler, ridge", scaled(Ridge()), shaped(2000, 30), None),
+    Workload("ridge-cv", "Scaler, `RidgeCV`", scaled(RidgeCV()), shaped(2000, 10)),
+    Workload("lasso", "`Lasso`", Lasso(0.1), shaped(2000, 10)),
+    Workload("elastic-net", "`ElasticNet`", ElasticNet(0.1), shaped(2000, 10)),
+    Workload("table", f"{MIXED}, least squares", encoded(OLS), table(), None),
+    Workload("table-logistic", f"{MIXED}, logistic", encoded(LOGISTIC), table(yes_or_no)),
+    Workload("table-poisson", f"{MIXED}, Poisson", encoded(PoissonRegressor()), table(counted)),
+    Workload("logistic", "Scaler, logistic", scaled(LOGISTIC), shaped(2000, 10, yes_or_no), None),
+    Workload("lda", "LDA, 3 classes", LDA, shaped(2000, 30, three_classes), None),
+    Workload("pca", "PCA, 3 components", PCA(3), shaped(2000, 30), None),
+    Workload("pcr", "PCA, least squares", PCR, shaped(2000, 30), None),
+]
+
+
+def kernels(keys=()):
+    chosen = [w for w in WORKLOADS if not keys or w.key in keys]
+    rows = (w.row() for w in chosen if w.load is not gasoline or GASOLINE.exists())
+    show("Against a loop", ["Model", "Data", "Scheme", "Loop", "`fit`", "Speed-up"], rows)
 
 
 def ikpls_seconds(X, y):
@@ -88,12 +191,9 @@ def ikpls_seconds(X, y):
         folds = np.arange(len(X))
         FastPLS(algorithm).cross_validate(X, y, 10, folds, lambda *_: 0, n_jobs=n_jobs, verbose=0)
 
-    with open(os.devnull, "w") as quiet:
-        out, sys.stdout = sys.stdout, quiet
-        try:
-            return min(seconds(lambda a=a, j=j: run(a, j), 3) for a in (1, 2) for j in (1, -1))
-        finally:
-            sys.stdout = out
+    workers = (1, -1) if timing.clock is time.perf_counter else (1,)
+    with contextlib.redirect_stdout(io.StringIO()):
+        return min(seconds(partial(run, a, j), 1) for a in (1, 2) for j in workers)
 
 
 def r_seconds(X, y):
@@ -110,45 +210,26 @@ def r_seconds(X, y):
 
 
 def others():
+    def row(task, software, theirs, ours):
+        return task, software, duration(theirs), duration(ours), times(theirs / ours)
+
     def rows():
         X, y = make_data(500, 200)
-        ours = fit_seconds(PLS, X, y, repeats=25)
-        found = {
-            "`ikpls` fast cross-validation": find_spec("ikpls") and ikpls_seconds(X, y),
-            "R `pls`, `var.jack`": shutil.which("Rscript") and r_seconds(X, y),
-        }
-        for name, theirs in found.items():
-            figures = (
-                (ms(theirs), ms(ours), times(theirs / ours))
-                if theirs
-                else ("not installed", "", "")
+        task, ours = "PLS, 500 x 200, leave-one-out", fit_seconds(PLS, X, y, repeats=15)
+        if find_spec("ikpls"):
+            yield row(task, "`ikpls` fast cross-validation", ikpls_seconds(X, y), ours)
+        if shutil.which("Rscript") and (theirs := r_seconds(X, y)):
+            yield row(task, "R `pls`, `var.jack`", theirs, ours)
+        x, options = make_data(3000, 1)[1], {"n_resamples": 1000, "method": "percentile"}
+        for statistic in (np.mean, np.median):
+            theirs, ours = side_by_side(
+                partial(seconds, partial(stats.bootstrap, (x,), statistic, **options), 1),
+                partial(seconds, partial(bootstrap, statistic, x, **options), 1),
             )
-            yield "PLS, 500 x 200, leave-one-out", name, *figures
-        X, y = make_data(2000, 30)
+            task = f"`np.{statistic.__name__}` of 3,000 values, bootstrap"
+            yield row(task, "`scipy.stats.bootstrap`", theirs, ours)
 
-        def coef(rows):
-            return LinearRegression().fit(X[rows], y[rows]).coef_
-
-        options = {"n_resamples": 1000, "method": "percentile"}
-        for task, statistic, data, ours in (
-            (
-                "Least squares, 2,000 x 30",
-                coef,
-                np.arange(2000),
-                fit_seconds(LinearRegression(), X, y, 1000),
-            ),
-            ("Median of 2,000", np.median, y, seconds(lambda: bootstrap(np.median, y))),
-        ):
-            theirs = seconds(lambda s=statistic, d=data: stats.bootstrap((d,), s, **options), 1)
-            yield (
-                f"{task}, 1,000 bootstraps",
-                "`scipy.stats.bootstrap`",
-                ms(theirs),
-                ms(ours),
-                times(theirs / ours),
-            )
-
-    show("Other software", ["Task", "Software", "Its time", "Ours", "Speed-up"], rows())
+    show("Against other software", ["Task", "Software", "Its time", "Ours", "Speed-up"], rows())
 
 
 def refit():
@@ -156,9 +237,9 @@ def refit():
         X, y = make_data(600, 20)
         frame = pd.DataFrame(X).add_prefix("x"), pd.Series(y)
         for name, make, (A, b), pick in (
-            ("ridge on arrays", Ridge, (X, y), lambda a, r: a[r]),
-            ("ridge on DataFrames", Ridge, frame, lambda a, r: a.iloc[r]),
-            ("PCA, which only we align", partial(PCA, 2), (X, y), lambda a, r: a[r]),
+            ("Ridge on arrays", Ridge, (X, y), lambda a, r: a[r]),
+            ("Ridge on DataFrames", Ridge, frame, lambda a, r: a.iloc[r]),
+            ("PCA, which the loop does not align", partial(PCA, 2), (X, y), lambda a, r: a[r]),
         ):
 
             def loop(make=make, A=A, b=b, pick=pick):
@@ -166,40 +247,40 @@ def refit():
                 draws = (rng.integers(0, 600, 600) for _ in range(500))
                 return [make().fit(pick(A, rows), pick(b, rows)) for rows in draws]
 
+            fit = partial(wrapped(make(), 500, engine="refit").fit, A, b)
             by_hand, ours = side_by_side(
-                partial(seconds, loop, 1),
-                partial(fit_seconds, make(), A, b, 500, 1, engine="refit"),
-                repeats=9,
+                partial(seconds, loop, 1, warm_up=False), partial(seconds, fit, 1, warm_up=False)
             )
-            yield (
-                f"Cost against a hand-written loop, {name}",
-                ms(by_hand / 500),
-                times(ours / by_hand),
-                "at most 1.1x",
-            )
-        X, y = make_data(2500, 20)
-        tree = DecisionTreeRegressor()
-        one, two = (fit_seconds(tree, X, y, 120, 2, n_jobs=n_jobs) for n_jobs in (1, 2))
-        yield "Gain from two workers", ms(one / 120), times(one / two), "at least 1.6x"
+            yield name, duration(by_hand / 500), f"{times(ours / by_hand)} a hand-written loop"
+        if timing.clock is time.perf_counter:
+            X, y = make_data(2500, 20)
+            one, two = (fit_seconds(DecisionTreeRegressor(), X, y, 80, 1, n_jobs=j) for j in (1, 2))
+            yield "A tree, with `n_jobs=2`", duration(one / 80), f"{times(two / one)} one worker"
 
-    show("The refit engine", ["Measure", "One fit", "Ratio", "Target"], rows())
+    show("Refits", ["Model", "One fit", "Time of `fit`"], rows())
 
 
 def scale():
     def rows():
-        for n in (100_000, 1_000_000):
-            X, y = make_data(n, 20)
-            single = seconds(lambda X=X, y=y: LinearRegression().fit(X, y), 3)
-            ours = fit_seconds(LinearRegression(), X, y, repeats=3)
+        n = 1_000_000
+        for name, model, load, strata in (
+            ("Least squares", OLS, shaped(n, 20), None),
+            ("Least squares, 100 strata", OLS, shaped(n, 10), np.arange(n) % 100),
+            ("Scaler, logistic", scaled(LOGISTIC), shaped(n, 10, yes_or_no), None),
+        ):
+            X, y = load()
+            single = seconds(partial(sklearn.clone(model).fit, X, y), 2)
+            fit = partial(JackknifeEstimator(model).fit, X, y, strata=strata)
+            ours = seconds(fit, 1, warm_up=False)
             tracemalloc.start()
-            replicates = JackknifeEstimator(LinearRegression()).fit(X, y).replicates_
+            replicates = fit().replicates_
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
-            beyond = (peak - replicates.nbytes) / X.nbytes
-            yield f"{n:,} x 20", ms(ours), f"{ours / single:.1f}", f"{beyond:.1f}x X + replicates"
+            memory = f"{(peak - replicates.nbytes) / X.nbytes:.1f} times X"
+            yield name, f"{n:,} x {X.shape[1]}", duration(ours), f"{ours / single:.1f}", memory
 
-    header = ["Data", "`fit`", "In single fits (at most 20)", "Peak memory (at most 4x)"]
-    show("Leave-one-out least squares at scale", header, rows())
+    header = ["Model", "Data", "`fit`", "In single fits", "Peak memory beside the replicates"]
+    show("Leave-one-out on a million rows", header, rows())
 
 
 def categorical():
@@ -213,7 +294,7 @@ def categorical():
             )
             loop, ours = some * len(X) / 50, fit_seconds(HomogeneityAnalysis(2), X, None)
             task = "Jackknife of homogeneity analysis, GALO; a loop over `prince.MCA`"
-            yield task, ms(loop), ms(ours), f"{times(loop / ours)} faster (at least 100x)"
+            yield task, duration(loop), duration(ours), f"{times(loop / ours)} faster"
         for n_variables in (4, 8):
             rng = np.random.default_rng(0)
             latent = rng.normal(size=(10**6, 1)) + rng.normal(size=(10**6, n_variables))
@@ -227,20 +308,32 @@ def categorical():
                 task = f"OVERALS, {level}, 1,000,000 x {n_variables}; `value_counts`"
                 yield (
                     task,
-                    ms(counting),
-                    ms(ours),
-                    f"{times(ours / counting)} its time (at most 3x)",
+                    duration(counting),
+                    duration(ours),
+                    f"{times(ours / counting)} its time",
                 )
 
     show("Categorical data", ["Task; baseline", "Baseline", "Ours", "Ratio"], rows())
 
 
-if __name__ == "__main__":
+def main():
+    tables = {f.__name__: f for f in (kernels, others, refit, scale, categorical)}
+    keys = [workload.key for workload in WORKLOADS]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join([*tables, *keys]))
+    parser.add_argument("--cpu", action="store_true", help="time this process, on a busy machine")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - {*tables, *keys}:
+        parser.error(f"there is no table or row called {unknown.pop()!r}")
+    timing.clock = time.process_time if arguments.cpu else time.perf_counter
     warnings.simplefilter("ignore")
-    sections = {f.__name__: f for f in (kernels, others, refit, scale, categorical)}
-    versions = (
-        f"scikit-learn {sklearn.__version__}, numpy {np.__version__}, scipy {scipy.__version__}"
-    )
-    print(f"{os.cpu_count()} cores; {versions}, pandas {pd.__version__}")
-    for name in sys.argv[1:] or sections:
-        sections[name]()
+    versions = ", ".join(f"{m.__name__} {m.__version__}" for m in (sklearn, np, scipy, pd))
+    print(f"{os.cpu_count()} cores; {versions}")
+    if rows := [part for part in arguments.parts if part in keys]:
+        kernels(rows)
+    for name in [part for part in arguments.parts or tables if part in tables]:
+        tables[name]()
+
+
+if __name__ == "__main__":
+    main()

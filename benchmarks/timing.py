@@ -2,20 +2,23 @@
 
 from statistics import median
 from time import perf_counter
-from timeit import repeat
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
+clock = perf_counter
 
-def seconds(function, repeats=5):
-    """The median time of a call, after one that warms up."""
-    function()
+
+def seconds(function, repeats=5, warm_up=True):
+    """The median time of a call."""
+    if warm_up:
+        function()
     times = []
     for _ in range(repeats):
-        start = perf_counter()
+        start = clock()
         function()
-        times.append(perf_counter() - start)
+        times.append(clock() - start)
     return median(times)
 
 
@@ -32,22 +35,26 @@ def make_data(n, p, seed=0):
     return X, latent @ rng.normal(size=10) + rng.normal(size=n)
 
 
-def loop_seconds(model, X, y, n_bootstraps=None, budget=0.5):
+def make_table(n):
+    """Eight numbers, and two categories of three and five levels."""
+    (X, y), rng = make_data(n, 8), np.random.default_rng(1)
+    X = pd.DataFrame(X).add_prefix("x")
+    X["sex"], X["region"] = rng.choice(list("fmx"), n), rng.choice(list("abcde"), n)
+    return X, y + 2 * (X["region"] == "b").to_numpy()
+
+
+def loop_seconds(model, X, y, n_bootstraps=None, read=None, budget=0.25):
     """The time of a plain scikit-learn loop, scaled up from the fits made within the budget."""
-    n, rng = len(X), np.random.default_rng(0)
-    total, done, start = n_bootstraps or n, 0, perf_counter()
-    while done < total and (done < 10 or perf_counter() - start < budget):
+    n, rng, rows_of = len(X), np.random.default_rng(0), getattr(X, "iloc", X)
+    total, done, start = n_bootstraps or n, 0, clock()
+    while done < total and (done < 2 or clock() - start < budget):
         rows = rng.integers(0, n, n) if n_bootstraps else np.arange(n) != done
-        clone(model).fit(X[rows], y[rows])
+        data = rows_of[rows], y[rows]
+        fitted = clone(model).fit(*data)
+        if read is not None:
+            read(fitted, *data)
         done += 1
-    return (perf_counter() - start) * total / done
-
-
-def products_seconds(shapes):
-    """The best time of bare matrix products, each given as (rows, inner, columns, how often)."""
-    rng = np.random.default_rng(0)
-    pairs = [(rng.normal(size=(a, b)), rng.normal(size=(b, c)), k) for a, b, c, k in shapes]
-    return sum(k * min(repeat(lambda A=A, B=B: A @ B, number=1, repeat=50)) for A, B, k in pairs)
+    return (clock() - start) * total / done
 
 
 def show(title, header, rows):
@@ -58,8 +65,10 @@ def show(title, header, rows):
         print("| " + " | ".join(row) + " |", flush=True)
 
 
-def ms(time):
-    return f"{1000 * time:,.{1 if time < 0.1 else 0}f} ms"
+def duration(time):
+    if time >= 10:
+        return f"{time:,.0f} s"
+    return f"{time:.1f} s" if time >= 1 else f"{1000 * time:.{1 if time < 0.01 else 0}f} ms"
 
 
 def times(ratio):
