@@ -25,7 +25,7 @@ from .._statistics.identification import Collinearity, separated
 from .._statistics.inputs import Inputs, Slope
 from .._statistics.statistic import Statistic
 from .._statistics.support import TOO_FEW, Support, units_by_category
-from .._typing import Array, Path
+from .._typing import Array, Data, Path
 from .reasons import FIXED_EFFECT, ONE_OUTCOME, RARE, RARE_REFERENCE, SEPARATION
 
 Reason = tuple[str, str]
@@ -37,8 +37,11 @@ def withhold(
     estimates: dict[str, Estimate],
     sample: Sample,
     units: Units,
+    scheme: str,
 ) -> dict[Path, Withholder]:
     """Mark the estimates. Return the withholders that have to look at each resample too."""
+    if scheme == "residual":  # every row takes its error from the pool of all the residuals
+        return {}
     withholders: dict[Path, Withholder] = {}
     watchful, searched = set(), any(map(tree.is_search, tree.walk(fit.model)))
     for s in statistics:
@@ -54,8 +57,7 @@ def withhold(
         if is_table and by_column and (s.effects or not step.builds_columns):
             if path not in withholders:
                 withholders[path] = Withholder(fit, path, sample, units)
-            for reason, elements in withholders[path].reasons(s, estimate.value.shape, fit, sample):
-                estimate = _with(estimate, elements, reason, units)
+            estimate = withholders[path].marked(s, estimate, step, sample.y, scheme == "bayesian")
             linear = searched and hasattr(step.model, "coef_")
             if s.is_coefficient and (linear or step.family.diagnostics.unpenalised(step.model)):
                 watchful.add(path)
@@ -78,34 +80,42 @@ class Withholder:
         self.reach: dict[str, Array] = {}
         """For each statistic of the input columns, which of this step's columns each one moves."""
 
-    def reasons(
-        self, statistic: Statistic, shape: tuple[int, ...], fit: FittedModel, sample: Sample
-    ) -> Iterator[tuple[Reason, Array]]:
-        """Why elements of the full fit's statistic are withheld. The first reason prevails."""
-        step, support, effects = fit.step(self.path), self.support, statistic.effects
-        diagnostics = step.family.diagnostics
+    def marked(
+        self, statistic: Statistic, estimate: Estimate, step: Step, y: Data, keeps_rows: bool
+    ) -> Estimate:
+        """The full fit's statistic, with what is withheld. The first reason prevails."""
+        support, effects, shape = self.support, statistic.effects, estimate.value.shape
         if effects is not None:
-            columns = Inputs(sample.X).columns(effects.changes)
+            columns = Inputs(self.design.X).columns(effects.changes)
             support = Support(Design(columns), self.rows, self.units)
-            if diagnostics.outcome(step.model):
-                self.reach[statistic.name] = effects.reach(self.design)
+        for reason, columns in self._reasons(statistic, step, support):
+            estimate = _with(estimate, _spread(statistic, columns, shape), reason, self.units)
+        by_outcome = (effects or statistic.attribute in SLOPES) and not step.builds_columns
+        missed = _missed_outcomes(step, self.support, y, keeps_rows) if by_outcome else None
+        if missed is not None and missed.any():
+            missed = np.array([self._through(statistic, np.append(m, False)) for m in missed])
+            by_class = missed[:, :-1].size == np.prod(shape)
+            elements = missed[:, :-1].reshape(shape) if by_class else missed[:, :-1].any(axis=0)
+            estimate = _with(estimate, np.asarray(elements), ONE_OUTCOME, self.units)
+        if statistic.is_coefficient and np.isfinite(support.n_units).any():
+            fewness = _spread(statistic, 1 / support.n_units, shape)
+            with np.errstate(divide="ignore"):
+                estimate = replace(estimate, n_units=np.round(1 / fewness))
+        return estimate
+
+    def _reasons(
+        self, statistic: Statistic, step: Step, support: Support
+    ) -> Iterator[tuple[Reason, Array]]:
+        diagnostics = step.family.diagnostics
         # A penalty settles the intercept, whichever groups there are.
         settled = not (diagnostics.unpenalised(step.model) or support.rare_reference[-1])
         fixed = np.append(support.fixed_effects[:-1], support.fixed_effects[-1] and not settled)
-        yield FIXED_EFFECT, _spread(statistic, fixed, shape)
+        yield FIXED_EFFECT, fixed
         if statistic.is_coefficient and self.infinite is not None:
-            yield SEPARATION, _spread(statistic, self._through(statistic, self.infinite), shape)
-        yield RARE, _spread(statistic, support.rare, shape)
+            yield SEPARATION, self._through(statistic, self.infinite)
+        yield RARE, support.rare
         if statistic.is_coefficient:
-            yield RARE_REFERENCE, _spread(statistic, support.rare_reference, shape)
-        if not (effects or statistic.attribute in SLOPES):
-            return
-        missed = None if step.builds_columns else _missed_outcomes(step, self.support, sample)
-        if missed is not None:
-            if effects is not None:
-                missed = missed @ self.reach[statistic.name].T
-            whole = missed.size == np.prod(shape)
-            yield ONE_OUTCOME, missed.reshape(shape) if whole else np.ravel(missed.any(axis=0))
+            yield RARE_REFERENCE, support.rare_reference
 
     def lost(
         self, step: Step, columns: ColumnMap | None, resample: Resample
@@ -131,8 +141,6 @@ class Withholder:
             return values
         lost = arbitrary | infinite
         if (effects := statistic.effects) is not None:
-            if statistic.name not in self.reach:
-                self.reach[statistic.name] = effects.reach(self.design)
             # A contrast between two categories that are present needs no reference level.
             slopes = np.append([isinstance(change, Slope) for change in effects.changes], False)
             lost = self._through(statistic, arbitrary) & slopes | self._through(statistic, infinite)
@@ -146,6 +154,8 @@ class Withholder:
         """Restate a mask over this step's columns as one over the statistic's own."""
         if statistic.effects is None:
             return columns
+        if statistic.name not in self.reach:
+            self.reach[statistic.name] = statistic.effects.reach(self.design)
         return np.append(self.reach[statistic.name] @ columns[:-1], False)
 
     def _counted(self, rows: Array) -> Array:
@@ -158,29 +168,29 @@ def _has_weight(fit: FittedModel, path: Path, sample: Sample) -> Array:
 
 
 def _spread(statistic: Statistic, columns: Array, shape: tuple[int, ...]) -> Array:
-    """Turn a mask over the columns and the intercept into one over a statistic's elements."""
+    """Give each element of a statistic the largest entry of the columns that it is about."""
     if statistic.effects is not None:
         return np.broadcast_to(columns[:-1], shape)
-    found = np.full(shape, statistic.attribute in INTERCEPTS and columns[-1])
+    found = np.full(shape, (statistic.attribute in INTERCEPTS) * columns[-1], dtype=columns.dtype)
     for axis, kind in enumerate(statistic.kinds):
         if kind == "feature" and len(shape) > axis and shape[axis] == len(columns) - 1:
-            found |= columns[:-1].reshape(-1, *[1] * (len(shape) - axis - 1))
+            found = np.maximum(found, columns[:-1].reshape(-1, *[1] * (len(shape) - axis - 1)))
     return found
 
 
-def _missed_outcomes(step: Step, support: Support, sample: Sample) -> Array | None:
+def _missed_outcomes(step: Step, support: Support, y: Data, keeps_rows: bool) -> Array | None:
     """Shaped like ``coef_``: where a column's few units happen to lack an outcome."""
     outcome = step.family.diagnostics.outcome(step.model)
-    if outcome is None or np.shape(sample.y)[1:] not in ((), (1,)):
+    if outcome is None or np.shape(y)[1:] not in ((), (1,)):
         return None
 
-    def y(rows: Array) -> Array:
-        return np.asarray(take(sample.y, rows)).reshape(-1, 1)
+    def at(rows: Array) -> Array:
+        return np.asarray(take(y, rows)).reshape(-1, 1)
 
     if outcome == "counts":
-        return support.misses_by_chance(lambda rows: y(rows) != 0)
+        return support.misses_by_chance(lambda rows: at(rows) != 0, keeps_rows)
     classes = np.asarray(step.model.classes_)
-    missed = support.misses_by_chance(lambda rows: y(rows) == classes)
+    missed = support.misses_by_chance(lambda rows: at(rows) == classes, keeps_rows)
     keys = class_keys(step, len(coef_matrix(step.model)))
     return np.array([missed[np.isin(classes, key)].any(axis=0) for key in keys])
 

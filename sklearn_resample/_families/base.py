@@ -200,8 +200,6 @@ class Diagnostics:
     """Statistics that the fit makes as large as it can, and that are therefore biased."""
     grow_with_rows: ClassVar[tuple[str, ...]] = ("singular_values_",)
     """Those of them that are sums over the rows, rather than means."""
-    free_length: ClassVar[tuple[str, ...]] = ()
-    """Statistics whose rows have an arbitrary length."""
     jumps: ClassVar[bool] = False
     """Whether the fit is, like a median, too rough for the delete-one jackknife."""
 

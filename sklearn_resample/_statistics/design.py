@@ -31,14 +31,11 @@ class Design:
         part = take(self.X, rows)
         return _numbers(part if self.model is None else tree.input_of(self.model, self.path, part))
 
-    def dense(self, rows: Array) -> Array:
-        part = self.rows(rows)
-        return part.toarray() if sparse.issparse(part) else part
-
     def standard(self, rows: Array, intercept: bool) -> Array:
         """With entries of about 1 in size, and a last column for the intercept, or of zeros."""
         origin, scale = self._frame
-        part = (self.dense(rows) - origin) / scale if intercept else self.dense(rows) / self._size
+        part = to_dense(self.rows(rows))
+        part = (part - origin) / scale if intercept else part / np.maximum(np.abs(origin), scale)
         return np.column_stack([part, np.full(len(part), float(intercept))])
 
     def uncentred(self, directions: Array, intercept: bool) -> Array:
@@ -49,17 +46,25 @@ class Design:
         return np.vstack([directions[:-1], intercept * moved])
 
     @lazy
-    def glance(self) -> Array:
-        return self.dense(np.unique(np.linspace(0, len(self) - 1, 64).astype(int)))
+    def glance(self) -> Any:
+        return self.rows(np.unique(np.linspace(0, len(self) - 1, 64).astype(int)))
 
     @property
     def width(self) -> int:
         return self.glance.shape[1]
 
+    @property
+    def typical(self) -> Array:
+        """A value of each column that is its usual one, if most of its rows share a value."""
+        if sparse.issparse(self.glance):
+            return np.zeros(self.width)
+        return np.sort(self.glance, axis=0)[len(self.glance) // 2]
+
     @lazy
     def has_ties(self) -> bool:
         """Whether some column is discrete. Continuous columns keep their rank in any resample."""
-        return bool((np.diff(np.sort(self.glance, axis=0), axis=0) == 0).any())
+        glance = self.glance
+        return sparse.issparse(glance) or not np.diff(np.sort(glance, axis=0), axis=0).all()
 
     @lazy
     def _is_rowwise(self) -> bool:
@@ -73,19 +78,17 @@ class Design:
 
     @lazy
     def _frame(self) -> tuple[Array, Array]:
-        origin = self.glance[0]
-        scale = np.abs(self.glance - origin).max(axis=0)
+        glance = to_dense(self.glance)
+        origin, scale = glance[0], np.abs(glance - glance[0]).max(axis=0)
         if not scale.all():
             flat = np.flatnonzero(scale == 0)
             columns = self.rows(np.arange(len(self)))[:, flat]
-            ends = (extreme(axis=0) for extreme in (columns.max, columns.min))
-            high, low = (np.ravel(e.toarray() if sparse.issparse(e) else e) for e in ends)
-            scale[flat] = high - low
+            scale[flat] = to_dense(columns.max(axis=0) - columns.min(axis=0)).ravel()
         return origin, np.where(scale > 0, scale, np.where(origin == 0, 1, np.abs(origin)))
 
-    @property
-    def _size(self) -> Array:
-        return np.maximum(np.abs(self._frame[0]), self._frame[1])
+
+def to_dense(values: Any) -> Array:
+    return values.toarray() if sparse.issparse(values) else np.asarray(values)
 
 
 def _numbers(data: Data) -> Any:

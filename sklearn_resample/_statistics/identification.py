@@ -11,7 +11,7 @@ from .._families.base import Step
 from .._lazy import lazy
 from .._sample import take, to_floats
 from .._typing import Array
-from .design import Design
+from .design import Design, to_dense
 from .directions import free_directions, moved_by
 
 _WIDEST = 1500
@@ -46,8 +46,7 @@ class Collinearity:
 
     def _varies(self, rows: Array) -> Array:
         part = self.design.rows(rows)
-        spread = part.max(axis=0) - part.min(axis=0)
-        return np.ravel(spread.toarray() if hasattr(spread, "toarray") else spread) > 0
+        return to_dense(part.max(axis=0) - part.min(axis=0)).ravel() > 0
 
 
 def separated(step: Step) -> Array | None:

@@ -45,7 +45,8 @@ def _label(item: Any) -> str:
     return name if name != "<lambda>" else "statistic"
 
 
-def select(request: dict[str, Any] | None, fit: FittedModel, X: Data) -> list[Statistic]:
+def select(request: dict[str, Any] | None, fit: FittedModel, X: Data = None) -> list[Statistic]:
+    """``X`` is the sample's, which saves writing out its counted rows."""
     if request is None:
         request = {name: name for name in _defaults(fit)}
     return [_statistic(label, item, fit, X) for label, item in request.items()]
@@ -55,7 +56,9 @@ def _statistic(label: str, item: Any, fit: FittedModel, X: Data) -> Statistic:
     if callable(item):
         return Statistic(label, function=item)
     if item in EFFECTS and EFFECTS[item].applies(fit):
-        return Statistic(label, None, item, effects=EFFECTS[item](fit, X))
+        return Statistic(
+            label, None, item, effects=EFFECTS[item](fit, fit.sample.X if X is None else X)
+        )
     return by_name(label, item, fit)
 
 

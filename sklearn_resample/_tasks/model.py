@@ -20,6 +20,8 @@ from .._alignment.reference import Reference
 from .._alignment.replicate import Replicate
 from .._alignment.staged import AlignedFit
 from .._alignment.withholding import withhold
+from .._model.row_order import ignores_row_order
+from .._schemes.jackknife import Twins
 from .._components import Components
 from .._exceptions import warn
 from .._families import family_of
@@ -67,6 +69,8 @@ class ModelTask(Task):
     """Whether the scheme can take a unit twice."""
     full_fit: Model = None
     fit_seconds: float = 0.0
+    scheme: str = ""
+    """The name of the bootstrap's scheme, which decides what a few units can show."""
 
     def fit_all_rows(self, how: HowToFit | None) -> Any:
         """Make the full fit, in just the way that the replicates will be made."""
@@ -117,7 +121,7 @@ class ModelTask(Task):
         for s in kept:
             why = if_missing(fit, s, self.class_remedy, s.path in reference.columns)
             estimates[s.name] = replace(estimates[s.name], if_missing=why)
-        reference.withholders = withhold(fit, kept, estimates, sample, self.units)
+        reference.withholders = withhold(fit, kept, estimates, sample, self.units, self.scheme)
         return reference
 
     @property
@@ -153,6 +157,10 @@ class ModelTask(Task):
 
     def kernel(self, forced: bool) -> KernelChain:
         return KernelChain(self.full_fit, self.refitter, self.reference, self.keep, forced)
+
+    def twins(self, sample: Sample) -> Twins:
+        shared = not self._calls and ignores_row_order(self.template, self.units.n_given)
+        return sample.row_codes if shared else lambda: np.arange(len(sample))
 
     def remedy(self, resample: Resample) -> str:
         classes, y = self.reference.classes, self.sample.y

@@ -113,7 +113,7 @@ def test_pooled_rare_categories_must_be_the_same_ones(towns):
 def test_column_that_an_imputer_drops(linear):
     X, y = linear
     X[1:, 0] = np.nan
-    with pytest.warns(ResampleWarning, match="one or two rows"):
+    with pytest.warns(ResampleWarning, match="missing from some resamples"):
         model = JackknifeEstimator(make_pipeline(SimpleImputer(), Ridge())).fit(X, y)
     close(model.replicates_[0], np.r_[np.nan, Ridge().fit(X[1:, 1:], y[1:]).coef_])
 
