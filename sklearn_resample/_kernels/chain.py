@@ -54,8 +54,8 @@ class KernelChain(Evaluation):
 def _tightened(template: Model, kind: type) -> Model:
     model = clone(template)
     for part in tree.walk(model):
-        if type(part) is kind and hasattr(part, "tol"):
-            part.tol = min(part.tol, _TIGHT)
-            if getattr(part, "max_iter", None):
-                part.max_iter = max(part.max_iter, _MANY_ITERATIONS)
+        if type(part) is kind and "tol" in (state := vars(part)):
+            state["tol"] = min(state["tol"], _TIGHT)
+            if state.get("max_iter"):
+                state["max_iter"] = max(state["max_iter"], _MANY_ITERATIONS)
     return model

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from numbers import Number
 from typing import Any
@@ -31,7 +31,8 @@ _PARTS = {Pipeline: "steps", ColumnTransformer: "transformers_", FeatureUnion: "
 
 def learnt_numbers(model: Model) -> dict[str, Any]:
     """The attributes of a fitted model that another resample would change."""
-    fixed = _SAME_IN_EVERY_FIT | _set_before_fitting(type(model))
+    kind: type = type(model)
+    fixed = _SAME_IN_EVERY_FIT | _set_before_fitting(kind)
     return {
         name: value
         for name, value in vars(model).items()
@@ -49,7 +50,7 @@ def _set_before_fitting(kind: type) -> set[str]:
 class CompleteModels:
     """Copies of the full fit, in which every number that it learnt is a resample's own."""
 
-    def __init__(self, fit: BlockFit, chosen: Mapping[Path, list[Callable[[], State]]]) -> None:
+    def __init__(self, fit: BlockFit, chosen: Mapping[Path, Sequence[Callable[[], State]]]) -> None:
         """``chosen`` has, for the place of a search, what tells its findings in each resample."""
         self.root, self.chosen = fit.root, chosen
         self.numbers: dict[Path, list[tuple[str, Any, Array, bool]]] = {}

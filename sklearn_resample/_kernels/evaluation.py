@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -51,6 +51,8 @@ class Evaluation:
         """The statistics that are read from complete models, one resample at a time."""
         self.incomplete: str | None = None
         """Why there can be no complete models."""
+        self.optimum: Model | None = None
+        """The full fit at the converged optimum, where the replicates are such optima."""
         self.corrections: dict[Hashable, Array] = {}
 
     @property
@@ -107,7 +109,8 @@ class Evaluation:
     def reader(self, statistics: list[Statistic]) -> Reference:
         """For complete models. Unless a search changes them, their columns are the full fit's."""
         reference = copy.copy(self.reference)
-        reference.statistics, reference.opaque = statistics, set()
+        # A resample that leaves a coefficient undetermined is refitted, so none is withheld here.
+        reference.statistics, reference.opaque, reference.withholders = statistics, set(), {}
         reference.columns = reference.columns if self.search else {}
         return reference
 
@@ -126,7 +129,9 @@ class Evaluation:
     def _with_search(self, block: Block) -> BlockOutcome:
         """Each resample is fitted along with the others that chose the same candidate."""
         assert self.search is not None
-        search, values, finishes = self.search, {}, {}
+        search = self.search
+        values: dict[Hashable, Array] = {}
+        finishes: dict[int, Finish] = {}
         choices = search.choose(block)
         unsafe = choices.unsafe.copy()
         for best in np.unique(choices.best[~unsafe]):
@@ -141,7 +146,7 @@ class Evaluation:
         return values, unsafe, finishes
 
     def _evaluate(
-        self, block: Block, best: int = 0, states: list[Callable[[], State]] | None = None
+        self, block: Block, best: int = 0, states: Sequence[Callable[[], State]] = ()
     ) -> BlockOutcome:
         root, reference = self.search.roots[best] if self.search else self.root, self.reference
         fit, indirect = self.fit(block, root, self.completes), list(self.indirect)
@@ -171,6 +176,6 @@ class Evaluation:
         resample = self.refitter.arrangement.ordered(resample)
         model = models.model(place, resample)
         replicate = Replicate(reference, model, partial(self.refitter.data, resample))
-        replicate.read()
+        replicate.read(resample)
         values = {k: v + self.corrections.get(k, 0.0) for k, v in replicate.values.items()}
         return values, replicate.defect, model if self.keep else None

@@ -57,8 +57,9 @@ class Splitting:
         if not self.is_blind:
             return self._split(counts, y)
         present = np.flatnonzero(counts)
-        groups, leaders, ranks = self.refitter.units.groups, slice(None), slice(None)
-        if groups is not None:
+        leaders: Array | slice = slice(None)
+        ranks: Array | slice = slice(None)
+        if (groups := self.refitter.units.groups) is not None:
             _, leaders, ranks = np.unique(groups[present], return_index=True, return_inverse=True)
         key = len(present[leaders]), bool(counts.max() > 1)
         if key not in self._patterns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 from sklearn.linear_model import GammaRegressor, PoissonRegressor
 from sklearn.utils.class_weight import compute_class_weight
 
+from .._families import family_of
 from .._lazy import lazy
 from .._typing import Array, Data, Model
 from .base import Kernel, Regressor
@@ -115,9 +117,14 @@ class _GeneralizedLinear(Kernel):
             left &= ~near.found
         floats = self.design.rows.shape[-2] * self.loss.n_outputs**2
         at_once = max(1, _CACHE_FLOATS // floats, min(32, working_floats() // (8 * floats)))
+        unpenalised = family_of(self.reference).diagnostics.unpenalised(self.reference)
+        token = unpenalised and self._penalty.any()
         for first in range(0, left.sum(), at_once):
             some = np.flatnonzero(left)[first : first + at_once]
-            parameters[some], found = self._problems(some).solve(parameters[some])
+            problems = self._problems(some)
+            parameters[some], found = problems.solve(parameters[some])
+            if token:  # only such a penalty would keep a separated coefficient finite
+                found &= replace(problems, penalty=0 * problems.penalty).solve(parameters[some])[1]
             self.unsafe[some] = ~found
         if whole is None and self.base.starts_whole and not self.unsafe[0]:
             self._remember(parameters[:1])
@@ -195,6 +202,7 @@ class _GeneralizedLinear(Kernel):
         if (strata := base.factors) is not None:
             own = strata.of_resample[:, None]
             of_row, gains = strata.of_row, _entries(strata.factors[own] - 1, own)
+        assert isinstance(self.columns, Rescaling)
         factor = np.pad(self.columns.factor, ((0, 0), (0, 1)), constant_values=1)
         near = expansion.solve(removed, self._penalty / factor**2, of_row, gains)
         return near._replace(parameters=near.parameters / factor[:, None, :])

@@ -94,7 +94,8 @@ class LeastSquaresKernel(LinearKernel):
 
     def _shortest(self, solution: Solution) -> Solution:
         """Of the solutions that collinear columns allow, scikit-learn takes the shortest."""
-        values, earlier = solution.values, []
+        values = solution.values
+        earlier: list[Array] = []
         for direction in self.data.null_space.swapaxes(0, 1):
             for other in earlier * 2:  # the second pass removes the rounding error of the first
                 direction = direction - other * (other * direction).sum(axis=1, keepdims=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,7 +106,7 @@ class Problems:
 
     def _take(self, which: Array) -> Problems:
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray) and len(v) > 1}
-        taken = {name: array[which] for name, array in arrays.items()}
+        taken: dict[str, Any] = {name: array[which] for name, array in arrays.items()}
         return replace(self, design=self.design.take(which), **taken)
 
     def _predict(self, parameters: Array) -> Array:

@@ -126,7 +126,7 @@ class Search(ABC):
                 weights = folds.test[some] * self._score_weights(train)
                 deviance = partial(self.kernel.deviance, models[0])
                 scored = scores(self.scoring, deviance, data.base.targets, predictions, weights)
-                found[np.ix_(members, some)] = scored
+                found[np.array(members)[:, None], some] = scored
                 unsafe[owners[doubtful | fit.unsafe]] = True
         return np.split(found, np.flatnonzero(np.diff(folds.owners)) + 1, axis=1), unsafe
 

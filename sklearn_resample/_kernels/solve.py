@@ -65,6 +65,6 @@ def _solve_or_nan(A: Array, B: Array) -> Array:
         return np.full_like(B, np.nan)
 
 
-def beyond(value: Array, limit: float) -> Array:
+def beyond(value: Array, limit: Array | float) -> Array:
     """Whether the value exceeds the limit or is NaN, which is how a breakdown shows."""
     return ~(value <= limit)

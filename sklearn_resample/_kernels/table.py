@@ -49,7 +49,7 @@ class Table:
 
     def of(self, block: Block, reweighted: bool = False) -> Resampled:
         """The block's moments. Only a model that takes weights is ``reweighted``."""
-        factors = block.weights if reweighted else None
+        factors: Any = block.weights if reweighted else None
         if isinstance(block, Counts):
             if block.targets is None:
                 return Weighted(self, block, factors)
@@ -134,7 +134,7 @@ class Resampled(Moments):
         return self.row_weights[some]
 
     @property
-    def base(self) -> Resampled:  # type: ignore[override]
+    def base(self) -> Resampled:
         return self
 
     @property

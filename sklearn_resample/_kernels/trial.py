@@ -53,7 +53,7 @@ class Trial:
             return False
         wanted = {s: self.estimates[s.name].value for s in statistics}
         if self.converges:
-            optimum = self._complete(root)[0]
+            optimum = chain.optimum = self._complete(root)[0]
             self._check_optimum(optimum)
             wanted = {s: self._read_from(s, optimum) for s in statistics}
         safe = {s: value[~fit.unsafe] for s, value in found.items() if value is not None}
@@ -159,8 +159,8 @@ class Trial:
                 ]
         what = "callable statistics and kept models need a complete model, and"
         if self.idle or self.single:
-            step = self.idle[0] if self.idle else "single precision"
-            return model, f"{what} the kernel makes none for {step}"
+            cause = self.idle[0] if self.idle else "single precision"
+            return model, f"{what} the kernel makes none for {cause}"
         if lacking or fit.unsafe[0]:
             return model, f"{what} the kernel does not compute {(lacking or ['it'])[0]!r} here"
         return model, None

@@ -87,33 +87,39 @@ class KernelWorker:
     def _block(self, into: Batch, places: Array) -> tuple[int, Array]:
         indices, span = into.indices[places], slice(places[0], places[-1] + 1)
         with sklearn.config_context(**self.config):
-            values, unsafe, finishes = self.kernel(self.scheme.block(indices))
+            values, unsafe, finishes = self.kernel(block := self.scheme.block(indices))
             for key, array in values.items():
                 into.values[key][span] = array
-            if left := [place for place in sorted(finishes) if not unsafe[place]]:
-                unsafe[left] = self._finish(into, places[left], [finishes[p] for p in left])
+            if finishes:
+                left = {place: f for place, f in finishes.items() if not unsafe[place]}
+                unsafe[self._finish(into, places, block, left)] = True
         for array in into.values.values() if unsafe.any() else ():
             array[places[unsafe]] = np.nan
         return len(places), indices[unsafe]
 
-    def _finish(self, into: Batch, places: Array, finishes: list[Finish]) -> Array:
+    def _finish(
+        self, into: Batch, places: Array, block: Block, finishes: dict[int, Finish]
+    ) -> list[int]:
         """Return which of them failed. A refit of those will say why."""
-        failed = np.ones(len(places), dtype=bool)
+        failed = []
         with catching() as caught:
-            for j, resample in enumerate(self.scheme.resamples(into.indices[places])):
+            for j, resample in enumerate(self.scheme.resamples_in(block, into.indices[places])):
+                if j not in finishes:
+                    continue
                 caught.clear()
                 try:
                     values, defect, kept = finishes[j](resample)
-                except Exception:
+                except Exception as error:
+                    defect = error
+                if defect is not None:
+                    failed.append(j)
                     continue
-                if defect is None:
-                    failed[j] = False
-                    for key, value in values.items():
-                        into.values[key][places[j]] = value
-                    if kept is not None:
-                        into.kept[resample.number] = kept
-                    if caught:
-                        into.messages.add(caught)
+                for key, value in values.items():
+                    into.values[key][places[j]] = value
+                if kept is not None:
+                    into.kept[resample.number] = kept
+                if caught:
+                    into.messages.add(caught)
         return failed
 
 

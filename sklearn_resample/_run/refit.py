@@ -41,7 +41,7 @@ class Worker:
                 for key, value in values.items():
                     batch.values[key][places] = value
             for place, resample in zip(np.flatnonzero(left), self.scheme.resamples(indices[left])):
-                self._fit(batch, place, resample)
+                self._fit(batch, int(place), resample)
                 if caught:
                     batch.messages.add(caught)
                     caught.clear()

@@ -118,8 +118,17 @@ class Scheme(ABC):
     def resamples(self, indices: Array) -> Iterator[Resample]:
         """They are made a few at a time, so that memory is not resamples times rows."""
         for chunk in chunks(indices, 2**18 // self.width):
-            for number, (counts, weights, y) in zip(chunk, self.block(chunk)):
-                yield Resample(*self.units.rows(counts), weights, y, number=int(number))
+            yield from self._listed(chunk, self.block(chunk))
+
+    def resamples_in(self, block: Block, indices: Array) -> Iterator[Resample]:
+        """The same where their block is at hand, and says all that there is to them."""
+        if isinstance(block, Counts) and block.targets is None and not self.serial:
+            return self._listed(indices, block)
+        return self.resamples(indices)
+
+    def _listed(self, indices: Array, block: Block) -> Iterator[Resample]:
+        for number, (counts, weights, y) in zip(indices, block):
+            yield Resample(*self.units.rows(counts), weights, y, number=int(number))
 
 
 def chunks(indices: Array, size: int) -> Iterator[Array]:
