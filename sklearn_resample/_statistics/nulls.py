@@ -8,17 +8,22 @@ import numpy as np
 from sklearn.base import is_regressor
 
 from .._families.base import Step
+from .._model.tree import from_sklearn
 from .._typing import Array
 from .effects import EFFECTS
 
-# scikit-learn names its attributes consistently, and other libraries follow it.
+# These names mean the same in any library. A word after them, as in "variance_gap_", may not.
 _SIZE = re.compile(
-    r"^(n|num)_|^(scale|alphas?|lambda|Cs?|l1_ratio|t|epsilon|dist|pvalues|scores)_$"
-    r"|(^|_)(variances?|var|std|eigenvalues?|singular|canonical|importances?|priors?|counts?"
-    r"|inertia|loss|mse|err|errors?|residuals|gaps?|rank|ranking|range|abs|idf|bandwidth|shrinkage"
-    r"|dispersion|concentration|freedom|communalities|uniquenesses|discrimination)(_|$)"
+    r"^(n|num)_|(^|_)(variances?(_ratio)?|std|eigenvalues?|singular_values|canonical_correlations"
+    r"|importances?|priors|counts?|inertia|loss|mse|dispersion|communalities|uniquenesses"
+    r"|discrimination_measures)_?$"
 )
-_MATRIX_OF_SQUARES = re.compile(r"(^|_)(covariances?|precisions?|sigma)(_|$)")
+_SKLEARN_SIZE = re.compile(
+    r"^(scale|alphas?|lambda|Cs?|l1_ratio|t|epsilon|dist|pvalues|scores|singular)_$|(^|_)(var|prior"
+    r"|loss|mse|err|errors?|gaps?|rank|ranking|range|abs|idf|bandwidth|shrinkage|concentration"
+    r"|freedom)_"
+)
+_MATRIX_OF_SQUARES = re.compile(r"(^|_)(covariances?|precisions?|sigma)(_cholesky|_matrix)?_$")
 _NO_NATURAL_ZERO = re.compile(r"(^|_)(log_prob|log_prior|likelihood|lower_bounds?|score)_")
 
 
@@ -34,14 +39,15 @@ def default_null(step: Step, attribute: str, values: Array) -> Array | float:
         # The steps before a model with positive coefficients may or may not keep their signs.
         constrained = "coef_" in statistics.nonnegative(model) and not (values < 0).any()
         return np.nan if constrained else 0.0
-    if _NO_NATURAL_ZERO.search(attribute):
+    known = from_sklearn(model)
+    if known and _NO_NATURAL_ZERO.search(attribute):
         is_r2 = attribute == "oob_score_" and is_regressor(model)
         return 0.0 if is_r2 else np.nan
     if _MATRIX_OF_SQUARES.search(attribute):
         square = values.ndim >= 2 and values.shape[-1] == values.shape[-2]
         if square and getattr(model, "covariance_type", None) != "diag":
             return np.where(np.eye(values.shape[-1], dtype=bool), np.nan, np.zeros(values.shape))
-    elif not _SIZE.search(attribute):
+    elif not (_SIZE.search(attribute) or (known and _SKLEARN_SIZE.search(attribute))):
         return 0.0
     # A name can mislead, and a negative value shows that it has.
     return 0.0 if (values < -1e-9 * np.abs(np.nan_to_num(values)).max(initial=0)).any() else np.nan

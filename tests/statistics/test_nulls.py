@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import close, leave_out, tolerant
 from scipy.linalg import eigh, subspace_angles
+from sklearn.base import BaseEstimator
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
 from sklearn.decomposition import NMF, PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -51,6 +52,17 @@ def test_only_what_can_have_either_sign_is_tested_against_zero(classes, model, s
 def test_covariances_are_tested_and_variances_are_not(classes):
     found = has_p_value(LinearDiscriminantAnalysis(store_covariance=True), "covariance_", *classes)
     assert np.array_equal(found.reshape(4, 4), ~np.eye(4, dtype=bool))
+
+
+class Payroll(BaseEstimator):
+    def fit(self, X, y):
+        self.wage_gap_, self.alpha_, self.wage_variance_ = X.mean() + 9, X[:, 0].max(), X.var()
+        return self
+
+
+def test_names_of_another_library_are_read_with_care(linear):
+    names = ["wage_gap_", "alpha_", "wage_variance_"]
+    assert has_p_value(Payroll(), names, *linear).tolist() == [True, True, False]
 
 
 def test_vip_is_tested_against_one(rng):
