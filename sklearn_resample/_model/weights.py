@@ -1,92 +1,34 @@
-"""How weights reach the steps of a model, with metadata routing or without."""
+"""Sending a resample's weights to the steps of a model, with metadata routing or without."""
 
-from collections.abc import Iterator
 from functools import partial
 from inspect import signature
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sklearn
 from sklearn import (
-    ensemble,
     feature_selection,
-    model_selection,
-    multiclass,
-    multioutput,
-    preprocessing,
 )
 from sklearn.base import is_classifier
-from sklearn.calibration import CalibratedClassifierCV
-from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
-from sklearn.feature_extraction import DictVectorizer
-from sklearn.frozen import FrozenEstimator
-from sklearn.impute import MissingIndicator
-from sklearn.linear_model import LinearRegression
 from sklearn.metrics import get_scorer
-from sklearn.pipeline import FeatureUnion, Pipeline
-from sklearn.utils import get_tags
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
-from sklearn.utils.validation import has_fit_parameter
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from .._sample import Sample, identical_rows
 from .._typing import Array, Data, Model, Path
 from . import tree
-from .ensembles import BAGS
 from .hooks import intercept, replace_method
+from .routes import (
+    WEIGHT,
+    learns,
+    needs_routing,
+    passes_on_to,
+    request_of,
+    routes_of,
+    takes_weights,
+)
 from .template import routing_enabled
-from .tree import candidates, children, is_estimator, is_search, locate, members, walk
-
-WEIGHT = "sample_weight"
-# These only hand their weights on to their members, whatever the signature of their fit says.
-_COMMITTEES = (
-    ensemble.VotingClassifier,
-    ensemble.VotingRegressor,
-    ensemble.StackingClassifier,
-    ensemble.StackingRegressor,
-    multioutput.MultiOutputClassifier,
-    multioutput.MultiOutputRegressor,
-)
-# These do the same, but only under metadata routing.
-_ROUTERS = (
-    ColumnTransformer,
-    FeatureUnion,
-    feature_selection.RFECV,
-    feature_selection.SequentialFeatureSelector,
-    model_selection.FixedThresholdClassifier,
-    model_selection.TunedThresholdClassifierCV,
-    multiclass.OneVsOneClassifier,
-    multiclass.OneVsRestClassifier,
-    multiclass.OutputCodeClassifier,
-    multioutput.ClassifierChain,
-    multioutput.RegressorChain,
-)
-# These learn only which values occur, and not how often.
-_BLIND_TO_WEIGHTS = (
-    DictVectorizer,
-    MissingIndicator,
-    preprocessing.MaxAbsScaler,
-    preprocessing.MinMaxScaler,
-    preprocessing.OneHotEncoder,
-    preprocessing.OrdinalEncoder,
-    preprocessing.PolynomialFeatures,
-)
-
-
-class Route(NamedTuple):
-    step: Model
-    name: str | None
-    """The parameter of the whole model's fit that weights the step, if there is one."""
-
-
-def takes_weights(model: Model) -> bool:
-    """Whether the fit of the last step can be weighted, and the user has not ruled that out."""
-    if isinstance(model, Pipeline):
-        steps = list(children(model).values())
-        return any(map(takes_weights, steps[-1:])) and not any(map(tree.is_sampler, steps))
-    if inner := _passes_on_to(model):
-        return any(map(takes_weights, inner))
-    routes = list(_routes(model))
-    return any(name for _, name in routes) and all(n or not _learns(step) for step, n in routes)
+from .tree import candidates, children, is_estimator, is_search, locate, walk
 
 
 def unweighted_steps(template: Model, fitted: Model | None = None) -> list[str]:
@@ -94,8 +36,8 @@ def unweighted_steps(template: Model, fitted: Model | None = None) -> list[str]:
 
     The ``fitted`` model shows which of the user's own steps learn nothing.
     """
-    steps = [step for step, name in _routes(template) if name is None and _learns(step)]
-    seen = list(walk(fitted))
+    steps = [step for step, name in routes_of(template) if name is None and learns(step)]
+    seen = [] if fitted is None else [part for _, part in tree.parts(fitted)]
     idle = {type(p) for p in seen} - {type(p) for p in seen if _has_learnt(p)}
     return list(dict.fromkeys(type(step).__name__ for step in steps if type(step) not in idle))
 
@@ -112,11 +54,11 @@ def weight_name(root: Model, path: Path) -> str | None:
             if any(tree.is_sampler(steps[s]) for s in list(steps)[: list(steps).index(name)]):
                 return None
             named.append(name)
-        elif not _passes_on_to(parent):
+        elif not passes_on_to(parent):
             break
     if routing_enabled():
         # The wrapper has already resolved the alias of the outermost model.
-        request = None if step is root else _request(step, "fit")
+        request = None if step is root else request_of(step, "fit")
         return request if isinstance(request, str) else WEIGHT
     return "__".join([*named, WEIGHT])
 
@@ -125,12 +67,12 @@ class Weighting:
     """The way from a resample's factors to every step that takes weights."""
 
     def __init__(self, template: Model) -> None:
-        routes = [(name, step) for step, name in _routes(template) if name]
+        routes = [(name, step) for step, name in routes_of(template) if name]
         if routing_enabled():
             routes = [(WEIGHT if step is template else name, step) for name, step in routes]
             for part in filter(is_estimator, walk(template)):
                 for asker in _scorers(part) if part is template else (part, *_scorers(part)):
-                    if isinstance(alias := _request(asker, "score"), str):
+                    if isinstance(alias := request_of(asker, "score"), str):
                         routes.append((alias, asker))
         self.names = {name for name, _ in routes}
         self.balanced = {name for name, step in routes if _balances_classes(step)}
@@ -148,7 +90,7 @@ class Weighting:
             _request_weights(model)
         searches = [part for part in walk(model) if is_search(part) and _in_grid(part)]
         for search, choices in [(search, candidates(search)) for search in searches]:
-            names = {name for choice in choices for _, name in _routes(choice) if name}
+            names = {name for choice in choices for _, name in routes_of(choice) if name}
             intercept(search.estimator, partial(_fit_candidate, names))
             if routing_enabled():
                 replace_method(search.estimator, "get_metadata_routing", _router, choices)
@@ -158,7 +100,7 @@ class Weighting:
 def route_weights(model: Model) -> bool:
     """Let unions and the like take ``sample_weight`` without routing, and say if there are any."""
     parts = () if routing_enabled() else filter(is_estimator, walk(model))
-    routers = list(filter(_needs_routing, parts))
+    routers = list(filter(needs_routing, parts))
     for router in routers:
         intercept(router, _fit_with_routing)
     return bool(routers)
@@ -167,77 +109,6 @@ def route_weights(model: Model) -> bool:
 def weight_names(template: Model) -> list[str]:
     """Every parameter of the model's fit that carries weights."""
     return sorted(Weighting(template).names)
-
-
-def _routes(model: Model, prefix: str = "") -> Iterator[Route]:
-    """Every step that is fitted, with the name under which weights reach it."""
-    if isinstance(model, FrozenEstimator):
-        return
-    if isinstance(model, Pipeline):
-        resampled = False  # after a sampler, the rows are no longer those of the weights
-        for name, step in children(model).items():
-            resampled |= tree.is_sampler(step)
-            routes = _routes(step, f"{prefix}{name}__")
-            yield from (Route(part, None if resampled else key) for part, key in routes)
-    elif inner := _passes_on_to(model):
-        for part in inner:
-            yield from _routes(part, prefix)
-        if is_estimator(transformer := getattr(model, "transformer", None)):
-            yield from (Route(part, None) for part, _ in _routes(transformer))
-    elif _needs_routing(model):
-        with sklearn.config_context(enable_metadata_routing=True):
-            inside = [route for member in members(model) for route in _routes(member)]
-        for part, key in inside:
-            yield Route(part, key if routing_enabled() else key and prefix + WEIGHT)
-    elif not _takes_directly(model):
-        yield Route(model, None)
-    elif not routing_enabled():
-        yield Route(model, prefix + WEIGHT)
-    else:
-        request = _request(model, "fit")
-        if not isinstance(model, _COMMITTEES):
-            yield Route(model, request if isinstance(request, str) else WEIGHT)
-        yield from (route for member in members(model) for route in _routes(member))
-
-
-def _takes_directly(model: Model) -> bool:
-    """Whether ``fit(X, y, sample_weight=...)`` weights the model and all its members."""
-    named = isinstance(model, _COMMITTEES) or has_fit_parameter(model, WEIGHT)
-    inside = [part for part in members(model) if not isinstance(part, FrozenEstimator)]
-    # Under routing these two can also weight the steps of a pipeline.
-    routes = routing_enabled() and isinstance(model, (*BAGS, CalibratedClassifierCV))
-    able = takes_weights if routes else _takes_directly
-    return (
-        named
-        and _request(model, "fit") is not False
-        and (not tree.from_sklearn(model) or all(map(able, inside)))
-    )
-
-
-def _needs_routing(model: Model) -> bool:
-    """Whether it hands weights to its members under metadata routing only, as a union does."""
-    if isinstance(model, _COMMITTEES):
-        return not _takes_directly(model)
-    return isinstance(model, _ROUTERS)
-
-
-def _passes_on_to(model: Model) -> list[Model]:
-    """The models, any of which may get the fit parameters of this one as they are."""
-    if isinstance(model, TransformedTargetRegressor):
-        return [LinearRegression() if model.regressor is None else model.regressor]
-    selects = type(model) in (feature_selection.RFE, feature_selection.SelectFromModel)
-    if selects and not getattr(model, "prefit", False):
-        return [model.estimator]
-    searches = not isinstance(model, (FrozenEstimator, *_ROUTERS)) and is_search(model)
-    return candidates(model) if searches else []
-
-
-def _learns(step: Model) -> bool:
-    if isinstance(step, _BLIND_TO_WEIGHTS):  # unless an encoder merges its rare categories
-        return any(getattr(step, name, None) for name in ("min_frequency", "max_categories"))
-    if type(step).__name__ == "SimpleImputer":
-        return step.strategy != "constant"
-    return not hasattr(step, "__sklearn_tags__") or get_tags(step).requires_fit
 
 
 def _has_learnt(step: Any) -> bool:
@@ -253,7 +124,7 @@ def _fit_with_routing(step: Model, method: str, *data: Data, **params: Any) -> A
     with sklearn.config_context(enable_metadata_routing=True):
         _request_weights(step)
         weights = params.pop(WEIGHT)
-        params |= {name: weights for _, name in _routes(step) if name}
+        params |= {name: weights for _, name in routes_of(step) if name}
         return getattr(step, method)(*data, **params)
 
 
@@ -264,7 +135,7 @@ def _in_grid(search: Model) -> list[Model]:
 
 def _fit_candidate(names: set[str], step: Model, method: str, *data: Data, **params: Any) -> Any:
     """The search sends the weights of all its candidates, of which each takes its own."""
-    unwanted = names - {name for _, name in _routes(step)}
+    unwanted = names - {name for _, name in routes_of(step)}
     return getattr(step, method)(*data, **{k: v for k, v in params.items() if k not in unwanted})
 
 
@@ -276,7 +147,7 @@ def _router(choices: list[Model]) -> MetadataRouter:
 
 def _request_weights(model: Model) -> None:
     """Under metadata routing, answer the requests that the user has left open."""
-    reached = {id(route.step) for route in _routes(model) if route.name}
+    reached = {id(route.step) for route in routes_of(model) if route.name}
     reached |= {id(p) for search in filter(is_search, walk(model)) for p in _in_grid(search)}
     for part in filter(is_estimator, walk(model)):
         _answer(part, "fit", id(part) in reached)
@@ -296,7 +167,7 @@ def _request_weights(model: Model) -> None:
 def _answer(consumer: Any, method: str, wanted: bool) -> None:
     request = getattr(consumer, f"set_{method}_request", None)
     takes = request and (not is_estimator(consumer) or WEIGHT in signature(request).parameters)
-    if request and takes and _request(consumer, method) is None:
+    if request and takes and request_of(consumer, method) is None:
         request(sample_weight=wanted)
 
 
@@ -304,18 +175,6 @@ def _scorers(model: Model) -> list[Any]:
     scoring = getattr(model, "scoring", None)
     scorers = scoring.values() if isinstance(scoring, dict) else [scoring]
     return [scorer for scorer in scorers if hasattr(scorer, "set_score_request")]
-
-
-def _request(consumer: Any, method: str) -> bool | str | None:
-    if not routing_enabled():
-        return None
-    try:
-        routing = get_routing_for_object(consumer)
-    except NotImplementedError:  # a model that takes no parameters under routing
-        return False
-    if not hasattr(routing, method):  # a router, which lists its own requests first
-        routing = next((pair.router for name, pair in routing if name == "$self_request"), None)
-    return None if routing is None else getattr(routing, method).requests.get(WEIGHT)
 
 
 def _balances_classes(model: Any) -> bool:

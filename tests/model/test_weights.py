@@ -180,3 +180,8 @@ class Squares(TransformerMixin, BaseEstimator):
 def test_a_fit_shows_that_a_step_of_the_users_learns_nothing():
     model = make_pipeline(Squares(), PCA(), Ridge())
     assert unweighted_steps(model, weighted_fit(model)) == ["PCA"]
+
+
+def test_a_candidate_that_lost_is_not_taken_to_learn_nothing():
+    model = GridSearchCV(SLOTS, {"first": ["passthrough"], "last": [PLSRegression(1), Ridge()]})
+    assert "PLSRegression" in unweighted_steps(model, weighted_fit(model))
