@@ -62,8 +62,9 @@ class Effects(ABC):
     def __call__(self, fit: FittedModel) -> Array:
         final = fit.step(fit.chain[-1]).model
         if is_block(final):
-            values = pulled_back(fit)
-            assert values is not None
+            values = pulled_back(fit) if self.by_algebra else None
+            if values is None:
+                raise TypeError(f"{self.name!r} has to be read from one model at a time.")
             return values.reshape(len(values), *self.leading, -1)
         values = self._measure(fit)
         if self.classes is not None:

@@ -154,7 +154,7 @@ def test_rows_are_matched_by_class(rng, model, n_classes):
     y = np.array(["a", *np.resize(list("bcd")[: n_classes - 1], 40)])
     X = rng.normal(size=(41, 3))
     with pytest.warns(ResampleWarning, match="class is missing.*stratify=True"):
-        wrapper = BootstrapEstimator(model, **OPTIONS).fit(X, y)
+        wrapper = BootstrapEstimator(model, engine="refit", **OPTIONS).fit(X, y)
     for replicate, rows in zip(wrapper.replicates_, drawn_rows(41, **OPTIONS)):
         wanted = clone(model).fit(X[rows], y[rows]).coef_
         if 0 not in rows:  # and of three classes, only a contrast of the other two is left

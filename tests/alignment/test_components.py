@@ -61,6 +61,7 @@ def mirrored_classes(rng):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:The estimate lies outside")
 @pytest.mark.parametrize(
     ("model", "name", "data"),
     [
@@ -350,6 +351,7 @@ def test_report_counts_reflections(rng):
 
 
 @pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
+@pytest.mark.filterwarnings("ignore:One replicate holds", "ignore:The estimate lies outside")
 def test_close_axes_draw_a_warning_unless_only_the_subspace_matters(rng, wrapper):
     X = np.linalg.qr(rng.normal(size=(200, 4)))[0] * [9, 3.05, 3, 0.5]
     with pytest.warns(ResampleWarning, match=r"Component\(s\) 2, 3 of PCA are too close"):
@@ -438,6 +440,7 @@ def test_single_number_that_flips_draws_a_warning(rng):
         model.set_params(n_resamples=40).fit(*contrast(rng))
 
 
+@pytest.mark.filterwarnings("ignore:One replicate holds")
 def test_outlier_that_turns_a_number_is_no_reflection():
     y = np.r_[np.linspace(-2, 1, 39), 30]
     model = JackknifeEstimator(DecisionTreeRegressor(), statistics=lambda m, X, y: y.mean())
