@@ -434,7 +434,10 @@ class OneDeleted(Sparse):
         self.shift = self.left_out * (-weights / self.n)[:, None]
         self.amount = weights * table.total / self.n
         self.x, self.y = self.left_out[:, : self.p], self.left_out[:, self.p :]
-        self.taken = self.x * self.amount[:, None]
+
+    @lazy
+    def taken(self) -> Array:
+        return self.x * self.amount[:, None]
 
     @lazy
     def _squares(self) -> Array:
@@ -447,7 +450,7 @@ class OneDeleted(Sparse):
 
     @lazy
     def xy(self) -> Array:
-        return self.table.xy - self.taken[:, :, None] * self.y[:, None, :]
+        return self.table.xy - self.x[:, :, None] * (self.y * self.amount[:, None])[:, None, :]
 
     def xx_times(self, V: Array) -> Array:
         product = self.table.xx_times(V)
