@@ -73,7 +73,7 @@ class BlockFit:
         self.sources, self.root, self.block = sources, root, block
         self.aligners, self.complete = aligners, complete
         self.steps: dict[Path, Step] = {}
-        self.measures: dict[Hashable, Array] = {}
+        self.measures: dict[Hashable, Any] = {}
         self._raw: dict[tuple[int, bool], Any] = {}
         self._unsafe = np.zeros(len(block), dtype=bool)
         for categories in sources.categories.values():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import sklearn
 
+from .._alignment.deferred import Deferred, computed
 from .._messages import catching
 from .._schemes.base import Scheme, chunks
 from .._schemes.resample import Resample
@@ -34,6 +35,7 @@ class Worker:
 
     def __call__(self, indices: Array) -> Batch:
         batch = Batch.empty(indices, self.task.shapes)
+        waiting: dict[Hashable, dict[int, Deferred]] = {key: {} for key in batch.values}
         with sklearn.config_context(**self.config), catching() as caught:
             left = np.ones(len(indices), dtype=bool)
             for places, values in self.task.together(self.scheme, indices):
@@ -41,15 +43,22 @@ class Worker:
                 for key, value in values.items():
                     batch.values[key][places] = value
             for place, resample in zip(np.flatnonzero(left), self.scheme.resamples(indices[left])):
-                self._fit(batch, int(place), resample)
+                for key, value in self._fit(batch, resample).items():
+                    if isinstance(value, Deferred):
+                        waiting[key][int(place)] = value
+                    else:
+                        batch.values[key][place] = value
                 if caught:
                     batch.messages.add(caught)
                     caught.clear()
                 if batch.failures and self.stop_at_failure:
                     break
+        for key, deferred in waiting.items():
+            for some, found in computed(deferred):
+                batch.values[key][some] = found
         return batch
 
-    def _fit(self, batch: Batch, place: int, resample: Resample) -> None:
+    def _fit(self, batch: Batch, resample: Resample) -> Mapping[Hashable, Array | Deferred]:
         index = resample.number
         batch.n_refitted += 1
         try:
@@ -61,13 +70,12 @@ class Worker:
             text = "" if batch.failures else traceback.format_exc()
             cause = error.with_traceback(None) if batch.failures else error
             batch.failures.append(Failure(index, cause, text))
-            return
-        for key, value in values.items():
-            batch.values[key][place] = value
+            return {}
         if defect is not None:
             batch.failures.append(Failure(index, defect, ""))
         if kept is not None:
             batch.kept[index] = kept
+        return values
 
 
 def refit(
