@@ -24,9 +24,9 @@ from .._typing import Model
 from .hooks import release
 from .inner_splits import SplitGuard, cross_validators, has_unknown_default
 from .row_parameters import RowParameter, as_long_as
-from .template import holds_objects, whole_clone
+from .template import holds_objects, routing_enabled, whole_clone
 from .tree import from_sklearn, holds_function, is_search, walk
-from .weights import WEIGHT, Weighting, route_weights
+from .weights import WEIGHT, Weighting
 
 HowToFit = Callable[[Model, Sample], Any]
 
@@ -159,11 +159,10 @@ class Refit:
         with ExitStack() as stack:
             if refitter.validated and self.resample.number >= 0:
                 stack.enter_context(sklearn.config_context(skip_parameter_validation=True))
-            if self.resample.weights is not None:
-                hooked = refitter.weighting.prepare(self.model)
-            else:
-                weighted = any(name.endswith(WEIGHT) for name in refitter.sample.row_params)
-                hooked = weighted and route_weights(self.model)
+            # Under routing, the user's own weights go just where the user has requested them.
+            given = () if routing_enabled() else refitter.sample.row_params
+            weighted = self.resample.weights is not None or any(k.endswith(WEIGHT) for k in given)
+            hooked = weighted and refitter.weighting.prepare(self.model)
             if refitter.splits:
                 design = refitter.sample, refitter.units, refitter.seed, self.resample.serial
                 guard = SplitGuard(self.rows, self.given.y, *design)

@@ -94,16 +94,11 @@ class Weighting:
             intercept(search.estimator, partial(_fit_candidate, names))
             if routing_enabled():
                 replace_method(search.estimator, "get_metadata_routing", _router, choices)
-        return route_weights(model) or bool(searches)
-
-
-def route_weights(model: Model) -> bool:
-    """Let unions and the like take ``sample_weight`` without routing, and say if there are any."""
-    parts = () if routing_enabled() else filter(is_estimator, walk(model))
-    routers = list(filter(needs_routing, parts))
-    for router in routers:
-        intercept(router, _fit_with_routing)
-    return bool(routers)
+        parts = () if routing_enabled() else filter(is_estimator, walk(model))
+        routers = [
+            intercept(part, _fit_with_routing) for part in filter(needs_routing, list(parts))
+        ]
+        return bool(searches or routers)
 
 
 def weight_names(template: Model) -> list[str]:

@@ -31,6 +31,7 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
 
+from sklearn_resample import JackknifeEstimator
 from sklearn_resample._model.refit import Refitter
 from sklearn_resample._model.template import make_template
 from sklearn_resample._model.weights import unweighted_steps
@@ -82,6 +83,16 @@ def test_weights_reach_every_step(model):
     close(fit.predict(X), Ridge(5).fit(scaled, y, FACTORS).predict(scaled))
     assert unweighted_steps(model) == []
     assert b"sklearn_resample" not in pickle.dumps(fit)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_resample.ResampleWarning")
+def test_the_users_weights_reach_the_candidates_that_take_them():
+    grid = {"first": [PCA(), columns(StandardScaler())], "last": [Ridge(5)]}
+    wrapper = JackknifeEstimator(GridSearchCV(SLOTS, grid, cv=2, error_score="raise"), n_blocks=3)
+    with sklearn.config_context(enable_metadata_routing=False):
+        fit = wrapper.fit(X, y, sample_weight=FACTORS)
+    seen = fit.best_estimator_[0].transform(X)
+    close(fit.coef_, Ridge(5).fit(seen, y, FACTORS).coef_)
 
 
 def test_weights_reach_the_members_and_the_top_of_a_stack():
