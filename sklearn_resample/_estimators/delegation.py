@@ -57,61 +57,199 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
     @available_if(model_has("predict"))
     def predict(self, X: Data, **params: Any) -> Any:
-        """Call ``predict`` of the model fitted on all rows."""
+        """Predict with the model that was fitted to all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, in any form that the model takes.
+        **params : dict
+            Passed to the model's method.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions.
+        """
         return self._call("predict", X, **params)
 
     @available_if(model_has("predict_proba"))
     def predict_proba(self, X: Data, **params: Any) -> Any:
-        """Call ``predict_proba`` of the model fitted on all rows."""
+        """Predict class probabilities with the model that was fitted to all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, in any form that the model takes.
+        **params : dict
+            Passed to the model's method.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_samples, n_classes)
+            The columns are in the order of ``classes_``.
+        """
         return self._call("predict_proba", X, **params)
 
     @available_if(model_has("predict_log_proba"))
     def predict_log_proba(self, X: Data, **params: Any) -> Any:
-        """Call ``predict_log_proba`` of the model fitted on all rows."""
+        """Predict the logarithms of class probabilities with the model that was fitted to all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, in any form that the model takes.
+        **params : dict
+            Passed to the model's method.
+
+        Returns
+        -------
+        logarithms : ndarray of shape (n_samples, n_classes)
+            The columns are in the order of ``classes_``.
+        """
         return self._call("predict_log_proba", X, **params)
 
     @available_if(model_has("decision_function"))
     def decision_function(self, X: Data, **params: Any) -> Any:
-        """Call ``decision_function`` of the model fitted on all rows."""
+        """Compute the decision function of the model that was fitted to all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, in any form that the model takes.
+        **params : dict
+            Passed to the model's method.
+
+        Returns
+        -------
+        scores : ndarray of shape (n_samples,) or (n_samples, n_classes)
+            With two classes, a positive score favours the second.
+        """
         return self._call("decision_function", X, **params)
 
     @available_if(model_has("transform"))
     def transform(self, X: Data, *args: Any, **params: Any) -> Any:
-        """Call ``transform`` of the model fitted on all rows."""
+        """Transform rows with the model that was fitted to all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, in any form that the model takes.
+        *args : tuple
+            Passed to the model's method, such as y for a PLS model.
+        **params : dict
+            Passed to the model's method.
+
+        Returns
+        -------
+        X_new : array-like of shape (n_samples, n_features_out)
+            The transformed rows.
+        """
         return self._call("transform", X, *args, **params)
 
     @available_if(model_has("inverse_transform"))
     def inverse_transform(self, X: Data, *args: Any, **params: Any) -> Any:
-        """Call ``inverse_transform`` of the model fitted on all rows."""
+        """Undo the transformation of the model that was fitted to all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features_out)
+            Transformed rows.
+        *args : tuple
+            Passed to the model's method, such as y for a PLS model.
+        **params : dict
+            Passed to the model's method.
+
+        Returns
+        -------
+        X_original : array-like of shape (n_samples, n_features)
+            The rows in terms of the original columns.
+        """
         return self._call("inverse_transform", X, *args, **params)
 
     @available_if(model_has("score_samples"))
     def score_samples(self, X: Data) -> Any:
-        """Call ``score_samples`` of the model fitted on all rows."""
+        """Score each row with the model that was fitted to all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, in any form that the model takes.
+
+        Returns
+        -------
+        scores : ndarray of shape (n_samples,)
+            For most models, the log-likelihood of each row.
+        """
         return self._call("score_samples", X)
 
     @available_if(model_has("score"))
     def score(self, X: Data, y: Data = None, sample_weight: Data = None, **params: Any) -> Any:
-        """Call ``score`` of the model fitted on all rows."""
+        """Compute the score of the model that was fitted to all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, in any form that the model takes.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The true targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row in the score.
+        **params : dict
+            Passed to the model's method.
+
+        Returns
+        -------
+        score : float
+            The model's own score, such as R² or accuracy.
+        """
         if sample_weight is not None:
             params["sample_weight"] = sample_weight
         return self._call("score", X, y, **params)
 
     @available_if(model_has("get_feature_names_out"))
     def get_feature_names_out(self, input_features: Any = None) -> Any:
-        """Call ``get_feature_names_out`` of the model fitted on all rows."""
+        """Name the output columns of the model that was fitted to all rows.
+
+        Parameters
+        ----------
+        input_features : array-like of str of shape (n_features,), default=None
+            The names of the input columns. By default, those that the model saw in ``fit``.
+
+        Returns
+        -------
+        names : ndarray of str of shape (n_features_out,)
+            One name for each column that ``transform`` returns.
+        """
         return self._call("get_feature_names_out", input_features)
 
     @available_if(model_has("set_output"))
     def set_output(self, *, transform: str | None = None) -> Any:
-        """Set the container that ``transform`` returns. The model passed in is left as it is."""
+        """Set the container that ``transform`` returns. The model passed in is left as it is.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"}, default=None
+            The container. None leaves the setting as it is.
+
+        Returns
+        -------
+        self : object
+            This wrapper.
+        """
         self.estimator = clone(self.estimator).set_output(transform=transform)
         if "estimator_" in vars(self):
             self.estimator_.set_output(transform=transform)
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Route metadata to the model; ``groups``, ``strata`` and ``counts`` can be requested."""
+        """Say where metadata go: to the model, and to the wrapper's own arguments of ``fit``.
+
+        Returns
+        -------
+        routing : MetadataRouter
+            The requests of the model, and those of the wrapper, such as for ``groups``.
+        """
         mapping = MethodMapping()
         for method in ("fit", "fit_transform", "fit_predict"):
             mapping.add(caller=method, callee="fit")
