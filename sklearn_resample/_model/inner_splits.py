@@ -30,9 +30,10 @@ ENCODER_TAKES_SPLITTER = tuple(map(int, sklearn.__version__.split(".")[:2])) >= 
 
 def cross_validators(model: Model) -> list[Model]:
     """The parts that split their data by a ``cv``, or that a search may set to do so."""
-    grids = [grid for part in walk(model) if is_search(part) for grid in grids_of(part)]
+    owners = list(filter(_has_cv, walk(model)))
+    grids = [grid for part in owners if is_search(part) for grid in grids_of(part)]
     tuned = any(name.split("__")[-1] == "cv" for grid in grids for name in grid)
-    return [part for part in walk(model) if _has_cv(part) and (tuned or _may_split(part))]
+    return [part for part in owners if tuned or _may_split(part)]
 
 
 def has_unknown_default(owner: Model) -> bool:

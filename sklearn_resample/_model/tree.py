@@ -21,7 +21,8 @@ from .._typing import Data, Model, Path
 from .ensembles import fitted_members, member_data
 from .private_api import select_columns
 
-_OPAQUE = (str, int, float, np.generic, pd.DataFrame, pd.Series, ModuleType, FrozenEstimator)
+_SCALARS = {str, int, float, bool, type(None)}
+_OPAQUE = (np.generic, pd.DataFrame, pd.Series, ModuleType, FrozenEstimator)
 
 
 def is_estimator(value: Any) -> bool:
@@ -151,7 +152,7 @@ def walk(value: Any) -> Iterator[Any]:
     """Every estimator and splitter in an object, fitted parts too. A frozen one is not entered."""
     if isinstance(value, list | tuple | dict):
         for item in value.values() if isinstance(value, dict) else value:
-            if not isinstance(item, float | int | str):
+            if type(item) not in _SCALARS:
                 yield from walk(item)
     elif isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
         yield from walk(np.asarray(value).tolist())
@@ -179,14 +180,16 @@ def everything_in(model: Model) -> Iterator[Any]:
     seen, waiting = set(), [model]
     while waiting:
         value = waiting.pop()
-        if isinstance(value, _OPAQUE) or id(value) in seen:
+        if type(value) in _SCALARS or id(value) in seen:
             continue
         seen.add(id(value))
         if isinstance(value, list | tuple | dict):
             waiting.extend(value.values() if isinstance(value, dict) else value)
         elif isinstance(value, np.ndarray):
             waiting.extend(np.asarray(value).flat if value.dtype == object else ())
-        elif hasattr(value, "__dict__") and (is_estimator(value) or not callable(value)):
+        elif isinstance(value, _OPAQUE) or (callable(value) and not is_estimator(value)):
+            continue
+        elif hasattr(value, "__dict__"):
             yield value
             waiting.extend(vars(value).values())
 
