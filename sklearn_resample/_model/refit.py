@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -24,7 +23,7 @@ from .._typing import Model
 from .hooks import release
 from .inner_splits import SplitGuard, cross_validators, has_unknown_default
 from .row_parameters import RowParameter, as_long_as
-from .template import holds_objects, routing_enabled, whole_clone
+from .template import holds_objects, quick_clone, routing_enabled, whole_clone
 from .tree import from_sklearn, holds_function, is_search, walk
 from .weights import WEIGHT, Weighting
 
@@ -77,8 +76,7 @@ class Refitter:
         return Weighting(self.template)
 
     def new_model(self) -> Model:
-        # For scikit-learn's own unfitted models a deep copy is a clone, at a third of the cost.
-        return copy.deepcopy(self.template) if self.plain else self._clone(self.template)
+        return quick_clone(self.template) if self.plain else self._clone(self.template)
 
     def data(self, resample: Resample) -> Sample:
         """A copy of an ordered resample's data, with every observation written out."""

@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from .._typing import Data, Model
-from .tree import children, from_sklearn, is_estimator, is_search, members, walk
+from .tree import SCALARS, children, from_sklearn, is_estimator, is_search, members, walk
 
 
 def make_template(estimator: Model, X: Data, seed: int) -> Model:
@@ -42,6 +42,20 @@ def whole_clone(model: Model) -> Model:
             vars(made).update(deepcopy(_objects(given)))
             pairs += zip(members(given), members(made))
     return copy
+
+
+def quick_clone(value: Any) -> Any:
+    """For scikit-learn's own unfitted models a copy is a clone, at a fraction of the cost."""
+    kind = type(value)
+    if kind in SCALARS:
+        return value
+    if kind in (list, tuple):
+        return kind(map(quick_clone, value))
+    if not is_estimator(value):
+        return deepcopy(value)
+    model = object.__new__(kind)
+    vars(model).update(zip(vars(value), map(quick_clone, vars(value).values())))
+    return model
 
 
 def holds_objects(model: Model) -> bool:

@@ -21,7 +21,7 @@ from .._typing import Data, Model, Path
 from .ensembles import fitted_members, member_data
 from .private_api import select_columns
 
-_SCALARS = {str, int, float, bool, type(None)}
+SCALARS = {str, int, float, bool, type(None)}
 _OPAQUE = (np.generic, pd.DataFrame, pd.Series, ModuleType, FrozenEstimator)
 
 
@@ -152,7 +152,7 @@ def walk(value: Any) -> Iterator[Any]:
     """Every estimator and splitter in an object, fitted parts too. A frozen one is not entered."""
     if isinstance(value, list | tuple | dict):
         for item in value.values() if isinstance(value, dict) else value:
-            if type(item) not in _SCALARS:
+            if type(item) not in SCALARS:
                 yield from walk(item)
     elif isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
         yield from walk(np.asarray(value).tolist())
@@ -180,7 +180,7 @@ def everything_in(model: Model) -> Iterator[Any]:
     seen, waiting = set(), [model]
     while waiting:
         value = waiting.pop()
-        if type(value) in _SCALARS or id(value) in seen:
+        if type(value) in SCALARS or id(value) in seen:
             continue
         seen.add(id(value))
         if isinstance(value, list | tuple | dict):
