@@ -1,6 +1,6 @@
-"""How often each 95% interval holds the true value: the tables of docs/choosing.md.
+"""How often each 95% interval holds the true value: the tables of docs/coverage.md.
 
-Usage: python benchmarks/coverage_study.py [data sets, default 400]
+Usage: python benchmarks/coverage_study.py [data sets, default 400] [part of a population's name]
 """
 
 import sys
@@ -8,74 +8,102 @@ import warnings
 
 import numpy as np
 from joblib import Parallel, delayed
-from populations import POPULATIONS
+from populations import DEFAULTS_ONLY, EVERY_METHOD
 from timing import show
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
 
-JACKKNIFE = ["t", "tukey"]
-BOOTSTRAP = ["percentile", "expanded", "basic", "normal", "bc", "bca"]
-METHODS = [*JACKKNIFE, *BOOTSTRAP, "studentized"]
+METHODS = {
+    "jackknife": ["t", "tukey"],
+    "bootstrap": ["percentile", "expanded", "basic", "normal", "bc", "bca"],
+    "studentized": ["studentized"],
+}
 
 
-def one_data_set(population, seed):
-    """For each statistic: the estimate, both standard errors, and each method's limits."""
+def fit(population, data, seed, kind):
+    """The results by statistic, and whether the fit warned."""
+    wrapper, options = BootstrapEstimator, population.bootstrap
+    if kind == "jackknife":
+        wrapper, options = JackknifeEstimator, {}
+    elif kind == "studentized":
+        options = {"n_resamples": 199, "n_inner": 25}
+    model = wrapper(
+        population.model, statistics=list(population.truth), random_state=seed, **options
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        results = model.fit(**data).results_
+    if population.function:
+        results = {name: result.map(population.function) for name, result in results.items()}
+    return results, bool(caught)
+
+
+def one_data_set(population, seed, every_method):
+    """By statistic, wrapper and method: the share covered, the method used, and any warning."""
     warnings.simplefilter("ignore")
-    data = population.draw(np.random.default_rng([2024, seed]))
-
-    def fit(wrapper, **options):
-        model = wrapper(population.model, statistics=list(population.truth), **options)
-        return model.set_params(random_state=seed).fit(**data).results_
-
-    jack, boot = fit(JackknifeEstimator), fit(BootstrapEstimator)
-    sources = dict.fromkeys(JACKKNIFE, jack) | dict.fromkeys(BOOTSTRAP, boot)
-    if population.studentize:
-        sources["studentized"] = fit(BootstrapEstimator, n_resamples=199, n_inner=25)
-    found = {}
-    for name, truth in population.truth.items():
-        signs = np.broadcast_to(population.signs(name, jack[name].estimate, truth), truth.shape)
-        limits = np.full((len(METHODS), truth.size, 2), np.nan)
-        for row, (method, results) in enumerate(sources.items()):
-            limits[row] = np.sort(results[name].interval(method=method) * signs[..., None]).reshape(
-                -1, 2
-            )
-        errors = [np.ravel(results[name].standard_error) for results in (jack, boot)]
-        found[name] = np.ravel(jack[name].estimate * signs), errors, limits
+    data, found = population.draw(np.random.default_rng([2024, seed])), {}
+    kinds = ["jackknife"] * (not population.bootstrap) + ["bootstrap"]
+    for kind in kinds + ["studentized"] * (every_method and population.studentize):
+        results, warned = fit(population, data, seed, kind)
+        for name, truth in population.truth.items():
+            result, truth = results[name], (population.function or np.asarray)(truth)
+            truth = truth * population.signs(name, result.estimate, truth)
+            for method in ["auto", *METHODS[kind] * every_method]:
+                lower, upper = np.moveaxis(result.interval(method=method), -1, 0)
+                given = ~np.isnan(lower)
+                covered = ((lower <= truth) & (truth <= upper)).sum() / given.sum()
+                found[name, kind, method] = covered, result.method, warned
     return found
 
 
-def study(label, population, n_data_sets):
-    runs = Parallel(-1)(delayed(one_data_set)(population, seed) for seed in range(n_data_sets))
-    for name, truth in population.truth.items():
-        estimates, errors, limits = (np.array(part) for part in zip(*(run[name] for run in runs)))
-        truth, spread = truth.ravel(), estimates.std(axis=0, ddof=1)
-        # Elements of one data set are not independent, so the error is taken over data sets.
-        covered = 100 * ((limits[..., 0] <= truth) & (truth <= limits[..., 1])).mean(axis=2)
-        noise = covered.std(axis=0, ddof=1) / np.sqrt(n_data_sets)
-        width = (np.ptp(limits, axis=3).mean(axis=0) / (2 * 1.96 * spread)).mean(axis=1)
-        made = ~np.isnan(limits).all(axis=(0, 2, 3))
-        bias = np.abs(estimates.mean(axis=0) - truth) / spread
-        yield (
-            f"{label}: `{name}`",
-            [
-                f"{c:.1f} ± {e:.1f}" if m else ""
-                for c, e, m in zip(covered.mean(axis=0), noise, made)
-            ],
-            [f"{w:.2f}" if m else "" for w, m in zip(width, made)],
-            [
-                f"{v:.2f}"
-                for v in (bias.mean(), *(np.sqrt((errors**2).mean(axis=0)) / spread).mean(axis=1))
-            ],
+def coverage(runs, key):
+    if key not in runs[0]:
+        return ""
+    # The elements of one data set are not independent, so the error is taken over data sets.
+    covered = 100 * np.array([run[key][0] for run in runs])
+    covered = covered[~np.isnan(covered)]
+    return f"{covered.mean():.1f} ± {covered.std(ddof=1) / np.sqrt(len(covered)):.1f}"
+
+
+def default(runs, key):
+    if key not in runs[0]:
+        return ""
+    methods = [run[key][1] for run in runs]
+    return f"{coverage(runs, key)} ({max(methods, key=methods.count)})"
+
+
+def main(n_data_sets=400, only=""):
+    defaults, every, alarms = [], [], {}
+    for label, make in (EVERY_METHOD | DEFAULTS_ONLY).items():
+        if only not in label:
+            continue
+        population, study = make(), delayed(one_data_set)
+        runs = Parallel(-1)(
+            study(population, s, label in EVERY_METHOD) for s in range(int(n_data_sets))
         )
+        for name in population.truth:
+            row = f"{label}: `{name}`" if label in EVERY_METHOD else label
+            keys = [(name, kind, "auto") for kind in ("jackknife", "bootstrap")]
+            defaults.append([row, *(default(runs, key) for key in keys)])
+            if label in EVERY_METHOD:
+                every.append(
+                    [row, *(coverage(runs, (name, k, m)) for k in METHODS for m in METHODS[k])]
+                )
+        if population.clean:
+            alarms[label] = [run[key][2] for run in runs for key in keys if key in run]
+        print(
+            *defaults[-len(population.truth) :], np.mean(alarms.get(label, np.nan)), file=sys.stderr
+        )
+    show("Coverage of the defaults, in percent", ["Population", "Jackknife", "Bootstrap"], defaults)
+    show(
+        "Coverage of each method", ["Population", *(m for k in METHODS.values() for m in k)], every
+    )
+    alarms["All"] = np.concatenate([[], *alarms.values()])
+    rows = [
+        [label, f"{100 * np.mean(warned):.1f}"] for label, warned in alarms.items() if any(warned)
+    ]
+    show("Fits that warned, in percent", ["Population", "Warned"], rows)
 
 
 if __name__ == "__main__":
-    n_data_sets = int(sys.argv[1]) if len(sys.argv) > 1 else 400
-    rows = [row for label, make in POPULATIONS.items() for row in study(label, make(), n_data_sets)]
-    tables = {
-        "Coverage, in percent": METHODS,
-        "Mean width, over 3.92 true standard deviations": METHODS,
-        "Why, in true standard deviations": ["Absolute bias", "Jackknife error", "Bootstrap error"],
-    }
-    for column, (title, header) in enumerate(tables.items(), 1):
-        show(title, ["Population", *header], ([row[0], *row[column]] for row in rows))
+    main(*sys.argv[1:])

@@ -46,8 +46,8 @@ n_resamples[jackknife] : int, optional
     which makes ``2 * n_resamples + 1`` fits in order to estimate the bias.
 method[jackknife] : {"auto", "t", "tukey", "shifted"}, default="auto"
     How the limits are found. ``"t"`` centres them on the estimate, ``"tukey"`` centres them on the
-    bias-corrected estimate, and ``"shifted"`` spans both. ``"auto"`` is ``"shifted"`` for
-    maximised statistics such as eigenvalues, and ``"t"`` otherwise.
+    bias-corrected estimate, and ``"shifted"`` moves one limit outwards by twice the bias.
+    ``"auto"`` is ``"shifted"`` for maximised statistics such as eigenvalues, and ``"t"`` otherwise.
 n_resamples[bootstrap] : int or "auto", default=1000
     The number of resamples. ``"auto"`` adds 250 at a time, until no standard error moves by 1%
     and no limit has a Monte Carlo error above a tenth of its standard error.

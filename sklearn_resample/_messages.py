@@ -95,7 +95,7 @@ class Tally:
 def _key(category: type[Warning], text: str) -> Message:
     if category is ResampleWarning:
         return category, text
-    return _portable(category), _NUMBER.sub("#", text)
+    return _portable(category), "".join(_NUMBER.sub("#", text).split())
 
 
 def _portable(category: type[Warning]) -> type[Warning]:

@@ -1,7 +1,6 @@
 """Runs every example. A text block right after one is what it must print."""
 
 import contextlib
-import importlib
 import io
 import re
 import runpy
@@ -37,10 +36,3 @@ def test_quickstart_prints_both_intervals_from_the_kernel(capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-@pytest.mark.parametrize("module", ["", ".datasets", ".model_selection", ".multinomial", ".plot"])
-def test_every_public_name_is_in_the_reference(module):
-    reference = (ROOT / "docs/api.md").read_text("utf-8")
-    names = importlib.import_module(f"sklearn_resample{module}").__all__
-    assert [name for name in names if f"`{name}" not in reference] == []

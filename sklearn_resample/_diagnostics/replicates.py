@@ -1,6 +1,6 @@
 """What every result's own replicates give away."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -10,18 +10,19 @@ from .._results.bootstrap import BootstrapInference
 from .._results.labels import terms_of
 from .._typing import Array
 
-_LEAST_TO_JUDGE = 20
+_LEAST_TO_JUDGE, _MOST = 20, 0.75
 
 
-def check_replicates(inferences: Iterable[Inference]) -> None:
-    """One warning for each cause, however many statistics it touches."""
+def check_replicates(inferences: Iterable[Inference], rough: Container[str] = ()) -> None:
+    """One warning for each cause. The ``rough`` statistics have already had theirs."""
     withheld: dict[str, list[str]] = {}
     for inference in inferences:
         for reason in inference.notes.reasons:
             withheld.setdefault(reason.warning, []).append(_named(inference, reason.elements))
         if not _check_estimate_inside(inference):
             _check_bias(inference)
-        _check_dominance(inference)
+        if inference.name not in rough:
+            _check_dominance(inference)
     for cause, names in withheld.items():
         warn(f"There is no interval or p-value for {' or '.join(names)}. {cause}")
 
@@ -42,9 +43,9 @@ def _check_estimate_inside(inference: Inference) -> bool:
     far = np.abs(inference.bias) > inference.error + 1e-9 * np.abs(centre)
     if method not in ("percentile", "expanded") or not far.any():
         return False
-    outside = far & (
-        (centre < inference.end(0.025, method)) | (centre > inference.end(0.975, method))
-    )
+    # A length that is nearly 0, as the VIP of a useless column is, lies just below its replicates.
+    gap = np.maximum(inference.end(0.025, method) - centre, centre - inference.end(0.975, method))
+    outside = far & (gap > 0.3 * inference.error)
     if outside.any():
         warn(
             f"The estimate lies outside its own interval for {_named(inference, outside)}, so do "
@@ -72,14 +73,17 @@ def _check_bias(inference: Inference) -> None:
 def _check_dominance(inference: Inference) -> None:
     n = np.minimum(inference.n_valid, inference.df + 1)
     if isinstance(inference, BootstrapInference):
-        n = inference.n_valid
+        n = inference.n_valid * (inference.n_valid >= _LEAST_TO_JUDGE)
     # Heavy tails alone let the largest of a few replicates hold much of the variance.
     chance = np.log(500 * np.maximum(n, 1) * inference.centre.size) ** 2 / np.maximum(n - 2, 1e-9)
     share = inference.largest_share()
-    dominated = (share > np.maximum(0.5, 2 * chance / (1 + 2 * chance))) & (inference.error > 0)
+    dominated = (
+        (share > np.maximum(_MOST, 2 * chance / (1 + 2 * chance))) & (inference.error > 0) & (n > 4)
+    )
     # A coefficient that is nearly always exactly 0 has nothing for an outlier to distort.
     dominated &= inference.centre != 0
-    if dominated.any():
+    # Among the hundreds of elements of a spectrum, a few always rest on one sample.
+    if dominated.mean() > 0.02:
         warn(
             f"One replicate holds most of the variance of {_named(inference, dominated)}, so the "
             "standard error rests on a single row, group or resample. Look for an outlier with "

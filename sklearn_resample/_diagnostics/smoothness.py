@@ -23,19 +23,21 @@ def check_smooth(
     scheme: Jackknife,
     sample: Sample,
     jumps: bool = False,
-) -> None:
-    """``jumps`` says that the statistic is known to."""
+) -> bool:
+    """Return whether it warned. ``jumps`` says that the statistic is known to jump."""
     layout, units = inference.layout, scheme.units
     if units.groups is not None or layout.n_units < units.total:
-        return
+        return False
     if layout.delete > 1 or layout.n_units < 8 or layout.n_fits < 3:
-        return
-    if jumps or _jumps(inference, task, scheme, sample):
+        return False
+    jumps = jumps or _jumps(inference, task, scheme, sample)
+    if jumps:
         warn(
-            f"{inference.name!r} is not smooth: it jumps between a few values as rows are left out, "
-            "as a median does, and then the standard error is unreliable however large n is. Use "
-            "the bootstrap, or delete of more than sqrt(n) with n_resamples."
+            f"{inference.name!r} is not smooth: it jumps between a few values as rows are left "
+            "out, as a median does. Its standard error is then unreliable however large n is. Use "
+            "the bootstrap, or set delete above sqrt(n) together with n_resamples."
         )
+    return jumps
 
 
 def _jumps(inference: JackknifeInference, task: Task, scheme: Jackknife, sample: Sample) -> bool:

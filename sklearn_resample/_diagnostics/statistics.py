@@ -12,7 +12,7 @@ from .components import check_components
 
 def check_unaligned(task: ModelTask, inferences: Mapping[str, Inference]) -> None:
     reference = task.reference
-    for statistic in (s for s in reference.statistics if not s.hidden):
+    for statistic in (s for s in reference.statistics if not s.hidden and s.effects is None):
         path = reference.final if statistic.path is None else statistic.path
         model = tree.locate(task.full_fit, path)
         known = tree.from_sklearn(model) and (family_of(model).members or hasattr(model, "coef_"))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._checks import check_choice
 from .._diagnostics.inner_splits import check_inner_splits
 from .._diagnostics.replicates import check_replicates
 from .._diagnostics.serial import check_serial
+from .._diagnostics.solver import check_optimum
 from .._diagnostics.statistics import check_unaligned
 from .._docstrings import shared_docs
 from .._exceptions import warn
@@ -81,7 +82,7 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         >>> table = JackknifeEstimator(LinearRegression()).fit(X, y).summary(tidy=True)
         >>> table[["term", "estimate", "lower", "upper"]].head(2).round()
           term  estimate  lower  upper
-        0  age     -10.0 -125.0  105.0
+        0  age     -10.0 -124.0  104.0
         1  sex    -240.0 -357.0 -123.0
         """
         self._first()
@@ -248,13 +249,15 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         replicates: Replicates,
         inferences: Mapping[str, Any],
         blank: JackknifeInference | BootstrapInference,
+        rough: Container[str] = (),
     ) -> None:
         """``blank`` is of no statistic; one for any statistic of the same fits is made from it."""
         alignment = alignment_report(
             task.reference.aligners, replicates.values, blank.weights, blank.stretch
         )
         check_inner_splits(task.template, scheme)
-        check_replicates(inferences[name] for name in task.visible)
+        check_replicates((inferences[name] for name in task.visible), rough)
+        check_optimum(inferences)
         check_unaligned(task, inferences)
         check_serial(runner, scheme, inferences)
         results = {name: self._result(inference) for name, inference in inferences.items()}

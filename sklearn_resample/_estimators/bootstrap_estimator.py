@@ -157,7 +157,7 @@ class BootstrapEstimator(Wrapper):
                 check_fixed_design(self.scheme, template, sample)
             copies, remedy = choice.kind.makes_copies, self._class_remedy(units)
             task, runner, output = self._start(
-                template, sample, units, seed, most, copies, how, remedy
+                template, sample, units, seed, most, copies, how, remedy, choice.kind.name
             )
             run = self._first_run(replace(choice, units=units), task, runner)
         inferences = run.complete(self.n_resamples, most, self._options(), runner)

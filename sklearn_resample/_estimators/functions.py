@@ -95,10 +95,11 @@ def jackknife(
     scheme.layout = replace(scheme.layout, one_centre=weighted)  # as in R's survey
     runner = Runner(task, how)
     inferences = run_jackknife(runner, scheme, options)[1]
+    rough = False
     if isinstance(scheme, Jackknife):
         check_design(units, scheme.layout.n_units, weighted)
-        check_smooth(inferences[task.name], task, scheme, sample)
-    return JackknifeResult(_checked(inferences, runner, scheme, align))
+        rough = check_smooth(inferences[task.name], task, scheme, sample)
+    return JackknifeResult(_checked(inferences, runner, scheme, align, rough))
 
 
 @public()
@@ -164,10 +165,14 @@ def bootstrap(
 
 
 def _checked(
-    inferences: Mapping[str, Inference], runner: Runner, scheme: Scheme, align: Any
+    inferences: Mapping[str, Inference],
+    runner: Runner,
+    scheme: Scheme,
+    align: Any,
+    rough: bool = False,
 ) -> Inference:
     (inference,) = inferences.values()
-    check_replicates([inference])
+    check_replicates([inference], inferences if rough else ())
     check_serial(runner, scheme, inferences)
     if align is None:
         check_components(inference, _ALIGN)

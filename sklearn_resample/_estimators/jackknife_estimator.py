@@ -123,15 +123,17 @@ class JackknifeEstimator(Wrapper):
             check_weighted(task, "replicate_weights", "pass the survey's groups and strata")
         replicates, inferences = run_jackknife(runner, scheme, self._options())
         blank = jackknife_inference(NOTHING, replicates, scheme, self._options())
-        self._store(task, runner, scheme, replicates, inferences, blank)
+        rough = []
+        if isinstance(scheme, Jackknife):
+            check_design(units, scheme.layout.n_units, reweight and task.weighted)
+            rough = _check_fits(task, runner, scheme, inferences)
+        self._store(task, runner, scheme, replicates, inferences, blank, rough)
         if self._kept is not None:
             self.estimators_ = [self._kept[i] for i in scheme.layout.expand(np.arange(len(scheme)))]
         self._residuals = None
-        if isinstance(scheme, Jackknife):
-            check_design(units, scheme.layout.n_units, reweight and task.weighted)
-            _check_fits(task, runner, scheme, inferences)
-            if self._n_targets and self.delete == 1 and (self._linear or self._kept):
-                self._residuals = jackknife_residuals(self._fits_for_prediction(), scheme, sample)
+        predicts = self._n_targets and self.delete == 1 and (self._linear or self._kept)
+        if predicts and isinstance(scheme, Jackknife):
+            self._residuals = jackknife_residuals(self._fits_for_prediction(), scheme, sample)
         return output
 
     def _held_out(self, fits: Predictors) -> tuple[Callable[[Any], Array], Residuals]:
@@ -145,9 +147,9 @@ class JackknifeEstimator(Wrapper):
 
 def _check_fits(
     task: ModelTask, runner: Runner, scheme: Jackknife, inferences: dict[str, JackknifeInference]
-) -> None:
-    """The jackknife needs fits that are smooth in the data, and free of noise."""
+) -> list[str]:
+    """The jackknife needs smooth fits without noise. Returns the statistics that are not smooth."""
     jumps = any(family_of(step).diagnostics.jumps for _, step in tree.parts(task.full_fit))
-    for name in task.visible if runner.kernel is None else ():
-        check_smooth(inferences[name], task, scheme, task.sample, jumps)
     check_solver(task, scheme, inferences, quick=runner.kernel is not None)
+    doubtful = [] if runner.smooth else task.visible
+    return [n for n in doubtful if check_smooth(inferences[n], task, scheme, task.sample, jumps)]

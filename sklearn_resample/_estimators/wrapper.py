@@ -220,11 +220,22 @@ class Wrapper(ResampleAttributes):
         copies: bool,
         how: HowToFit | None,
         remedy: str,
+        scheme: str = "",
     ) -> tuple[ModelTask, Runner, Any]:
         """Make the full fit, and get ready for the replicates."""
         request, keep = check_statistics(self.statistics), self.keep_estimators
         task = ModelTask(
-            template, sample, units, seed, request, self.align, keep, n_fits, remedy, copies
+            template,
+            sample,
+            units,
+            seed,
+            request,
+            self.align,
+            keep,
+            n_fits,
+            remedy,
+            copies,
+            scheme=scheme,
         )
         with catching() as said:
             output = task.fit_all_rows(how)

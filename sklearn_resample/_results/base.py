@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
@@ -294,14 +294,32 @@ class Inference(ABC):
     def _ends(self, tail: float, method: str) -> Array:
         if self.scale and (inner := self.scale.inference(self, method)):
             return self.scale.image(inner._ends(tail, method))
-        return np.column_stack([self.end(tail, method), self.end(1 - tail, method)])
+        ends = np.column_stack([self.end(tail, method), self.end(1 - tail, method)])
+        for side, places, inwards, n_trials in self._at_bounds():
+            ends[places, side] = self.centre[places] + inwards * (1 - tail ** (1 / n_trials))
+        return ends
+
+    def _at_bounds(self) -> Iterator[tuple[int, Array, Array, Array]]:
+        """A perfect score never moves in a resample, so it gets the exact binomial limit."""
+        if (n_trials := self.estimate.n_trials) is not None:
+            low, high, n_trials = np.broadcast_arrays(
+                *map(np.ravel, (*self.estimate.bounds, n_trials))
+            )
+            for side, bound, other in ((0, high, low), (1, low, high)):
+                places = np.flatnonzero((np.abs(self.centre - bound) < 1e-12) & (n_trials > 0))
+                yield side, places, other[places] - bound[places], n_trials[places]
 
     def _tails(self, null: Array, method: str) -> tuple[Array, Array]:
         if self.scale and (inner := self.scale.inference(self, method)):
             at, rises = self.scale.preimage(null)
-            below, above = inner.confidence_at(at, method)
+            below, above = inner._tails(at, method)
             return np.where(rises, below, above), np.where(rises, above, below)
-        return self.confidence_at(null, method)
+        tails = self.confidence_at(null, method)
+        for side, places, inwards, n_trials in self._at_bounds():
+            tails[side][places] = (1 - (null - self.centre)[places] / inwards).clip(
+                0, 1
+            ) ** n_trials
+        return tails
 
     def _band(self, options: IntervalOptions) -> Array:
         if self.scale and (inner := self.scale.inference(self, "t")):

@@ -25,7 +25,7 @@ from .spread import Spread, error_of_deviation, largest_share, measure
 
 _BY_FORMULA = ("normal", "student")
 _USUAL_LEVELS = (0.9, 0.95, 0.99, 0.999)
-_MOST_MISSED, _LEAST_DF = 0.0375, 8
+_MOST_MISSED, _LEAST_DF = 0.0375, 5
 # The largest of several tied values has this many times the bias that the bootstrap sees.
 _BIAS_AT_A_TIE = 1 / (2**0.5 - 1)
 
@@ -198,7 +198,7 @@ class BootstrapInference(Inference):
     def pivots(self, method: str) -> tuple[Array, Array]:
         if method != "shifted":
             return super().pivots(method)
-        ends = self.centre - self.bias, self.centre - _BIAS_AT_A_TIE * self.bias
+        ends = self.centre, self.centre - _BIAS_AT_A_TIE * self.bias
         return np.minimum(*ends), np.maximum(*ends)
 
     def resolve(

@@ -152,10 +152,11 @@ class JackknifeInference(Inference):
     def pivots(self, method: str) -> tuple[Array, Array]:
         if method == "t":
             return self.centre, self.centre
-        corrected = self.centre - self.bias
         if method == "tukey":
-            return corrected, corrected
-        return np.minimum(self.centre, corrected), np.maximum(self.centre, corrected)
+            return self.centre - self.bias, self.centre - self.bias
+        # The largest of several tied values has twice the bias that the jackknife sees.
+        ends = self.centre, self.centre - 2 * self.bias
+        return np.minimum(*ends), np.maximum(*ends)
 
     def t_quantile(self, probability: float) -> Array:
         distinct, which = np.unique(self.df, return_inverse=True)

@@ -8,7 +8,7 @@ from scipy import fft
 from .._typing import Array
 
 # Their length is best for a variance. An interval covers better with less bias and more noise.
-_FOR_INTERVALS = 1.5
+_FOR_INTERVALS = 3
 
 
 def best_block_length(influence: Array, stationary: bool) -> float:
@@ -19,7 +19,7 @@ def best_block_length(influence: Array, stationary: bool) -> float:
         return 1.0
     covariances = fft.irfft(np.abs(fft.rfft(centred, 2 * n, axis=0)) ** 2, axis=0)[:n]
     lengths = [_length(each / each[0], 2 if stationary else 4 / 3) for each in covariances.T]
-    return _FOR_INTERVALS * float(np.quantile(lengths, 0.75, method="higher"))
+    return float(np.quantile(lengths, 0.75, method="higher"))
 
 
 def _length(correlations: Array, variance_constant: float) -> float:
@@ -30,4 +30,5 @@ def _length(correlations: Array, variance_constant: float) -> float:
     lags = np.arange(1, min(2 * last, most) + 1)
     tapered = np.minimum(1, 2 - 2 * lags / lags[-1]) * correlations[lags]
     slope, spectrum = 2 * lags @ tapered, max(1 + 2 * tapered.sum(), 0.05)
-    return min((2 * slope**2 / (variance_constant * spectrum**2) * n) ** (1 / 3), 3 * math.sqrt(n))
+    best = (2 * slope**2 / (variance_constant * spectrum**2) * n) ** (1 / 3)
+    return min(best, 3 * math.sqrt(n)) * (_FOR_INTERVALS if clear[lags].any() else 1)

@@ -137,7 +137,3 @@ class HalfSampling(Bootstrap):
             return np.array([rng.binomial(available, 0.5) for rng in self._streams(indices)])
         heads = self._uniform(indices, self.units.total) < 0.5
         return np.add.reduceat(heads, np.cumsum(available) - available, axis=1, dtype=np.int64)
-
-
-def choose_bootstrap(name: str, units: Units, n_resamples: int, seed: int) -> Bootstrap:
-    return (HalfSampling if name == "half" else Multinomial)(units, n_resamples, seed)

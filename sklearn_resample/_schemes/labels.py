@@ -27,7 +27,7 @@ class Label:
 
     @lazy
     def ranks(self) -> Array:
-        return pd.factorize(self.values, sort=self.values.dtype.kind in "iuf")[0]
+        return pd.factorize(self.values, sort=self.values.dtype.kind in "iufmM")[0]
 
     def fresh(self, resample: Resample) -> pd.Index:
         """Labels that tell the copies apart, in the same type and order as the user's."""
@@ -60,12 +60,16 @@ class Label:
 
     def _marked(self, rows: Array, copies: Array) -> pd.Index:
         values = self.values
-        if values.dtype.kind in "iuf":
-            keys = self.ranks[rows] * (copies.max() + 1) + copies
-            ranks = np.unique(keys, return_inverse=True)[1] + int(values.min())
-            return pd.Index(ranks.astype(float) if values.dtype.kind == "f" else ranks)
-        if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
+        timed = isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex)
+        if timed and (np.diff(np.unique(values.asi8)) > copies.max()).all():
             return values[rows] + copies.astype(f"m8[{values.unit}]")
+        if timed or values.dtype.kind in "iuf":
+            keys = self.ranks[rows] * (copies.max() + 1) + copies
+            ranks = np.unique(keys, return_inverse=True)[1]
+            if timed:
+                return values.min() + pd.TimedeltaIndex(ranks.astype(f"m8[{values.unit}]"))
+            ranks += int(values.min())
+            return pd.Index(ranks.astype(float) if values.dtype.kind == "f" else ranks)
         marks = np.array(["", *(f"#{k}" for k in range(1, copies.max() + 1))], dtype=object)
         return pd.Index(self._text[rows] + marks[copies])
 

@@ -47,6 +47,8 @@ class Estimate:
     """How many rows or groups each element rests on, where that is few; otherwise infinite."""
     bounds: tuple[Array | float, Array | float] = (-np.inf, np.inf)
     """The least and the greatest value that it can have, beyond which no finite limit goes."""
+    n_trials: Array | None = None
+    """For a share between ``bounds``: how many units could have moved it off a bound."""
 
     @property
     def centre(self) -> Array:

@@ -62,7 +62,7 @@ def test_solver_error_draws_a_warning_until_tol_is_lowered():
     X, y = load_breast_cancer(return_X_y=True)
     X = scale(X[:, :10])
     with pytest.warns(ResampleWarning, match="Solver error.*tol"):
-        JackknifeEstimator(LogisticRegression()).fit(X, y)
+        JackknifeEstimator(LogisticRegression(), engine="refit").fit(X, y)
     tight = LogisticRegression(solver="newton-cholesky", tol=1e-10)
     assert JackknifeEstimator(tight).fit(X, y).failures_.empty
 
@@ -100,7 +100,7 @@ def test_too_few_resamples_or_groups_for_the_level(rng):
     with pytest.warns(ResampleWarning, match="100 resamples are too few.*n_resamples=1,000"):
         result.interval(0.99)
     with pytest.warns(ResampleWarning, match="6 groups are too few"):
-        bootstrap(np.mean, x, groups=np.arange(60) % 6)
+        bootstrap(np.mean, x, groups=np.arange(60) % 6, method="percentile")
     with pytest.warns(ResampleWarning, match="only 3 groups"):
         jackknife(np.mean, x, groups=np.arange(60) % 3)
     assert bootstrap(np.mean, x, groups=np.arange(60) % 6, confidence_level=0.8).n_valid == 1000
@@ -120,7 +120,7 @@ def test_median_regression_is_not_smooth(rng):
 def test_small_strata_draw_a_warning_wherever_they_shrink_the_error(linear):
     pairs = np.arange(40) // 2
     with pytest.warns(ResampleWarning, match="40 rows in 20 strata are too few"):
-        bootstrap(np.mean, linear[1], strata=pairs)
+        bootstrap(np.mean, linear[1], strata=pairs, scheme="multinomial", method="percentile")
     with pytest.warns(ResampleWarning, match="49% too low"):
         JackknifeEstimator(LinearRegression(), statistics=lambda m, X, y: y.mean()).fit(
             *linear, strata=pairs
@@ -130,15 +130,15 @@ def test_small_strata_draw_a_warning_wherever_they_shrink_the_error(linear):
 @pytest.mark.parametrize("engine", ["refit", "kernel"])
 def test_indicator_that_a_resample_leaves_constant_draws_a_warning(linear, engine):
     X = pd.DataFrame(linear[0], columns=list("abcd")).assign(rare=np.arange(40) == 7)
-    with pytest.warns(ResampleWarning, match=r"\('rare'\) is constant.*in 1 of 40"):
+    with pytest.warns(ResampleWarning, match=r"\(rare\).*one or two rows"):
         JackknifeEstimator(LinearRegression(), engine=engine).fit(X, linear[1])
 
 
 @pytest.mark.filterwarnings("ignore:Component")
 def test_biased_eigenvalue_draws_a_warning_until_it_is_corrected(rng):
     noise = rng.integers(0, 4, (100, 4))
-    model = JackknifeEstimator(HomogeneityAnalysis(1), statistics="eigenvalues_")
-    with pytest.warns(ResampleWarning, match="large bias.*method='tukey'"):
+    model = JackknifeEstimator(HomogeneityAnalysis(1), statistics="eigenvalues_", method="t")
+    with pytest.warns(ResampleWarning, match="large bias.*method='auto'"):
         model.fit(noise)
     assert model.set_params(method="tukey").fit(noise).bias_ > 0
 
@@ -148,7 +148,7 @@ def test_rare_reference_level_draws_a_warning(linear, engine):
     level = np.r_[0, 0, np.arange(38) % 2 + 1]
     X = np.column_stack([linear[0], level == 1, level == 2])
     model = BootstrapEstimator(LinearRegression(), n_resamples=100, engine=engine, random_state=0)
-    with pytest.warns(ResampleWarning, match=r"collinear in the resample.*in \d+ of 100"):
+    with pytest.warns(ResampleWarning, match="one or two rows"):
         model.fit(X, linear[1])
 
 

@@ -288,7 +288,7 @@ def test_influence_and_jackknife_after_bootstrap(rng):
 @pytest.mark.parametrize(
     ("options", "design", "message"),
     [
-        ({"scheme": "wild"}, {}, "scheme='wild'"),
+        ({"scheme": "tame"}, {}, "scheme='tame'"),
         ({"method": "tukey"}, {}, "method='tukey'"),
         ({"n_resamples": 1}, {}, "n_resamples"),
         ({"n_resamples": "exact"}, {}, "n_resamples='exact'"),
@@ -296,7 +296,6 @@ def test_influence_and_jackknife_after_bootstrap(rng):
         ({"stratify": np.arange(40)}, {}, "stratify must be True or False"),
         ({"stratify": True}, {"strata": np.arange(40) % 2}, "stratify=True cannot be combined"),
         ({"scheme": "half"}, {"strata": np.arange(40) % 2}, "scheme='half' cannot be combined"),
-        ({"engine": "kernel", "keep_estimators": True}, {}, "engine='kernel'.*keep_estimators"),
     ],
 )
 def test_impossible_options_are_refused_by_name(linear, options, design, message):

@@ -23,7 +23,7 @@ def test_mean_has_the_textbook_interval(rng):
     close(result.standard_error, stats.sem(x))
     close(result.bias, 0)
     close(result.interval(0.9), textbook.confidence_interval(0.9))
-    close(result.p_value, textbook.pvalue)
+    close(result.summary(null=0).p_value.item(), textbook.pvalue)
 
 
 @pytest.mark.parametrize("alternative", ["less", "greater"])
@@ -32,7 +32,7 @@ def test_one_sided(rng, alternative):
     result = jackknife(np.mean, x, alternative=alternative)
     textbook = stats.ttest_1samp(x, 0, alternative=alternative)
     close(result.interval(), textbook.confidence_interval())
-    close(result.p_value, textbook.pvalue)
+    close(result.summary(null=0).p_value.item(), textbook.pvalue)
 
 
 @pytest.mark.parametrize("delete", [1, 2, 3])
@@ -46,7 +46,7 @@ def test_tukey_interval_is_about_the_corrected_estimate(rng):
     result = jackknife(np.var, x, method="tukey")
     textbook = stats.ttest_1samp(result.pseudo_values, 0)
     close(result.interval(), textbook.confidence_interval())
-    close(result.p_value, textbook.pvalue)
+    close(result.summary(null=0).p_value.item(), textbook.pvalue)
     close(result.interval(method="t").mean(), x.var())
 
 
@@ -121,7 +121,7 @@ def test_identical_rows_are_fitted_once():
     calls = []
     x = np.array([1.0, 2, 1, 3, 2, 1, 1, 3])
     result = jackknife(lambda x: calls.append(1) or x.var(), x)
-    assert len(calls) == 1 + 3
+    assert len(calls) == 2 + 3  # the sample, the sample shuffled, and each distinct row
     close(result.replicates, leave_out(np.var, x))
 
 
@@ -173,7 +173,8 @@ def test_stratified_mean_has_the_survey_variance(rng, engine):
     variances = pd.Series(y).groupby(strata).var()
     close(mean.standard_error_, [np.sqrt((sizes * variances).sum()) / 20])
     close(mean.bias_, [0])
-    assert mean.results_["coef_"].df == 16
+    shares = sizes * variances
+    close(mean.results_["coef_"].df, [shares.sum() ** 2 / (shares**2 / (sizes - 1)).sum()])
 
 
 def test_stratum_is_reweighted_in_every_step_of_a_pipeline(linear):

@@ -26,7 +26,7 @@ from sklearn_resample import BootstrapEstimator, JackknifeEstimator, ResampleWar
 pytestmark = tolerant
 MODELS = [
     LinearRegression(),
-    Lasso(0.1),
+    Lasso(0.1, tol=1e-14),
     PLSRegression(2),
     make_pipeline(StandardScaler(), PCA(2, whiten=True), Ridge()),
     KNeighborsRegressor(),

@@ -1,0 +1,95 @@
+"""How often an element whose true value is the null gets p < 0.05: a table of docs/coverage.md.
+
+Usage: python benchmarks/false_positives.py [data sets, default 300] [part of a row's name]
+"""
+
+import sys
+import warnings
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.special import expit
+from sklearn.cross_decomposition import CCA, PLSRegression
+from sklearn.decomposition import PCA
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import (
+    Lasso,
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+)
+from sklearn.pipeline import make_pipeline
+from timing import show
+
+from sklearn_resample import OVERALS, BootstrapEstimator, JackknifeEstimator
+
+N_ROWS, N_SIGNALS, N_NOISE = 100, 3, 5
+TARGETS = {
+    "number": lambda rng, t: t + rng.normal(size=N_ROWS),
+    "two numbers": lambda rng, t: t[:, None] + rng.normal(size=(N_ROWS, 2)),
+    "class": lambda rng, t: rng.random(N_ROWS) < expit(1.5 * t),
+    "count": lambda rng, t: rng.poisson(np.exp(t / 2)),
+}
+MODELS = {
+    "Least squares": (LinearRegression(), "number", ["coef_", "standardized_coef", "intercept_"]),
+    "Ridge": (Ridge(10), "number", ["coef_"]),
+    "Lasso": (Lasso(0.05), "number", ["coef_"]),
+    "Logistic regression": (LogisticRegression(tol=1e-8), "class", ["coef_", "marginal_effect"]),
+    "Poisson regression": (PoissonRegressor(alpha=0, tol=1e-8), "count", ["coef_"]),
+    "PLS": (
+        PLSRegression(1),
+        "number",
+        ["coef_", "standardized_coef", "vip", "x_weights_", "x_loadings_"],
+    ),
+    "CCA": (CCA(1), "two numbers", ["x_weights_", "x_loadings_"]),
+    "PCA": (PCA(1), "number", ["components_", "loadings"]),
+    "PCA, then least squares": (
+        make_pipeline(PCA(1), LinearRegression()),
+        "number",
+        ["input_coef"],
+    ),
+    "LDA": (
+        LinearDiscriminantAnalysis(),
+        "class",
+        ["coef_", "standardized_coef", "structure_coef"],
+    ),
+    "OVERALS": (OVERALS(1, levels="numerical"), "category", ["weights_", "component_loadings_"]),
+}
+
+
+def one_data_set(model, target, statistics, seed):
+    """Three columns share a factor with the target. The others, which are tested, are noise."""
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng([2025, seed])
+    factor, X = rng.normal(size=N_ROWS), rng.normal(size=(N_ROWS, N_SIGNALS + N_NOISE))
+    X[:, :N_SIGNALS] += 1.5 * factor[:, None]
+    data = (
+        (np.digitize(X, [-0.7, 0.7]),)
+        if target == "category"
+        else (X, TARGETS[target](rng, factor))
+    )
+    noise = "|".join(f"x{j}" for j in range(N_SIGNALS, N_SIGNALS + N_NOISE)) + "|intercept"
+    rates = []
+    for wrapper in (JackknifeEstimator, BootstrapEstimator):
+        results = wrapper(model, statistics=statistics, random_state=seed).fit(*data).results_
+        tables = [result.summary(tidy=True) for result in results.values()]
+        rates.append([(t.p_value[t.term.str.contains(noise)] < 0.05).mean() for t in tables])
+    return rates
+
+
+def main(n_data_sets=300, only=""):
+    rows = []
+    for label, (model, target, statistics) in MODELS.items():
+        if only in label:
+            study = delayed(one_data_set)
+            runs = Parallel(-1)(
+                study(model, target, statistics, s) for s in range(int(n_data_sets))
+            )
+            for name, rates in zip(statistics, 100 * np.mean(runs, axis=0).T):
+                rows.append([f"{label}: `{name}`", *(f"{rate:.1f}" for rate in rates)])
+    show("False positives, in percent", ["Statistic", "Jackknife", "Bootstrap"], rows)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

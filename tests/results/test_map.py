@@ -1,0 +1,133 @@
+import math
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import close, tolerant
+from scipy import stats
+from scipy.special import expit, logit
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.tree import DecisionTreeClassifier
+
+from sklearn_resample import BootstrapEstimator, JackknifeEstimator, jackknife
+from sklearn_resample.multinomial import delta_method
+
+both = pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
+
+
+def coefficients(wrapper, linear, noise=1.0, **options):
+    X = pd.DataFrame(linear[0], columns=list("abcd"))
+    y = linear[1] + noise * np.random.default_rng(1).normal(size=40)
+    model = wrapper(LinearRegression(), random_state=0, **options)
+    if wrapper is BootstrapEstimator:
+        model.set_params(n_resamples=200)
+    return next(iter(model.fit(X, y).results_.values()))
+
+
+@both
+@pytest.mark.parametrize(
+    "function", [np.exp, lambda b: np.exp(-b), lambda b: 100 * (np.exp(b) - 1)]
+)
+def test_elementwise_map_carries_labels_limits_and_null(wrapper, linear, function):
+    result = coefficients(wrapper, linear, noise=9)
+    mapped = pickle.loads(pickle.dumps(result.map(function)))
+    assert type(mapped) is type(result) and list(mapped.summary(tidy=True).term) == list("abcd")
+    close(mapped.replicates, function(result.replicates))
+    close(mapped.interval(0.8), np.sort(function(result.interval(0.8))))
+    close(mapped.simultaneous_interval(), np.sort(function(result.simultaneous_interval())))
+    close(mapped.null, function(np.zeros(4)))
+    close(mapped.p_value, result.p_value)
+    close(mapped.adjusted_p_value(), result.adjusted_p_value())
+    close(mapped.summary(null=function(0.5)).p_value, result.summary(null=0.5).p_value, 1e-6)
+    close(mapped.joint_test(["a", "c"]).p_value, result.joint_test(["a", "c"]).p_value)
+
+
+@both
+def test_difference_equals_that_statistic_fitted_directly(wrapper, linear):
+    direct = coefficients(wrapper, linear, statistics=lambda m, X, y: m.coef_[0] - m.coef_[2])
+    for function in (lambda b: b["a"] - b["c"], lambda b: b[0] - b[2]):
+        mapped = coefficients(wrapper, linear).map(function)
+        close(mapped.summary().to_numpy(float), direct.summary().to_numpy(float), 1e-6)
+    if wrapper is BootstrapEstimator:
+        close(mapped.interval(0.8, "bca"), direct.interval(0.8, "bca"))
+        close(mapped.extend(10).interval(), direct.extend(10).interval())
+
+
+@pytest.mark.parametrize("method", ["t", "tukey"])
+def test_ratio_of_odds_ratios_stays_positive_and_is_tested_against_one(linear, method):
+    result = coefficients(JackknifeEstimator, linear, noise=20, method=method)
+    gap = result.map(lambda b: b["c"] - b["d"])
+    for ratio in (
+        result.map(np.exp).map(lambda r: r["c"] / r["d"]),
+        result.map(lambda b: math.exp(b["c"] - b["d"])),
+    ):
+        close(np.log(ratio.interval()), gap.interval(), 1e-4)
+        close([ratio.null, ratio.p_value], [1, gap.p_value], 1e-4)
+
+
+def test_ratio_has_no_default_null_and_is_unbounded_where_its_denominator_may_be_zero(linear):
+    result = coefficients(JackknifeEstimator, linear)
+    ratios = result.map(lambda b: {"good": b["a"] / b["b"], "bad": b["a"] / b["c"]})
+    assert np.isnan(ratios.p_value).all() and list(ratios.interval()[1]) == [-np.inf, np.inf]
+    half = stats.t.isf(0.025, 39) * ratios.standard_error[0]
+    close(ratios.interval()[0], ratios.estimate[0] + np.array([-half, half]), 0.03)
+    close(ratios.summary(null=ratios.interval()[0, 0]).p_value.iloc[0], 0.05, 1e-4)
+
+
+def test_limits_stay_within_the_range_at_a_turning_point_and_at_the_edge_of_the_domain(rng):
+    x = rng.normal(size=30)
+    result = jackknife(np.mean, x - x.mean() + 0.1)
+    upper = result.interval()[1]
+    close(result.map(np.square).interval(), [0, upper**2])
+    assert result.map(np.exp).interval(alternative="less")[0] == 0
+    close(result.map(lambda m: np.sqrt(m + 0.1)).interval(), [0, np.sqrt(upper + 0.1)], 1e-5)
+
+
+@tolerant
+def test_what_is_withheld_stays_so_in_all_that_depends_on_it(rng):
+    table = pd.DataFrame({"kind": ["a"] * 15 + ["b"] * 14 + ["c"], "x": rng.normal(size=30)})
+    result = jackknife(lambda t: t.groupby("kind").x.mean(), table)
+    mapped = result.map(lambda m: {"sum": m.sum(), "gap": m["a"] - m["b"]})
+    assert list(np.isnan(mapped.interval()[:, 0])) == [True, False]
+    assert list(mapped.n_valid) == [29, 30]
+
+
+def test_map_of_the_delta_method_is_the_delta_method_of_the_composition():
+    mapped = delta_method(lambda p: p, [20, 50, 30]).map(lambda p: np.log(p[0] / p[1]))
+    direct = delta_method(lambda p: np.log(p[0] / p[1]), [20, 50, 30])
+    close([mapped.standard_error, mapped.bias], [direct.standard_error, direct.bias], 1e-4)
+
+
+def test_error_in_the_function_is_the_one_raised(linear):
+    with pytest.raises(KeyError, match="age"):
+        coefficients(JackknifeEstimator, linear).map(lambda b: b["age"])
+
+
+@tolerant
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("keep", [False, True])
+def test_probability_limits_are_those_of_the_log_odds(rng, n_classes, keep):
+    X = rng.normal(size=(60, 2))
+    y, model = (
+        np.digitize(X[:, 0] + rng.normal(size=60), [0, 1][: n_classes - 1]),
+        LogisticRegression(tol=1e-12),
+    )
+    wrapper = JackknifeEstimator(model, keep_estimators=keep).fit(X, y)
+    odds = jackknife(lambda a, b: logit(model.fit(a, b).predict_proba(X[:3])), X, y)
+    close(
+        wrapper.predict_proba_interval(X[:3], confidence_level=0.9), expit(odds.interval(0.9)), 1e-4
+    )
+
+
+@tolerant
+def test_probability_limits_of_a_tree_are_its_percentiles(classes):
+    model = BootstrapEstimator(DecisionTreeClassifier(max_depth=1), n_resamples=39, random_state=0)
+    X = classes[0][:9]
+    with pytest.raises(ValueError, match="keep_estimators=True"):
+        model.fit(*classes).predict_proba_interval(X)
+    each = [
+        tree.predict_proba(X)
+        for tree in model.set_params(keep_estimators=True).fit(*classes).estimators_
+    ]
+    close(model.predict_proba_interval(X), np.stack([np.min(each, 0), np.max(each, 0)], -1))
