@@ -192,3 +192,18 @@ def test_category_on_a_few_rows_has_few_degrees_of_freedom(rng):
     X = np.column_stack([level == 1, level == 2, level == 3, rng.normal(size=48)])
     table, said = fitted(JackknifeEstimator, LinearRegression(), X, rng.normal(size=48))
     assert table["df"].tolist() == [2, 4, 4, 47] and not withheld(table)
+
+
+@tolerant
+@pytest.mark.parametrize(("scheme", "wanted"), [("residual", []), ("wild", [0]), ("bayesian", [0])])
+def test_only_pooled_residuals_give_a_rare_category_an_error_bar(rng, scheme, wanted):
+    X, y = np.column_stack([np.arange(40) < 2, rng.normal(size=40)]), rng.normal(size=40)
+    model = BootstrapEstimator(LinearRegression(), scheme=scheme, **OPTIONS)
+    assert withheld(model.fit(X, y).summary()) == wanted
+
+
+@tolerant
+def test_bayesian_bootstrap_withholds_three_rows_of_one_class(rng):
+    X = np.column_stack([np.isin(np.arange(60), [0, 2, 4]), rng.normal(size=60)])
+    model = BootstrapEstimator(LogisticRegression(), scheme="bayesian", **OPTIONS)
+    assert withheld(model.fit(X, np.arange(60) % 2).summary()) == [0]
