@@ -8,29 +8,30 @@ from .._statistics.statistic import Statistic
 
 FIXED_EFFECT = (
     "fixed effect of a resampled group",
-    "They are fixed effects. Each rests on one of the groups that are resampled, so resampling "
-    "cannot show its error. The other coefficients are not affected.",
+    "Resampling cannot show the error of fixed effects, since each rests on one of the groups that "
+    "are resampled. The other coefficients are not affected.",
 )
 SEPARATION = (
     "infinite through separation",
-    "They are infinite through separation: some combination of the columns predicts the outcome "
-    "perfectly in some rows, and the estimate only shows where the solver stopped. Add a penalty "
-    "(a smaller C or a larger alpha), merge the categories concerned, or use an exact test.",
+    "The cause is separation: some combination of the columns predicts the outcome perfectly in "
+    "some rows. The coefficient is then infinite, and its estimate only shows where the solver "
+    "stopped. Add a penalty (a smaller C or a larger alpha), merge the categories concerned, or "
+    "use an exact test.",
 )
 RARE = (
     "rests on one or two {0}s",
-    "Each is a category, word or value that occurs in only one or two {0}s, which are too few to "
-    "show how much it varies. Merge or drop rare ones, as OneHotEncoder's min_frequency and a "
+    "The category, word or value occurs in only one or two {0}s, which are too few to show how "
+    "much its effect varies. Merge or drop rare ones, as OneHotEncoder's min_frequency and a "
     "vectorizer's min_df do.",
 )
 RARE_REFERENCE = (
     "reference level rests on one or two {0}s",
-    "They are measured from a reference level that occurs in only one or two {0}s, which are too "
-    "few to show how much it varies. Make a common category the reference level.",
+    "The reference level occurs in only one or two {0}s, which are too few to show how much a "
+    "difference from it varies. Make a common category the reference level.",
 )
 ONE_OUTCOME = (
     "separation among a few {0}s",
-    "Each is a category or word whose few {0}s lack one of the outcomes, as they easily could by "
+    "The few {0}s of the category or word lack one of the outcomes, as they easily could by "
     "chance. With this separation, every resample gives the coefficient the same sign. Merge or "
     "drop rare ones, or use an exact test.",
 )
@@ -62,7 +63,7 @@ def if_missing(fit: FittedModel, statistic: Statistic, class_remedy: str, recode
     if statistic.is_coefficient and diagnostics.separable(step.model):
         causes.append(_SEPARATED_IN_RESAMPLE)
     if "class" in statistic.kinds and len(step.model.classes_) > 2:
-        causes.append(f"They can be missing because a class is missing. {class_remedy}")
+        causes.append(f"A class has no value in a resample from which that class is missing. {class_remedy}")
     if "component" in statistic.kinds:
         causes.append(_LOST_COMPONENT)
     if recoded or statistic.effects or diagnostics.unpenalised(step.model):

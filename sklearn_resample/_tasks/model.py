@@ -20,8 +20,6 @@ from .._alignment.reference import Reference
 from .._alignment.replicate import Replicate
 from .._alignment.staged import AlignedFit
 from .._alignment.withholding import withhold
-from .._model.row_order import ignores_row_order
-from .._schemes.jackknife import Twins
 from .._components import Components
 from .._exceptions import warn
 from .._families import family_of
@@ -30,11 +28,13 @@ from .._lazy import lazy
 from .._messages import catching
 from .._model import tree
 from .._model.refit import HowToFit, Refit, Refitter
+from .._model.row_order import ignores_row_order
 from .._model.weights import weight_name
 from .._run.budget import check_memory
 from .._run.task import Outcome, Task
 from .._sample import Sample, column_names
 from .._schemes.arrangement import arrange
+from .._schemes.jackknife import Twins
 from .._schemes.resample import Resample
 from .._schemes.units import Units
 from .._statistics.axes import label_axis

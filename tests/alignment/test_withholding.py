@@ -190,7 +190,7 @@ def test_rare_category_of_a_homogeneity_analysis(survey):
 def test_category_on_a_few_rows_has_few_degrees_of_freedom(rng):
     level = np.r_[np.zeros(5), np.ones(3), 2 + np.arange(40) % 2]
     X = np.column_stack([level == 1, level == 2, level == 3, rng.normal(size=48)])
-    table, said = fitted(JackknifeEstimator, LinearRegression(), X, rng.normal(size=48))
+    table, _ = fitted(JackknifeEstimator, LinearRegression(), X, rng.normal(size=48))
     assert table["df"].tolist() == [2, 4, 4, 47] and not withheld(table)
 
 

@@ -5,12 +5,12 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
-from sklearn_resample._statistics.identification import separated
 
 from sklearn_resample._families import family_of
 from sklearn_resample._families.base import Step
 from sklearn_resample._families.rows import Rows
 from sklearn_resample._statistics import directions
+from sklearn_resample._statistics.identification import separated
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
