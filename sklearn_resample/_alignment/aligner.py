@@ -13,6 +13,7 @@ from .._components import Components
 from .._families.base import Step
 from .._families.matchers import Matcher, Reindex, Scores, is_block
 from .._typing import Array, Path
+from .deferred import Deferred
 
 MEASURES = ("reflected", "match", "swapped", "ambiguous", "drift")
 _HALF_RIGHT_ANGLE = np.sqrt(0.5)
@@ -46,8 +47,8 @@ class Aligner:
         """A search may choose another kind of model for the step."""
         return isinstance(step.model, self.kind)
 
-    def align(self, step: Step, reindex: Reindex = None) -> Array | None:
-        """Transform the step in place. Return the ``MEASURES`` of each component.
+    def align(self, step: Step, reindex: Reindex = None) -> Any:
+        """Transform the step in place. Return the ``MEASURES``, which one fit defers.
 
         Return None, and change nothing, if the components cannot be put in correspondence.
         """
@@ -61,7 +62,8 @@ class Aligner:
         if coordinates.shape[-2] != self.size and self.mode != "sign":
             return None
         block = is_block(subject)
-        coordinates = np.where(np.isfinite(coordinates), coordinates, 0)
+        if not (finite := np.isfinite(coordinates)).all():
+            coordinates = np.where(finite, coordinates, 0)
         coordinates = coordinates if block else coordinates[None]
         before = matcher.similarity(coordinates)
         if self.mode == "procrustes":
@@ -69,14 +71,17 @@ class Aligner:
             mixing = left @ right
             after = matcher.similarity(mixing.swapaxes(1, 2) @ coordinates)
             reflected = np.diagonal(before, 0, 1, 2) < 0
+            self._move(step, mixing, block)
         else:
-            mixing, reflected = self._order_and_signs(before)
-            after = mixing.swapaxes(1, 2) @ before
-        self._move(step, mixing, block)
+            after, reflected = before, before.diagonal(0, 1, 2) < 0
+            if block or self.mode == "permutation" or reflected.any():
+                mixing, reflected = self._order_and_signs(before)
+                after = mixing.swapaxes(1, 2) @ before
+                self._move(step, mixing, block)
         if not self.declared:
             step.family.alignment.finish(step, matcher)
-        measures = self._measure(before, after, reflected, matcher.baseline)
-        return measures if block else measures[0]
+        arrays = before, after, reflected, matcher.baseline[None]
+        return self._measure(*arrays) if block else Deferred(self._measure, arrays)
 
     def scramble(self, step: Step) -> bool:
         """Reflect the components of one fit and shift their order, to see what depends on them."""
@@ -132,7 +137,7 @@ class Aligner:
     def _measure(self, before: Array, after: Array, reflected: Array, baseline: Array) -> Array:
         shared = reflected.shape[1]
         own, match = np.arange(shared), after.diagonal(0, 1, 2)
-        drift = np.abs(after[:, :shared, :shared] - baseline[:shared, :shared])
+        drift = np.abs(after[:, :shared, :shared] - baseline[:, :shared, :shared])
         drift[:, own, own] = 0
         if self.components.signed:
             before, after = np.abs(before), np.abs(after)

@@ -63,7 +63,7 @@ def if_missing(fit: FittedModel, statistic: Statistic, class_remedy: str, recode
     if statistic.is_coefficient and diagnostics.separable(step.model):
         causes.append(_SEPARATED_IN_RESAMPLE)
     if "class" in statistic.kinds and len(step.model.classes_) > 2:
-        causes.append(f"A class has no value in a resample from which that class is missing. {class_remedy}")
+        causes.append(f"This happens where a class is missing. {class_remedy}")
     if "component" in statistic.kinds:
         causes.append(_LOST_COMPONENT)
     if recoded or statistic.effects or diagnostics.unpenalised(step.model):

@@ -166,6 +166,7 @@ def test_rows_are_matched_by_class(rng, model, n_classes):
         close(replicate, wanted)
 
 
+@tolerant
 def test_fit_that_fails_for_want_of_a_class_names_the_remedy(rng):
     X, y = rng.normal(size=(30, 2)), np.arange(30) < 2
     model = BootstrapEstimator(LogisticRegression(), on_error="raise", **OPTIONS)

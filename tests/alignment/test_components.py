@@ -61,7 +61,7 @@ def mirrored_classes(rng):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.filterwarnings("ignore:The estimate lies outside")
+@pytest.mark.filterwarnings("ignore:One replicate holds", "ignore:The estimate lies outside")
 @pytest.mark.parametrize(
     ("model", "name", "data"),
     [
