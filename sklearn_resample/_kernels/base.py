@@ -29,6 +29,8 @@ class Kernel:
     """Whether BLAS alone keeps all the cores busy."""
     smooth: ClassVar[bool] = True
     """Whether the fit changes smoothly with the weights of the rows."""
+    sorts_rows: ClassVar[bool] = False
+    """Whether it needs the rows themselves, if an earlier step has changed them."""
     arbitrary_signs: ClassVar[frozenset[str]] = frozenset()
     """Attributes that equal a real fit's only after alignment."""
     by_row: ClassVar[frozenset[str]] = frozenset()
@@ -44,6 +46,11 @@ class Kernel:
     def objection(cls, model: Model) -> str | None:
         """Why the kernel does not implement this model's parameters."""
         return None
+
+    @classmethod
+    def check(cls, model: Model) -> None:
+        if (objection := cls.objection(model)) is not None:
+            raise NoKernel(f"the kernel of {type(model).__name__} does not implement {objection}")
 
     @classmethod
     def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:

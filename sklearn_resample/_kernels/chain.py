@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from .._alignment.reference import Reference
+from .._exceptions import describe_error
+from .._messages import catching
 from .._model import tree
 from .._model.refit import Refitter
 from .._typing import Model
+from . import KERNELS
 from .base import NoKernel
 from .evaluation import Evaluation
 from .stages import Dissection, learned_in
@@ -18,6 +22,7 @@ ILL_CONDITIONED = (
     "the data have missing values, or are too ill-conditioned for it (collinear or constant "
     "columns, separated classes, or extreme units or outliers)"
 )
+_SLOWER = "refitting is faster with so many columns"
 _TIGHT, _MANY_ITERATIONS = 1e-10, 10_000
 
 
@@ -30,25 +35,47 @@ class KernelChain(Evaluation):
     def __init__(
         self, model: Model, refitter: Refitter, reference: Reference, keep: bool, forced: bool
     ) -> None:
-        parts = Dissection(model, refitter)
-        steps = [(s.kernel, tree.locate(model, s.path)) for s in learned_in(parts.stages)]
-        for number, (kernel, step) in enumerate(() if forced else steps):
-            first, implemented = not number, kernel.objection(step) is None
-            if implemented and kernel.too_slow(step, len(refitter.sample), first):
-                raise NoKernel("refitting is faster with so many columns")
-        super().__init__(parts, reference, keep)
-        trial = Trial(self, parts.idle)
+        _check_last_step(model, len(refitter.sample), forced)
         try:
-            with np.errstate(all="ignore"):
+            # The full fit has already given any warning that its steps have for these data.
+            with catching(), np.errstate(all="ignore"):
+                parts = Dissection(model, refitter)
+                if not forced:
+                    _check_speed(parts)
+                super().__init__(parts, reference, keep)
+                trial = Trial(self, parts.idle)
                 self.usable = trial.passes()
-        except np.linalg.LinAlgError:
-            self.usable = False
+        except NoKernel:
+            raise
+        except Exception as error:  # a step or a container that the kernels cannot follow
+            raise NoKernel(f"trying it failed with {describe_error(error).rstrip('.')}") from error
         if self.usable:
             reference.estimates.update(trial.estimates)
             if trial.converges:  # the resamples that are handed back must be optima too
-                refitter.template = _tightened(refitter.template, type(steps[-1][1]))
+                refitter.template = _tightened(
+                    refitter.template, type(tree.locate(model, parts.final.path))
+                )
         elif not forced:
             raise NoKernel(ILL_CONDITIONED)
+
+
+def _check_last_step(model: Model, n_rows: int, forced: bool) -> None:
+    """This comes first, since it takes no time and rules out most models."""
+    while type(model := tree.unwrap(model)) is Pipeline and tree.children(model):
+        model = list(tree.children(model).values())[-1]
+    if (kernel := KERNELS.get(type(model))) is None:
+        raise NoKernel(f"{type(model).__name__} has no kernel")
+    kernel.check(model)
+    if not forced and kernel.too_slow(model, n_rows, True):
+        raise NoKernel(_SLOWER)
+
+
+def _check_speed(parts: Dissection) -> None:
+    for stage in learned_in(parts.stages):
+        model = tree.locate(parts.model, stage.path)
+        stage.kernel.check(model)
+        if stage.kernel.too_slow(model, len(parts.refitter.sample), stage == parts.stages[0]):
+            raise NoKernel(_SLOWER)
 
 
 def _tightened(template: Model, kind: type) -> Model:

@@ -117,9 +117,7 @@ class Evaluation:
     def _check_steps(self, root: Model) -> None:
         kernels = {stage.path: stage.kernel for stage in learned_in(self.sources.stages)}
         for path, kernel in kernels.items():
-            if (objection := kernel.objection(model := tree.locate(root, path))) is not None:
-                name = type(model).__name__
-                raise NoKernel(f"the kernel of {name} does not implement {objection}")
+            kernel.check(tree.locate(root, path))
         for aligner in self.reference.aligners:
             declared = aligner.components.axes if aligner.declared else ()
             known = aligner.path in kernels and not isinstance(aligner.matcher, Scores)

@@ -133,6 +133,8 @@ class _GeneralizedLinear(Kernel):
     def _from_reference(self) -> Array:
         model = self.reference
         coef = np.atleast_2d(model.coef_).astype(float)
+        if model.fit_intercept:  # or else a constant column would keep its rounding error
+            coef *= (self.data.x_squares > 0).any(axis=0)
         at_centre = self.at_centre @ coef.T + np.ravel(model.intercept_)
         start = np.dstack([np.broadcast_to(coef, (len(at_centre), *coef.shape)), at_centre])
         return self._contrasts(start if model.fit_intercept else start[:, :, :-1])

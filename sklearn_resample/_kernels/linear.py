@@ -117,7 +117,8 @@ class RidgeKernel(LinearKernel):
 
     @classmethod
     def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
-        return not first and model.n_features_in_ > max(n_rows, 100)
+        narrowed = first and model.fit_intercept
+        return not narrowed and model.n_features_in_ > max(n_rows, 100)
 
     @classmethod
     def stops_early(cls, model: Model) -> bool:

@@ -42,6 +42,8 @@ class PCAKernel(Transformer):
 
     @classmethod
     def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
+        if model.svd_solver == "arpack" and min(n_rows, model.n_features_in_) > 200:
+            return True
         return not first and model.n_features_in_ > max(n_rows, 100)
 
     @classmethod

@@ -129,7 +129,7 @@ class PLSKernel(TwoBlocks, Regressor):
     def importance_terms(self) -> tuple[Array, Array]:
         """Squared weights, and the variance in y that each component explains, for the VIP."""
         squares = self._weights**2
-        squares /= squares.sum(axis=2, keepdims=True)
+        squares *= 1 / squares.sum(axis=2, keepdims=True)
         return squares.swapaxes(1, 2), self._squares * (self._y_loadings**2).sum(axis=2)
 
     def predictions_by_size(self, resample: Array, X: Array) -> Array:

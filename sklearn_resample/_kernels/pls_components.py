@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array, Model
 from .moments import Moments, dots
-from .table import OneDeleted, Resampled, Weighted
+from .table import OneDeleted, OnlyRetargeted, Resampled, Weighted
 
 
 def extract(model: Model, data: Moments, metric: Array, y_scale: Array) -> Extraction:
@@ -139,11 +139,14 @@ class _AmongRows:
 
     def __init__(self, data: Resampled, metric: Array | None) -> None:
         self.data, self.metric, self.X = data, metric, data.table.X
+        self.gram = data.table.gram if metric is None else None
+        if metric is not None and isinstance(data, OnlyRetargeted):
+            self.gram = self.X * metric[0] @ self.X.T
         self.start = data.row_weights[:, None, :] * data.centred_targets
 
     def step(self, direction: Array) -> Array:
-        if self.metric is None:
-            scores = direction @ self.data.table.gram
+        if self.gram is not None:  # the resamples share their metric
+            scores = direction @ self.gram
             scores -= (dots(scores, self.data.row_weights) / self.data.n)[:, None]
             return scores
         rotation = direction @ self.X

@@ -13,12 +13,13 @@ from sklearn import preprocessing
 from sklearn.base import clone
 from sklearn.impute import SimpleImputer
 
-from .._messages import catching
 from .._sample import copy_rows, count_rows, take, to_floats
 from .._schemes.base import Block, Counts
 from .._typing import Array, Data, Model
 
 ENCODERS = (preprocessing.OneHotEncoder, preprocessing.OrdinalEncoder)
+MOST_SPARSE_COLUMNS = 200
+"""Beyond these, a sparse refit beats the dense algebra of a kernel."""
 _KNOWN = (preprocessing.Binarizer, preprocessing.Normalizer, preprocessing.PolynomialFeatures)
 
 
@@ -41,19 +42,22 @@ def proves_rowwise(step: Model, X: Data, y: Data) -> bool:
     A step that clips, ranks, imputes or differences its rows fails on some part.
     """
     try:
-        with catching():
-            wanted, learnt = _dense(step.transform(copy_rows(X))), _learnt(step)
-            for rows in _parts(count_rows(X)):
-                other = clone(step)
-                if hasattr(other, "fit_transform"):
-                    found = other.fit_transform(take(X, rows), take(y, rows))
-                else:
-                    found = other.fit(take(X, rows), take(y, rows)).transform(take(X, rows))
-                if _learnt(other) != learnt or not _agree(_dense(found), wanted[rows]):
-                    return False
-    except Exception:  # a step that cannot be fitted to any part has not shown anything
+        learnt, wanted = _learnt(step), None
+        for rows in _parts(count_rows(X)):
+            other = clone(step)
+            if hasattr(other, "fit_transform"):
+                found = other.fit_transform(take(X, rows), take(y, rows))
+            else:
+                found = other.fit(take(X, rows), take(y, rows)).transform(take(X, rows))
+            too_wide = sparse.issparse(found) and found.shape[1] > MOST_SPARSE_COLUMNS
+            if too_wide or _learnt(other) != learnt:
+                return False
+            wanted = _dense(step.transform(copy_rows(X))) if wanted is None else wanted
+            if len(wanted) != count_rows(X) or not _agree(_dense(found), wanted[rows]):
+                return False
+    except Exception:  # a step that cannot be fitted to every part has not shown anything
         return False
-    return len(wanted) == count_rows(X)
+    return True
 
 
 def _parts(n: int) -> Iterator[Array]:

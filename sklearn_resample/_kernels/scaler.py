@@ -52,7 +52,7 @@ class ScalerKernel(_Scaler):
 
 
 class _ByQuantiles(_Scaler):
-    smooth = False
+    smooth, sorts_rows = False, True
 
     def _divisor(self, span: Array) -> Array:
         """scikit-learn does not divide by a span that is 0 but for rounding."""

@@ -13,7 +13,6 @@ from sklearn.base import clone
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 
-from .._messages import catching
 from .._model import tree
 from .._model.refit import Refitter
 from .._model.template import routing_enabled
@@ -102,7 +101,7 @@ class Search(ABC):
     def footprint(self, n_rows: int) -> int:
         """About how many numbers a resample needs. Its folds are fitted a few at a time."""
         if self.splitting is None:
-            return 3 * n_rows * (min(n_rows, self.sources.width) + 2 * len(self.roots))
+            return 3 * n_rows * (self.sources.width + 2 * len(self.roots))
         return 4 * n_rows * getattr(self.fitted, "n_splits_", _RIDGE_FOLDS)
 
     def size(self, score: Array) -> Array:
@@ -209,9 +208,8 @@ class GridSearch(Search):
         for number, candidate in enumerate(self.candidates):
             best = self.fitted.best_estimator_
             if number != self.chosen:
-                with catching():
-                    best = clone(self.fitted.estimator).set_params(**candidate)
-                    best.fit(copy_rows(X), copy_rows(whole.y), **params)
+                best = clone(self.fitted.estimator).set_params(**candidate)
+                best.fit(copy_rows(X), copy_rows(whole.y), **params)
             roots.append(rebuilt(parts.model, {}, {self.path: {"best_estimator_": best}}))
         return roots
 

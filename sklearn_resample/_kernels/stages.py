@@ -19,9 +19,14 @@ from .._sample import column_names, copy_rows, spread_rows, to_floats
 from .._typing import Array, Data, Model, Path
 from . import KERNELS
 from .base import Kernel, NoKernel, Transformer
-from .rowwise import ENCODERS, Categories, is_idle_imputer, is_known_rowwise, proves_rowwise
-
-_MOST_SPARSE_COLUMNS = 200
+from .rowwise import (
+    ENCODERS,
+    MOST_SPARSE_COLUMNS,
+    Categories,
+    is_idle_imputer,
+    is_known_rowwise,
+    proves_rowwise,
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ def learned_in(stages: list[Stage]) -> Iterator[Learned]:
 
 
 class Dissection:
-    """Raises ``NoKernel`` where a step is neither row-wise nor has a kernel."""
+    """Of a model whose last step has a kernel. Every other must have one too, or be row-wise."""
 
     def __init__(self, model: Model, refitter: Refitter) -> None:
         self.model, self.refitter = model, refitter
@@ -79,8 +84,8 @@ class Dissection:
         if sparse.issparse(refitter.sample.X):
             raise NoKernel("X is sparse")
         stages = self._stages((), last=True, behind=False)
-        if not stages or not isinstance(final := stages[-1], Learned):
-            raise NoKernel(f"{type(model).__name__} has no kernel")
+        final = stages[-1]
+        assert isinstance(final, Learned)
         self.final = final
         if final.kernel.uses_moments:
             pieces, self.stages = self._lay_out(stages, ())
@@ -109,9 +114,8 @@ class Dissection:
         if (kernel := KERNELS.get(type(step))) is not None:
             if not (last or issubclass(kernel, Transformer)):
                 raise NoKernel(f"{name} has a kernel only as the last step")
+            self.written_width += step.n_features_in_ if behind and kernel.sorts_rows else 0
             return [Learned(path, kernel)]
-        if last:
-            raise NoKernel(f"{name} has no kernel")
         if type(step) in (ColumnTransformer, FeatureUnion):
             return [self._union(path, step, behind)]
         self._check_rowwise(path, step, behind)
@@ -193,7 +197,7 @@ class Dissection:
 
 def _floats(X: Data) -> Array:
     if sparse.issparse(X):
-        if X.shape[1] > _MOST_SPARSE_COLUMNS:
+        if X.shape[1] > MOST_SPARSE_COLUMNS:
             raise NoKernel("refitting is faster with so many sparse columns")
         X = X.toarray()
     try:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import clone
 
-from .._messages import catching
 from .._model import tree
 from .._sample import to_floats
 from .._schemes.base import Deletions
@@ -43,6 +42,12 @@ class Trial:
 
     def passes(self) -> bool:
         """Whether the data allow the kernel at all. Raises if it disagrees with the real fit."""
+        try:
+            return self._passes()
+        except np.linalg.LinAlgError:
+            return False
+
+    def _passes(self) -> bool:
         chain, statistics = self.chain, self.chain.reference.statistics
         if chain.search is not None and not self._searches_alike():
             return False
@@ -99,8 +104,7 @@ class Trial:
 
     def _read_from(self, statistic: Statistic, model: Model) -> Array:
         try:
-            with catching():
-                value = statistic.read(FittedModel(model, self.chain.refitter.whole))
+            value = statistic.read(FittedModel(model, self.chain.refitter.whole))
             values = np.array(as_labelled(statistic.name, value)[0], dtype=float)
         except Exception:
             values = None
@@ -175,9 +179,7 @@ class Trial:
             solver.coef_, solver.intercept_ = np.array(ours.coef_), np.array(ours.intercept_)[()]
             vars(solver).update({k: v for k, v in _QUIET.items() if k in vars(solver)})
         X = to_floats(X.toarray() if sparse.issparse(X) else X)
-        with catching():
-            weights = whole.params.get(chain.sources.names[path])
-            solver.fit(X, whole.y, sample_weight=weights)
+        solver.fit(X, whole.y, sample_weight=whole.params.get(chain.sources.names[path]))
         mine, theirs = (np.append(fit.coef_, fit.intercept_) for fit in (ours, solver))
         if not np.abs(mine - theirs).max() <= (1e-3 if self.single else 1e-6) * np.abs(mine).max():
             raise NoKernel(f"it does not reproduce the optimum of {type(ours).__name__}")

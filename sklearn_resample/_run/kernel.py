@@ -126,7 +126,9 @@ class KernelWorker:
 def _floats_a_resample(kernel: BlockTask, scheme: Scheme) -> int:
     block = scheme.block(np.zeros(1, dtype=np.intp))
     if not isinstance(block, Deletions) or is_dense(block):
-        return kernel.footprint(False) + 4 * max(scheme.width, len(scheme.units.counts))
+        targets = getattr(block, "targets", None)
+        rows = max(scheme.width, len(scheme.units.counts))
+        return kernel.footprint(False) + 4 * rows + (0 if targets is None else 6 * targets.size)
     # Under strata, the scheme's width is that of its weights, which are not written out here.
     width = scheme.width if block.weights is None else max(1, block.removed.nnz)
     return kernel.footprint(width == 1 and block.weights is None) + 4 * width * kernel.n_columns

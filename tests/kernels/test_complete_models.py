@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from engines import assert_same, on_block, under_scheme
+from engines import assert_same, both_engines, on_block, under_scheme
 from helpers import close, tolerant
 from sklearn.base import is_classifier
 from sklearn.compose import make_column_transformer
@@ -132,6 +132,43 @@ def test_new_targets_and_fractional_weights(rng, name, change):
     assert kernel.n_refitted == 0
     for key, wanted in refit.values.items():
         close(kernel.values[key], wanted, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "scheme"),
+    [
+        *(
+            (name, scheme)
+            for name in ("ols", "logistic", "poisson")
+            for scheme in ("bayesian", "rescaled", "circular")
+        ),
+        *((name, scheme) for name in ("lasso", "pls", "search") for scheme in ("residual", "wild")),
+        ("pcr", "stationary"),
+    ],
+)
+def test_other_bootstraps(rng, name, scheme):
+    def first_row(model, X, y):
+        return X[0] * np.ravel(y)[0]
+
+    X, y = data_for(name, rng)
+    design = {"strata": np.arange(60) % 6} if scheme == "rescaled" else {}
+    options = {"scheme": scheme, "n_resamples": 8, "statistics": ["coef_"]}
+    options["statistics"] += [] if scheme in ("bayesian", "rescaled") else [first_row]
+    assert_same(*both_engines(BootstrapEstimator, MODELS[name], X, y, design, **options), 1e-7)
+
+
+def test_search_is_refitted_where_the_order_is_drawn(rng):
+    model = BootstrapEstimator(MODELS["search"], scheme="circular", n_resamples=3)
+    model.fit(*data_for("search", rng))
+    assert model.engine_ == "refit" and "order" in model.engine_reason_
+
+
+@pytest.mark.parametrize("name", ["ols", "logistic"])
+def test_replicate_weights(rng, name):
+    X, y = data_for(name, rng)
+    weights = {"replicate_weights": rng.uniform(size=(60, 6)) * (rng.random((60, 6)) < 0.9)}
+    fits = both_engines(JackknifeEstimator, MODELS[name], X, y, weights, replicate_scale=1 / 6)
+    assert_same(*fits, 1e-7)
 
 
 @pytest.mark.parametrize("model", [PLSRegression(3), PLSRegression(3, scale=False), Ridge()])

@@ -122,6 +122,20 @@ def test_expansion_for_large_samples(rng, newton_solves, kind, n, design):
         assert error < 2e-6 * np.abs(wanted - whole).max() + 1e-11
 
 
+@pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
+def test_constant_column_is_not_significant(rng, wrapper):
+    X, y = draw("binary", rng)
+    X[:, 1] = 0.1
+    fitted = wrapper(LogisticRegression(), random_state=0).fit(X, y)
+    assert fitted.engine_ == "kernel" and not fitted.results_["coef_"].p_value[0, 1] < 0.5
+
+
+def test_large_means_cost_no_digits(rng):
+    X, y = draw("binary", rng)
+    shifted, plain = (JackknifeEstimator(LogisticRegression()).fit(X + c, y) for c in (1e6, 0))
+    close(shifted.replicates_, plain.replicates_, 1e-7)
+
+
 def test_jackknife_does_not_multiply_solver_error(rng):
     X, y = draw("binary", rng, 400)
     loose, tight = (

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from engines import SCHEMES, assert_same, both_engines, under_scheme
 from helpers import close, leave_out, tolerant
 from scipy.signal import savgol_filter
@@ -127,6 +128,18 @@ def test_all_the_dummies_get_the_shortest_solution(rng, scheme, after):
     X, y = table(rng, 45)
     model = make_pipeline(mixed(StandardScaler(), OneHotEncoder()), *after, LinearRegression())
     assert_same(*under_scheme(scheme, model, X, y, statistics=["coef_", "intercept_", "rank_"]))
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_weights_reach_the_steps_that_they_reach_in_a_refit(rng, routing):
+    (X, y), weights = table(rng, 45), rng.uniform(0.2, 3, 45)
+    with sklearn.config_context(enable_metadata_routing=routing):
+        scaler, ridge, name = StandardScaler(), Ridge(9), "ridge__sample_weight"
+        if routing:
+            scaler.set_fit_request(sample_weight=True)
+            ridge, name = ridge.set_fit_request(sample_weight=True), "sample_weight"
+        model = make_pipeline(mixed(scaler), ridge)
+        assert_same(*under_scheme("strata", model, X, y, {name: weights}))
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -4,7 +4,7 @@ import time
 import joblib
 import numpy as np
 import pytest
-from helpers import close
+from helpers import close, recorded
 from sklearn.linear_model import Ridge
 
 from sklearn_resample import BootstrapEstimator, bootstrap
@@ -33,6 +33,23 @@ def test_same_numbers_and_one_scatter(client, linear, monkeypatch):
         assert len(scattered) == 1
         workers = bootstrap(lambda x: os.getpid(), np.arange(9), n_resamples=100).replicates
     assert os.getpid() not in workers
+
+
+def test_long_kernel_job_goes_to_the_workers(client, linear):
+    parent = os.getpid()
+
+    def slope_and_place(model, X, y):
+        time.sleep(0.005)
+        return [model.coef_[0], os.getpid() != parent]
+
+    model = BootstrapEstimator(Ridge(), statistics=slope_and_place, n_resamples=64, random_state=0)
+    with recorded():
+        local = model.fit(*linear).replicates_
+        with joblib.parallel_config(backend="dask"):
+            model.fit(*linear)
+    assert (model.engine_, model.n_refitted_) == ("kernel", 0)
+    close(model.replicates_[:, 0], local[:, 0], 1e-13)
+    assert model.replicates_[:, 1].mean() > 0.9
 
 
 @pytest.mark.parametrize("client", [2, 1], indirect=True)
