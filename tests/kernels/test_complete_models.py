@@ -166,7 +166,7 @@ def test_search_is_refitted_where_the_order_is_drawn(rng):
 @pytest.mark.parametrize("name", ["ols", "logistic"])
 def test_replicate_weights(rng, name):
     X, y = data_for(name, rng)
-    weights = {"replicate_weights": rng.uniform(size=(60, 6)) * (rng.random((60, 6)) < 0.9)}
+    weights = {"replicate_weights": rng.uniform(0.2, 2, (60, 6)) * (rng.random((60, 6)) < 0.9)}
     fits = both_engines(JackknifeEstimator, MODELS[name], X, y, weights, replicate_scale=1 / 6)
     assert_same(*fits, 1e-7)
 

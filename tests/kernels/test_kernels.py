@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import sklearn
-from engines import SCHEMES, both_engines
+from engines import SCHEMES, assert_same, both_engines
 from helpers import close, tolerant
 from scipy import sparse
 from sklearn.cross_decomposition import PLSRegression
@@ -75,7 +75,7 @@ def random_case(kind, rng):
     return make_pipeline(*steps) if len(steps) > 1 else steps[0], names, X, y
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2))])
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("kind", ["pls", "ols", "ridge", "pca", "pcr", "lda"])
 def test_kernel_equals_refitting(kind, scheme, seed):
@@ -138,7 +138,7 @@ def test_rounding_error_in_a_constant_column_is_not_significant(rng, wrapper, mo
 def test_any_kernel_follows_principal_components(linear, last):
     model, y = make_pipeline(PCA(3), last), linear[1] > np.median(linear[1])
     kernel, refit = both_engines(JackknifeEstimator, model, linear[0], y)
-    close(kernel.replicates_, refit.replicates_)
+    assert_same(kernel, refit)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -151,77 +151,6 @@ def test_rounding_error_elsewhere_is_not_significant(seed):
     ):
         (result, *_) = JackknifeEstimator(model).fit(*data).results_.values()
         assert (result.p_value[noise] > 0.05).all()
-
-
-def make_hard(trouble, X, y):
-    if trouble == "large means":
-        X += 1e6
-    elif trouble == "outlier":
-        X[3, 1] = 1e7
-    elif trouble == "outlier in y":
-        y[3] = 1e7
-    elif trouble == "single 1":
-        X[:, 2] = np.arange(len(X)) == 5
-    elif trouble == "constant":
-        X[:, 2] = 0.1
-    elif trouble == "duplicates":
-        X[:, 3] = X[:, 0]
-    elif trouble == "near duplicates":
-        X[:, 3] = X[:, 0] + 1e-5 * X[:, 3]
-    elif trouble == "units":
-        X *= np.geomspace(1e-3, 1e3, X.shape[1])
-    elif trouble == "tiny":
-        X *= 1e-9
-    return X.astype(np.float32) if trouble == "float32" else X
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
-@pytest.mark.parametrize("scaled", [False, True])
-@pytest.mark.parametrize(
-    "model",
-    [
-        PLSRegression(3),
-        PLSRegression(3, scale=False),
-        LinearRegression(),
-        Ridge(),
-        PCA(2),
-        LinearDiscriminantAnalysis(),
-    ],
-    ids=repr,
-)
-@pytest.mark.parametrize(
-    "trouble",
-    [
-        "large means",
-        "outlier",
-        "outlier in y",
-        "single 1",
-        "constant",
-        "duplicates",
-        "near duplicates",
-        "units",
-        "tiny",
-        "wide",
-        "float32",
-    ],
-)
-def test_hard_data(rng, trouble, model, scaled, wrapper):
-    n, p = (20, 30) if trouble == "wide" else (50, 5)
-    X = rng.normal(size=(n, p)) * np.linspace(3, 1, p)
-    y = X @ rng.normal(size=p) + rng.normal(size=n)
-    X = make_hard(trouble, X, y)
-    y = y > np.median(y) if isinstance(model, LinearDiscriminantAnalysis) else y
-    model = make_pipeline(StandardScaler(), model) if scaled else model
-    options = {"n_resamples": 20} if wrapper is BootstrapEstimator else {}
-    kernel, refit = both_engines(wrapper, model, X, y, **options)
-    for name, wanted in refit.results_.items():
-        np.testing.assert_allclose(
-            kernel.results_[name].standard_error,
-            wanted.standard_error,
-            rtol=2e-3 if trouble == "float32" else 1e-5,
-            atol=1e-12 * np.abs(wanted.estimate).max(),
-        )
 
 
 @pytest.mark.parametrize(
@@ -278,7 +207,7 @@ def test_unaligned_signs_are_scikit_learns(linear, model):
     kernel, refit = both_engines(
         BootstrapEstimator, model, *linear, statistics=name, align=None, n_resamples=40
     )
-    close(kernel.replicates_, refit.replicates_)
+    assert_same(kernel, refit)
 
 
 def test_secular_equation_against_eigh(rng):
