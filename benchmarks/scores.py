@@ -18,7 +18,7 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import average_precision_score, f1_score, r2_score, roc_auc_score
 from sklearn.model_selection import cross_val_predict
-from timing import make_data, ms, show, times
+from timing import duration, make_data, show, times
 
 from sklearn_resample import permutation_test
 from sklearn_resample.model_selection import score_interval
@@ -61,8 +61,8 @@ def score_rows():
             from rapidstats import Bootstrap
 
             theirs = seconds(partial(getattr(Bootstrap(N_RESAMPLES), name), truth, predicted), 3)
-            rival = [ms(theirs), times(theirs / ours)]
-        yield [f"`{name}`", ms(ours), ms(loop), times(loop / ours), *rival]
+            rival = [duration(theirs), times(theirs / ours)]
+        yield [f"`{name}`", duration(ours), duration(loop), times(loop / ours), *rival]
 
 
 def permutation_rows():
@@ -75,7 +75,7 @@ def permutation_rows():
     for name, one_shuffle in loops.items():
         ours = seconds(lambda n=name: permutation_test(model, X, y, statistics=n).p_value)
         loop = N_SHUFFLES * seconds(one_shuffle, 100)
-        yield [f"`{name}`", ms(ours), ms(loop), times(loop / ours)]
+        yield [f"`{name}`", duration(ours), duration(loop), times(loop / ours)]
 
 
 if __name__ == "__main__":

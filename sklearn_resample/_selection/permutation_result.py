@@ -258,7 +258,8 @@ class PermutationResult(Stored):
         statistic
         q2            0.491    0.001
         """
-        table = stack_tables([test.summary() for test in self._tests.values()])
+        tables = [test.summary() for test in self._tests.values()]
+        table = stack_tables(tables)[tables[0].columns]
         return tidied(table) if tidy else table
 
     def plot(self, ax: Any = None, *, element: Any = None) -> Any:

@@ -7,11 +7,13 @@ with the real fit, started from it, or read in the light of the columns that it 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator
 
 from .._alignment import labels
@@ -31,6 +33,7 @@ from .._statistics.statistic import as_labelled
 from .._typing import Array, Data
 from .model import ModelTask
 from .pooling import Predictions
+from .preprocessing import after_rowwise_steps
 from .scorers import Scorer
 
 Splits = list[tuple[Array, Array]]
@@ -112,7 +115,7 @@ class HeldOutScores(Task):
         sample = sample if resample.y is None else sample.with_target(resample.y)
         for train, test in self.splits(sample.y):
             fit = self.model.refitter.fit(
-                replace(resample, rows=train, repeats=np.ones_like(train))
+                replace(resample, rows=np.sort(train), repeats=np.ones_like(train))
             )
             parts.append(Predictions.of(fit, sample, test, self.classes))
         scores = Predictions.pooled(parts).score(self.scorers, fit, sample, self.classes)
@@ -120,8 +123,8 @@ class HeldOutScores(Task):
         return Outcome({name: np.array(score) for name, score in scores.items()}, undefined)
 
     def kernel(self, forced: bool) -> BlockTask:
-        if not (self.only_q2 and self._has_linear_map()):
-            raise NoKernel("only Q² of a linear model has one")
+        if not self.only_q2:
+            raise NoKernel("among the cross-validated scores, only Q² has one")
         y, rng = np.asarray(self.model.sample.y), np.random.default_rng(0)
         with catching():  # the splitter has had its say on the real y
             splits, *trials = map(self.splits, [y, *(rng.permutation(y) for _ in range(3))])
@@ -129,22 +132,21 @@ class HeldOutScores(Task):
             pairs = (pair for split in zip(splits, others) for pair in zip(*split))
             if len(others) != len(splits) or not all(np.array_equal(*pair) for pair in pairs):
                 raise NoKernel("the folds depend on y")
-        return _Q2Kernel(self, self.model.kernel(forced), splits)
-
-    def _has_linear_map(self) -> bool:
-        try:
-            return OFFSET in self.model.estimates
-        except (TypeError, ValueError):  # the model has no coef_
-            return False
+        rest, sample = after_rowwise_steps(self.model.full_fit, self.model.sample)
+        model = replace(self.model, template=clone(rest), sample=sample, full_fit=rest)
+        with suppress(TypeError, ValueError):  # the model has no coef_
+            if OFFSET in model.estimates:
+                return _Q2Kernel(self, model.kernel(forced), to_floats(sample.X), splits)
+        raise NoKernel("the model is not linear in its columns")
 
 
 class _Q2Kernel:
     """The model's own kernel fits each fold for a block of shuffles, and gives its linear map."""
 
-    def __init__(self, task: HeldOutScores, fits: BlockTask, splits: Splits) -> None:
+    def __init__(self, task: HeldOutScores, fits: BlockTask, X: Array, splits: Splits) -> None:
         self.fits, self.splits, self.names = fits, splits, list(task.scorers)
         self.n_columns, self.mostly_products = fits.n_columns, fits.mostly_products
-        self.X, y = to_floats(task.model.sample.X), np.asarray(task.model.sample.y)
+        self.X, y = X, np.asarray(task.model.sample.y)
         values, unsafe, _ = self(Counts(task.model.units.counts[None], targets=y[None]))
         error = abs(values[self.names[0]][0] - task.estimates[self.names[0]].value)
         self.usable = bool(not unsafe[0] and error < 1e-9)
@@ -159,8 +161,8 @@ class _Q2Kernel:
         press, unsafe = np.zeros(size), np.zeros(size, dtype=bool)
         for train, test in self.splits:
             counts = np.tile(np.bincount(train, minlength=n_rows), (size, 1))
-            values, doubtful, _ = self.fits(replace(block, matrix=counts))
-            unsafe |= doubtful
+            values, doubtful, unfinished = self.fits(replace(block, matrix=counts))
+            unsafe |= doubtful | bool(unfinished)
             if unsafe.all():
                 break
             slope = values.get(SLOPE, values["coef_"]).reshape(-1, n_columns)

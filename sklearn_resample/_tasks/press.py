@@ -18,6 +18,7 @@ from .._sample import take, to_floats
 from .._schemes.base import Block, Counts, Deletions
 from .._schemes.resample import Resample, occurrences
 from .._typing import Array, Model, Shapes
+from .preprocessing import after_rowwise_steps
 
 
 @dataclass
@@ -66,9 +67,10 @@ class PressTask(Task):
         return {"squares": squares, "sums": sums}
 
     def kernel(self, forced: bool) -> _PressKernel:
-        if self.path:
-            raise NoKernel("the steps before the PLS are fitted afresh in each fold")
-        return _PressKernel(self)
+        model, sample = after_rowwise_steps(self.model, self.refitter.sample)
+        if type(model) is not PLSRegression:
+            raise NoKernel("a step before the PLS learns from the data")
+        return _PressKernel(self, model, to_floats(sample.X))
 
     def remedy(self, resample: Resample) -> str:
         return (
@@ -80,22 +82,22 @@ class PressTask(Task):
 class _PressKernel:
     mostly_products = PLSKernel.mostly_products
 
-    def __init__(self, task: PressTask) -> None:
-        self.task, self.X = task, to_floats(task.refitter.sample.X)
-        ones, coef = np.ones(len(self.X), dtype=np.int64), task.model.coef_
+    def __init__(self, task: PressTask, model: PLSRegression, X: Array) -> None:
+        self.task, self.model, self.X = task, model, X
+        ones, coef = np.ones(len(self.X), dtype=np.int64), model.coef_
         self.table, self.n_columns = Table(self.X, task.Y, ones, None), self.X.shape[1]
         with np.errstate(all="ignore"):
-            whole = PLSKernel(task.model, self.table.of(Counts(ones[None]))).coef_[0]
+            whole = PLSKernel(model, self.table.of(Counts(ones[None]))).coef_[0]
         self.usable = bool(np.abs(whole - coef).max() <= 1e-7 * np.abs(coef).max())
 
     def footprint(self, one_row_each: bool) -> int:
-        return PLSKernel.footprint(len(self.X), self.n_columns, self.task.model, one_row_each)
+        return PLSKernel.footprint(len(self.X), self.n_columns, self.model, one_row_each)
 
     def __call__(self, block: Block) -> tuple[dict[Hashable, Array], Array, dict[str, Array]]:
         assert isinstance(block, Deletions)
         rows, bounds = block.removed.indices, block.removed.indptr
         with np.errstate(all="ignore"):
-            kernel = PLSKernel(self.task.model, self.table.of(block))
+            kernel = PLSKernel(self.model, self.table.of(block))
             fold = np.repeat(np.arange(len(block)), np.diff(bounds))
             errors = kernel.predictions_by_size(fold, self.X[rows]) - self.task.Y[rows, None]
             totals = self.task.totals(errors, rows, fold)

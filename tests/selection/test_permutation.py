@@ -13,9 +13,9 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.feature_selection import SelectFpr, SelectKBest, f_regression
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.metrics import r2_score, roc_auc_score
-from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, cross_val_predict
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, LeaveOneOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScaler
 
 from sklearn_resample import ResampleError, ResampleWarning, permutation_test
 from sklearn_resample.model_selection import pls_press
@@ -60,6 +60,8 @@ def test_replicates_are_plain_fits_to_the_shuffles(linear, engine):
         (LinearRegression(), ["coef_", "q2"], 2),
         (make_pipeline(StandardScaler(), Ridge()), ["coef_", "q2"], 1),
         (make_pipeline(PCA(2), LinearRegression()), ["q2"], 1),
+        (make_pipeline(Normalizer(), FunctionTransformer(np.exp), PLSRegression(2)), ["q2"], 1),
+        (GridSearchCV(PLSRegression(), {"n_components": [1, 3]}, cv=2), ["coef_", "q2"], 1),
         (LinearDiscriminantAnalysis(), ["coef_", "canonical_correlations"], 0),
     ],
 )
@@ -165,6 +167,18 @@ def test_each_statistic_gets_its_own_side(linear):
         assert result.alternative == "greater" and result.p_value[0] == 1 / 50
     with pytest.raises(ValueError, match="sign of a component is arbitrary"):
         few(PLSRegression(2), X, Y, "x_weights_", alternative="greater")
+
+
+def test_the_real_fit_of_an_iterative_solver_ties_with_itself(linear):
+    X, y = linear[0][:6, :1], np.array([0, 1, 0, 1, 1, 1])
+    strata = np.array([0, 0, 1, 1, 1, 1])
+    with pytest.warns(ResampleWarning, match="only 8 ways"):
+        sides = [
+            few(LogisticRegression(tol=0.01), X, y, alternative=side, strata=strata, n_resamples=99)
+            for side in ("less", "greater")
+        ]
+        n_same = (shuffled(y, 99, strata=strata) == y).all(axis=1).sum()
+    close(sum(side.p_value.item() for side in sides), 1 + (1 + n_same) / 100)
 
 
 def test_q2_by_leaving_one_out_is_that_of_the_press(linear):

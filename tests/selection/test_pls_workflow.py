@@ -16,7 +16,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.metrics import r2_score
 from sklearn.model_selection import GroupKFold, LeaveOneGroupOut, cross_val_predict, cross_validate
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator, ResampleWarning
@@ -37,6 +37,22 @@ def held_out_errors(make, X, y, most, groups):
     cv = {"cv": LeaveOneGroupOut(), "groups": groups}
     fits = [cross_val_predict(make(size), X, y, **cv) for size in range(1, most + 1)]
     return np.column_stack([means, *fits]) - y[:, None]
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_scaling_by_row_is_done_once_but_scaling_by_column_in_each_fold(axis):
+    (X, y), calls = spectra(0, 30), []
+
+    def centre(X):
+        calls.append(len(X))
+        return X - X.mean(axis=axis, keepdims=True)
+
+    def make(size):
+        return make_pipeline(FunctionTransformer(centre), PLSRegression(size))
+
+    press = pls_press(make(2), X, y).table["press"]
+    assert (29 in calls) == (axis == 0)
+    close(press, (held_out_errors(make, X, y, 2, np.arange(30)) ** 2).sum(axis=0))
 
 
 def test_every_step_of_a_pipeline_is_fitted_in_each_fold():
@@ -65,7 +81,7 @@ def test_every_step_of_a_pipeline_is_fitted_in_each_fold():
 )
 def test_kernel_and_pipeline_agree_on_every_rule(options):
     X, y = (np.concatenate([part, part[:2]]) for part in spectra(1, 20))
-    models = PLSRegression(5), make_pipeline("passthrough", PLSRegression(5))
+    models = PLSRegression(5), make_pipeline(StandardScaler(), PLSRegression(5))
     bare, piped = (pls_press(model, X, y, random_state=0, **options) for model in models)
     close(bare.table, piped.table)
     for rule in ("onesigma", "randomization"):
