@@ -16,7 +16,6 @@ from sklearn_resample import (
     BootstrapEstimator,
     HomogeneityAnalysis,
     JackknifeEstimator,
-    ResampleError,
     ResampleWarning,
 )
 
@@ -197,7 +196,7 @@ def test_codes_that_shift_are_not_averaged_in(survey, encoder):
     X = survey[["a", "b", "c"]].head(80).copy()
     X.loc[0, "c"] = -1
     bare = JackknifeEstimator(HomogeneityAnalysis(1)).fit(X)
-    with pytest.warns(ResampleWarning, match="codes a variable otherwise.*in 1 of"):
+    with pytest.warns(ResampleWarning, match="one or two rows|code a variable differently"):
         coded = JackknifeEstimator(make_pipeline(encoder, HomogeneityAnalysis(1))).fit(X)
     wanted = bare.results_["quantifications_"].replicates.copy()
     wanted[0, 8:] = np.nan
@@ -205,10 +204,11 @@ def test_codes_that_shift_are_not_averaged_in(survey, encoder):
 
 
 @tolerant
-def test_scaled_categories_are_refused_but_moving_bins_are_not(survey, rng):
+def test_scaled_categories_are_withheld_but_moving_bins_are_not(survey, rng):
     scaled = make_pipeline(StandardScaler(), OVERALS(1, levels="numerical"))
-    with pytest.raises(ResampleError, match="no encoder or scaler"):
-        JackknifeEstimator(scaled).fit(survey.head(40))
+    with pytest.warns(ResampleWarning, match="no encoder or scaler"):
+        table = JackknifeEstimator(scaled).fit(survey.head(40)).summary()
+    assert table.loc["quantifications_", "lower"].isna().all()
     binned = make_pipeline(KBinsDiscretizer(3, encode="ordinal"), HomogeneityAnalysis(1))
     model = JackknifeEstimator(binned).fit((survey + rng.random((300, 5))).head(40))
     assert (model.summary()["n_valid"] == 40).all()
@@ -357,7 +357,7 @@ def test_profiles_are_fitted_once_and_labelled(survey):
 @pytest.mark.parametrize("engine", ["refit", "kernel"])
 def test_absent_category_is_missing(survey, engine):
     survey.loc[7, "c"] = 9
-    with pytest.warns(ResampleWarning, match=r"category is absent.*in 1 of"):
+    with pytest.warns(ResampleWarning, match=r"one or two rows"):
         model = JackknifeEstimator(HomogeneityAnalysis(1), engine=engine).fit(survey)
     valid = model.summary()["n_valid"]
     assert valid[valid < 300].to_dict() == {("quantifications_", "c", 9, 1): 299}
