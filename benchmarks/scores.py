@@ -57,10 +57,10 @@ def score_rows():
 
         ours = seconds(partial(score_interval, model, X, truth, scoring=name))
         loop, rival = N_RESAMPLES * seconds(one_resample, 50), ["", ""]
-        if name != "f1" and find_spec("rapidstats"):
+        if name == "roc_auc" and find_spec("rapidstats"):
             from rapidstats import Bootstrap
 
-            theirs = seconds(partial(getattr(Bootstrap(N_RESAMPLES), name), truth, predicted), 3)
+            theirs = seconds(partial(Bootstrap(N_RESAMPLES).roc_auc, truth, predicted), 3)
             rival = [duration(theirs), times(theirs / ours)]
         yield [f"`{name}`", duration(ours), duration(loop), times(loop / ours), *rival]
 

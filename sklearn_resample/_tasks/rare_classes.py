@@ -34,11 +34,13 @@ class Classes:
             for codes in (identical_rows([column]) for column in columns.reshape(len(rows), -1).T):
                 self.members += [rows[codes == code] for code in range(codes.max() + 1)]
 
+    def worth(self, rows: Array) -> float:
+        """How many equally weighted units these rows are worth, by Kish's formula."""
+        totals = np.bincount(self.units.of_row[rows], self.weights[rows])
+        return float(totals.sum() ** 2 / (totals**2).sum()) if totals.any() else 0.0
+
     def sizes(self) -> Array:
-        """How many equally weighted units each class is worth."""
-        of_row = self.units.of_row
-        totals = [np.bincount(of_row[rows], self.weights[rows]) for rows in self.members]
-        return np.array([total.sum() ** 2 / (total**2).sum() for total in totals])
+        return np.array([self.worth(rows) for rows in self.members])
 
     def resting_on(self) -> float:
         """The number of units behind a mean over the classes, by Satterthwaite's formula."""

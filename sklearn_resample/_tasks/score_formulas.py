@@ -29,9 +29,9 @@ def find_builder(scorer: Scorer) -> Builder | None:
     """The caller must check the formula against the scorer, since only its name is compared."""
     if isinstance(scorer, CalibrationScorer):
         return partial(_calibration, scorer)
-    name, label = standard_name(scorer), re.search(r"pos_label=([^,)]*)", repr(scorer))
-    if name in _RATES and label:
-        return partial(_confusion, partial(_rate, name, "", positive=label[1]))
+    name = standard_name(scorer)
+    if name in _RATES:
+        return partial(_confusion, partial(_rate, name, "", positive=_positive(scorer)))
     if name in ("roc_auc", "average_precision") and (
         method := re.search(r"_method='(\w+)'", repr(scorer))
     ):
@@ -49,6 +49,24 @@ def standard_name(scorer: Scorer) -> str:
     if isinstance(scorer, CalibrationScorer):
         return scorer.name
     return _names_by_repr().get(_essence(scorer), "")
+
+
+def rows_at_stake(scorer: Scorer, model: Model, X: Data, y: Data) -> Array | None:
+    """The rows of which the score is a share. None if it is not one share, but rests on classes."""
+    name = standard_name(scorer)
+    if name not in _RATES:
+        return np.ones(len(y), dtype=bool) if name in _MEANS else None
+    true, said = (_is_label(np.ravel(each), _positive(scorer)) for each in (y, model.predict(X)))
+    return {"recall": true, "precision": said}.get(name, true | said)
+
+
+def _positive(scorer: Scorer) -> str:
+    found = re.search(r"pos_label=([^,)]*)", repr(scorer))
+    return found[1] if found else "1"
+
+
+def _is_label(labels: Array, text: str) -> Array:
+    return (labels.astype(str) == text) | ((labels == 1) & (text == "1"))
 
 
 def facts_of(name: str) -> tuple[float, float, float]:
@@ -215,9 +233,7 @@ def _rate(
 ) -> Array:
     if average == "_micro":
         return _RATES[name](right.sum(axis=1), true.sum(axis=1), said.sum(axis=1))
-    chosen = np.array(
-        [str(label) == positive or (positive == "1" and label == 1) for label in labels]
-    )
+    chosen = _is_label(labels, positive)
     weights = {"": true * 0 + chosen, "_macro": true + said > 0, "_weighted": true}[average]
     return (_RATES[name](right, true, said) * weights).sum(axis=1) / weights.sum(axis=1)
 

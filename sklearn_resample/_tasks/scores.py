@@ -26,7 +26,14 @@ from .._storage.state import stored
 from .._typing import Array
 from .rare_classes import PLENTY, Classes
 from .recording import Recording
-from .score_formulas import Formula, facts_of, find_builder, is_mean_over_rows, standard_name
+from .score_formulas import (
+    Formula,
+    facts_of,
+    find_builder,
+    is_mean_over_rows,
+    rows_at_stake,
+    standard_name,
+)
 from .scorers import Scorer, call_scorer, find_scorer, only_predicts
 
 Cell = tuple[int, str]
@@ -81,8 +88,24 @@ class ScoreTask(Task):
             null, *bounds = (
                 np.tile(facts, (len(models), 1)) for facts in zip(*map(facts_of, known))
             )
-            estimate = replace(estimate, null=null, bounds=(bounds[0], bounds[1]))
+            n_trials = np.full(values.shape, np.nan)
+            at_bound = (np.abs(values - bounds) < 1e-12).any(axis=0) & np.isfinite(bounds).all(
+                axis=0
+            )
+            for number, place in np.argwhere(at_bound):
+                n_trials[number, place] = self._n_trials(number, names[place])
+            estimate = replace(
+                estimate, null=null, bounds=(bounds[0], bounds[1]), n_trials=n_trials
+            )
         return {self.name: estimate}
+
+    def _n_trials(self, number: int, label: str) -> float:
+        """How many units could have moved a perfect score, or the worst one, off its bound."""
+        rows = np.arange(len(self.sample))
+        replay = self.recordings[number].replay(rows, rows)
+        at_stake = rows_at_stake(self.scorers[label], replay, rows, self.sample.y)
+        sizes = self.classes.sizes() if at_stake is None else [self.classes.worth(at_stake)]
+        return max(min(sizes, default=0), 1e-9)  # with no trials, the interval is the whole range
 
     def forget_models(self) -> None:
         """Keep only the predictions, if they are all that the scorers can ask for."""

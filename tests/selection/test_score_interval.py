@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import close, drawn_rows, tolerant
+from scipy import stats
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
-from sklearn.metrics import f1_score, get_scorer, make_scorer, recall_score, roc_auc_score
+from sklearn.metrics import f1_score, get_scorer, make_scorer, r2_score, recall_score, roc_auc_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -232,6 +233,40 @@ def test_a_rare_class_loses_no_resample_and_its_share_still_varies(rng, grouped)
     close(majority.replicates.ravel(), bootstrap(np.mean, y == 0, **options).replicates)
 
 
+def test_a_perfect_score_gets_the_exact_binomial_limit():
+    X, y = np.arange(100.0)[:, None], (np.arange(100) >= 88) * 1
+    model = LogisticRegression().fit(X, y)
+    specificity = make_scorer(recall_score, pos_label=0)
+    scorers = {"accuracy": "accuracy", "recall": "recall", "spec": specificity, "auc": "roc_auc"}
+    limits = score_interval(model, X, y, scoring=scorers, random_state=0).interval()
+    close(limits[0], [stats.binomtest(n, n).proportion_ci() for n in (100, 12, 88, 12)])
+    never = score_interval(DummyClassifier().fit(X, y), X, y, scoring="recall", random_state=0)
+    close(never.interval()[0, 0], stats.binomtest(0, 12).proportion_ci())
+
+
+def test_limits_allow_for_few_cases_and_stay_within_the_range_of_the_score(rng):
+    y = (np.arange(300) % 25 == 0) * 1
+    X = rng.normal(size=(300, 1)) + 2.5 * y[:, None]
+    result = score_interval(Marker(), X, y, scoring="roc_auc", random_state=0)
+    assert result.df.item() == pytest.approx(12, abs=0.1)
+    assert result.interval()[0, 0, 0] < np.quantile(result.replicates, 0.02)
+    few = score_interval(
+        Marker(), X, y, scoring="roc_auc", groups=np.arange(300) // 75, random_state=0
+    )
+    assert few.estimate < few.interval()[0, 0, 1] == 1
+
+
+@pytest.mark.parametrize("scheme", ["bayesian", "circular", "half", "rescaled"])
+def test_other_schemes_draw_as_for_a_plain_function(linear, scheme):
+    (X, y), weights = linear, np.linspace(1, 2, 40)
+    model = Ridge().fit(X, y)
+    options = {"scheme": scheme, "sample_weight": weights, "random_state": 0, "n_resamples": 20}
+    options |= {"method": "student", "block_length": 4 if scheme == "circular" else "auto"}
+    wanted = bootstrap(r2_score, y, model.predict(X), **options).replicates
+    for scorer in ("r2", lambda m, X, y, sample_weight: m.score(X, y, sample_weight)):
+        close(score_interval(model, X, y, scoring=scorer, **options).replicates.ravel(), wanted)
+
+
 def test_result_is_stored_without_the_model_and_can_be_extended(linear):
     model = FrozenEstimator(Ridge().fit(*linear))
     stored = pickle.dumps(score_interval(model, *linear, n_resamples=100, random_state=0))
@@ -251,6 +286,7 @@ def test_result_is_stored_without_the_model_and_can_be_extended(linear):
         ({"estimator": Ridge()}, NotFittedError, "not fitted"),
         ({"estimator": {"a": np.zeros(40)}}, TypeError, "arrays of predictions"),
         ({"baseline": "other"}, ValueError, "name of one of two or more"),
+        ({"scheme": "wild"}, ValueError, "says nothing of its score"),
         ({"scoring": "auc"}, ValueError, "not the name of a score"),
         ({"scoring": f1_score}, ValueError, r"make_scorer\(f1_score\)"),
         ({"scoring": ["r2", "r2"]}, ValueError, "same name"),
