@@ -119,7 +119,9 @@ class ModelTask(Task):
         if self._calls:
             reference.aligners = [self._watched_if_felt(a, reference) for a in reference.aligners]
         for s in kept:
-            why = if_missing(fit, s, self.class_remedy, s.path in reference.columns)
+            why = if_missing(
+                fit, s, self.class_remedy, s.path in {*reference.columns, *reference.coded}
+            )
             estimates[s.name] = replace(estimates[s.name], if_missing=why)
         reference.withholders = withhold(fit, kept, estimates, sample, self.units, self.scheme)
         return reference
