@@ -91,7 +91,7 @@ class CanonicalKernel(TwoBlocks):
 
     @classmethod
     def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
-        return model.n_features_in_ + len(model.coef_) > max(n_rows / 2, 60)
+        return model.n_features_in_ + len(model.coef_) > np.clip(n_rows / 4, 60, 200)
 
     @classmethod
     def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:

@@ -61,14 +61,20 @@ class Evaluation:
 
     @property
     def mostly_products(self) -> bool:
-        # The user's own code is not run in threads that the user did not ask for.
-        calls = self.completes or self.sources.written_width > 0 or self.search is not None
-        return calls or self.sources.final.kernel.mostly_products
+        return self.sources.final.kernel.mostly_products
+
+    @property
+    def calls_back(self) -> bool:
+        return self.completes or self.writes_rows or self.search is not None
+
+    @property
+    def writes_rows(self) -> bool:
+        return self.sources.written_width > 0
 
     @property
     def smooth(self) -> bool:
         calls = any(s.function is not None and not s.hidden for s in self.indirect)
-        rough = calls or self.search is not None or self.sources.written_width > 0
+        rough = calls or self.search is not None or self.writes_rows
         return not rough and all(stage.kernel.smooth for stage in learned_in(self.sources.stages))
 
     def footprint(self, one_row_each: bool) -> int:
@@ -93,7 +99,7 @@ class Evaluation:
                 pass
             except Exception:
                 # A splitter or a step of the user's may fail. The refits say in which resample.
-                if not (self.search or self.sources.written_width):
+                if not (self.search or self.writes_rows):
                     raise
         return {}, np.ones(len(block), dtype=bool), {}
 

@@ -14,21 +14,33 @@ from .table import Resampled
 
 def quantiles(data: Moments, levels: Sequence[float]) -> Array:
     """As ``numpy.quantile`` interpolates them, indexed by level, resample and column."""
+    if list(levels) == [0, 1] and not _follows_table(data):
+        columns, present = np.ascontiguousarray(data.rows().swapaxes(1, 2)), _counts(data) > 0
+        columns = np.where(present[:, None, :], columns, np.nan)
+        return np.array([np.fmin.reduce(columns, axis=2), np.fmax.reduce(columns, axis=2)])
     places = np.multiply.outer(levels, data.n_rows - 1.0)
     ranks = np.concatenate([np.floor(places), np.ceil(places)])
     below, above = np.split(_order_statistics(data, ranks), 2)
     return below + (above - below) * (places % 1)[:, :, None]
 
 
+def _follows_table(data: Moments) -> bool:
+    """A scaler keeps the order of the rows."""
+    return isinstance(data.source if isinstance(data, Rescaled) else data, Resampled)
+
+
+def _counts(data: Moments) -> Array:
+    block = data.base.block
+    return (block if isinstance(block, Counts) else block.written_out()).matrix
+
+
 def _order_statistics(data: Moments, ranks: Array) -> Array:
     if isinstance(data, Resampled):
         return _of_table(data, ranks, np.arange(data.p))
     if isinstance(data, Rescaled) and isinstance(data.source, Resampled):
-        # A scaler keeps the order of the rows.
         columns = data.columns
         return _of_table(data.source, ranks, columns.kept) * columns.factor + columns.offset
-    block = data.base.block
-    counts = (block if isinstance(block, Counts) else block.written_out()).matrix
+    counts = _counts(data)
     rows, found = np.broadcast_to(data.rows(), (*counts.shape, data.p)), []
     for column in np.moveaxis(rows, 2, 0):
         order = column.argsort(axis=1)

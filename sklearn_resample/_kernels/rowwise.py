@@ -18,7 +18,7 @@ from .._schemes.base import Block, Counts
 from .._typing import Array, Data, Model
 
 ENCODERS = (preprocessing.OneHotEncoder, preprocessing.OrdinalEncoder)
-MOST_SPARSE_COLUMNS = 200
+MOST_SPARSE_COLUMNS = 100
 """Beyond these, a sparse refit beats the dense algebra of a kernel."""
 _KNOWN = (preprocessing.Binarizer, preprocessing.Normalizer, preprocessing.PolynomialFeatures)
 

@@ -30,7 +30,13 @@ _BATCH_SECONDS = 2.0
 
 
 class BlockTask(Protocol):
-    """It may also say that it ``reads_order`` of the rows, or that its values are ``smooth``."""
+    """A task's kernel. It may have further flags, which are False where it has not.
+
+    ``smooth``: its values change smoothly with the weights of the rows.
+    ``reads_order``: they depend on the order of the rows.
+    ``calls_back``: it runs the user's code, which must not meet threads that nobody asked for.
+    ``writes_rows``: it writes out each resample's data, so that larger blocks gain nothing.
+    """
 
     @property
     def usable(self) -> bool: ...
@@ -67,6 +73,7 @@ class KernelWorker:
     def block_size(self, n_resamples: int, n_threads: int = 1) -> int:
         """Small enough for the cache if BLAS can still run well; within memory; equal shares."""
         least = _BEST_FOR_BLAS if self.kernel.mostly_products else _LEAST_FOR_BLAS
+        least = 1 if getattr(self.kernel, "writes_rows", False) else least
         best = max(_CACHE_FLOATS // self.floats, least)
         most = min(best, working_floats() // (self.floats * n_threads))
         rounds = math.ceil(n_resamples / (max(most, 1) * n_threads))
@@ -78,7 +85,8 @@ class KernelWorker:
         with sklearn.config_context(**self.config):
             # Where BLAS has little to spread, the threads that it would use do better on a block.
             n_threads = min(n * floats // _WORTH_A_THREAD, working_floats() // floats, n, 8)
-            worthwhile = n_threads > 1 and not self.kernel.mostly_products
+            alone = self.kernel.mostly_products or getattr(self.kernel, "calls_back", False)
+            worthwhile = n_threads > 1 and not alone
             n_threads = min(n_threads, blas_threads()) if worthwhile else 1
             blocks = chunks(places, self.block_size(n, n_threads))
         with closing(in_threads(partial(self._block, into), blocks, n_threads)) as done:
