@@ -43,7 +43,7 @@ MODELS = {
         ["coef_", "standardized_coef", "vip", "x_weights_", "x_loadings_"],
     ),
     "CCA": (CCA(1), "two numbers", ["x_weights_", "x_loadings_"]),
-    "PCA": (PCA(1), "number", ["components_", "loadings"]),
+    "PCA": (PCA(1), "number", ["components_"]),
     "PCA, then least squares": (
         make_pipeline(PCA(1), LinearRegression()),
         "number",

@@ -11,7 +11,7 @@ from ._selection.permutation import permutation_test
 from ._selection.permutation_result import PermutationResult
 from ._storage.format1 import register_old_names as _register_old_names
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "OVERALS",

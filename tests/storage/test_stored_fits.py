@@ -9,14 +9,13 @@ from stored_fits import FOLDER, read
 from sklearn_resample import jackknife
 
 
-@pytest.mark.parametrize(
-    "path", sorted(FOLDER.glob("*/*.pickle")), ids=lambda p: f"{p.parent.name}/{p.stem}"
-)
+# scikit-learn's pickles open only under the version that wrote them. test_release.py covers all.
+STORED = sorted(FOLDER.glob(f"*-sklearn-{sklearn.__version__}/*.pickle"))
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda p: f"{p.parent.name}/{p.stem}")
 def test_stored_fit_opens_whole(path):
     note = json.loads((path.parent / "expected.json").read_text())
-    version = note["written with"]["scikit-learn"]
-    if version != sklearn.__version__:
-        pytest.skip(f"applies to scikit-learn {version}")
     found = read(pickle.loads(path.read_bytes()))
     np.testing.assert_allclose(found, note["values"][path.stem], rtol=1e-7, atol=1e-10)
 

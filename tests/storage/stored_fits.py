@@ -1,6 +1,6 @@
 """What the compatibility test stores, and what it reads back.
 
-`python tests/stored_fits.py` writes tests/data/stored/format-N-sklearn-VERSION, unless it exists.
+`python tests/storage/stored_fits.py` writes tests/data/stored/format-N-sklearn-VERSION, unless it exists.
 Never regenerate an existing folder: it stands for what users have on disk.
 """
 
@@ -22,7 +22,7 @@ from sklearn_resample._storage.state import FORMAT_VERSION
 from sklearn_resample.datasets import load_teachers
 from sklearn_resample.model_selection import pls_press
 
-FOLDER = Path(__file__).parent / "data" / "stored"
+FOLDER = Path(__file__).parents[1] / "data" / "stored"
 X, y = load_teachers(return_X_y=True, as_frame=True)
 CATEGORIES = X // 15
 
