@@ -7,6 +7,7 @@ import sys
 import warnings
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 from scipy.special import expit
 from sklearn.cross_decomposition import CCA, PLSRegression
@@ -64,11 +65,8 @@ def one_data_set(model, target, statistics, seed):
     rng = np.random.default_rng([2025, seed])
     factor, X = rng.normal(size=N_ROWS), rng.normal(size=(N_ROWS, N_SIGNALS + N_NOISE))
     X[:, :N_SIGNALS] += 1.5 * factor[:, None]
-    data = (
-        (np.digitize(X, [-0.7, 0.7]),)
-        if target == "category"
-        else (X, TARGETS[target](rng, factor))
-    )
+    X = pd.DataFrame(X).add_prefix("x")
+    data = (X.clip(-1, 1).round(),) if target == "category" else (X, TARGETS[target](rng, factor))
     noise = "|".join(f"x{j}" for j in range(N_SIGNALS, N_SIGNALS + N_NOISE)) + "|intercept"
     rates = []
     for wrapper in (JackknifeEstimator, BootstrapEstimator):

@@ -37,7 +37,9 @@ def alignment_report(
         distinct = ~(ambiguous > _MOST_AMBIGUOUS)
         if aligner.mode == "sign":
             distinct &= ~(inflation * np.sqrt(drift) > _MOST_DRIFT)
-        if aligner.watched and not distinct.all():
+        # A lone axis has no other to be confused with, so its wide interval is an honest one.
+        lone = aligner.size == 1 and not ambiguous[0] > 0.5
+        if aligner.watched and not distinct.all() and not lone:
             worries[name] = aligner, np.flatnonzero(~distinct) + 1
         if aligner.on_analysis or aligner.path not in analysed:
             columns = zip(reflected, match, swapped, distinct, counts[0].round().astype(int))

@@ -82,8 +82,8 @@ def _check_dominance(inference: Inference) -> None:
     )
     # A coefficient that is nearly always exactly 0 has nothing for an outlier to distort.
     dominated &= inference.centre != 0
-    # Among the hundreds of elements of a spectrum, a few always rest on one sample.
-    if dominated.mean() > 0.02:
+    # Among the many elements of a spectrum, some always rest on one sample.
+    if dominated.mean() > (0 if dominated.size <= 30 else 1 / 3):
         warn(
             f"One replicate holds most of the variance of {_named(inference, dominated)}, so the "
             "standard error rests on a single row, group or resample. Look for an outlier with "
