@@ -559,6 +559,7 @@ def test_ridge_cv_with_groups_in_strata(routed, scoring):
         close(stratified_replicates(RidgeCV([2.0], scoring=scoring)), expected, TOLERANCE)
 
 
+@pytest.mark.slow
 def test_search_in_workers_keeps_copies_together():
     def model(cv):
         return search(pipe(PCA(), lasso_cv(cv)), "a__n_components", [2, 4], cv=cv)
