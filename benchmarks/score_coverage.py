@@ -1,8 +1,8 @@
 """How often the 95% interval of a test-set score holds its true value: see docs/evaluation.md.
 
-Usage: python benchmarks/score_coverage.py [test sets, default 1000] [interval methods ...]
+Usage: python benchmarks/score_coverage.py [test sets, default 500] [interval methods ...]
 
-Two logistic models are fitted once. Their true scores are those on four million new rows.
+Two logistic models are fitted once. Their true scores are those on a million new rows.
 """
 
 import sys
@@ -25,6 +25,7 @@ DESIGNS = {
     "1,000 rows, about 50 cases": (1000, -3.9, 1),
     "400 rows, about 20 cases": (400, -3.9, 1),
     "200 rows, about 10 cases": (200, -3.9, 1),
+    "100 rows, about 5 cases": (100, -3.9, 1),
 }
 
 
@@ -40,7 +41,7 @@ def draw(rng, n_rows, intercept, group_size):
 def study(n_rows, intercept, group_size, n_test_sets, methods):
     """The coverage, by kind of result, method and score."""
     rng = np.random.default_rng(2024)
-    train, population = (draw(rng, n, intercept, 1)[:2] for n in (2000, 4_000_000))
+    train, population = (draw(rng, n, intercept, 1)[:2] for n in (2000, 1_000_000))
     model = LogisticRegression(class_weight={0: 1, 1: np.exp(-intercept / 2)})
     first_column = FunctionTransformer(lambda X: X[:, :1])
     models = {"full": model.fit(*train)}
@@ -64,7 +65,7 @@ def study(n_rows, intercept, group_size, n_test_sets, methods):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    n_test_sets, methods = int(sys.argv[1]) if len(sys.argv) > 1 else 1000, sys.argv[2:] or [None]
+    n_test_sets, methods = int(sys.argv[1]) if len(sys.argv) > 1 else 500, sys.argv[2:] or [None]
     found = {label: study(*design, n_test_sets, methods) for label, design in DESIGNS.items()}
     for kind, title in enumerate(["the score of one model", "the difference of two models"]):
         for place, method in enumerate(methods):

@@ -14,6 +14,7 @@ from .._checks import check_weights, draw_seed
 from .._diagnostics.replicates import check_replicates
 from .._diagnostics.serial import check_serial
 from .._docstrings import shared_docs
+from .._exceptions import warn
 from .._messages import catching
 from .._model.tree import children
 from .._results.base import IntervalOptions
@@ -26,7 +27,9 @@ from .._run.runner import Runner, RunOptions
 from .._sample import Sample
 from .._schemes.units import build_units
 from .._storage.state import public
+from .._tasks.rare_classes import LEAST_CASES
 from .._tasks.recording import Recording
+from .._tasks.score_formulas import is_mean_over_rows
 from .._tasks.scorers import Scoring, check_scoring
 from .._tasks.scores import ScoreTask
 from .._typing import Data, Model, Seed
@@ -63,7 +66,9 @@ def score_interval(
     the fit. All the models are scored on the same resamples.
 
     A resample that lacks a class is given one row of it back, so that scores such as the AUC are
-    always defined. Means over rows, such as the accuracy and the log loss, do without.
+    always defined. Means over rows, such as the accuracy and the log loss, do without. The default
+    interval is widened where a class has few rows, and a warning tells if it has too few. A perfect
+    accuracy, recall or AUC, which no resample moves, gets the exact binomial limit.
 
     Parameters
     ----------
@@ -150,6 +155,7 @@ def score_interval(
     runner = Runner(task, how, Account(said))
     run = choice.start(runner, task.sample, weighted=sample_weight is not None)
     inferences = run.complete(n_resamples, most, options, runner)
+    _check_cases(task)
     check_replicates(inferences.values())
     check_serial(runner, run.scheme, inferences)
     return BootstrapResult(inferences[task.name])
@@ -184,6 +190,17 @@ def _place_of(baseline: Hashable | None, names: list[Hashable]) -> int | None:
             f"are {names}. Pass a dict from names to fitted models."
         )
     return names.index(baseline)
+
+
+def _check_cases(task: ScoreTask) -> None:
+    labels = [label for label, scorer in task.scorers.items() if not is_mean_over_rows(scorer)]
+    if labels and task.classes.resting_on() < LEAST_CASES:
+        warn(
+            f"The rarest class of y is worth only {task.classes.sizes().min():.0f} "
+            f"{task.units.noun}(s), so the intervals of {', '.join(map(str, labels))} are likely to "
+            "be too narrow. Test on more cases of it, or merge rare classes. Means over rows, such "
+            "as the accuracy and the log loss, are not affected."
+        )
 
 
 def _check_defined(task: ScoreTask, reasons: str) -> None:

@@ -14,7 +14,8 @@ from .._typing import Array, Data
 
 PLENTY = 1e9
 """Stands for a number of units that does not limit the degrees of freedom."""
-LEAST_FOR_PERCENTILES = 9
+LEAST_CASES = 9
+"""With fewer, no percentile of the replicates reaches far enough."""
 
 
 class Classes:
@@ -48,7 +49,7 @@ class Classes:
         if not len(sizes) or sizes.min() > len(self.units) / 4:
             return PLENTY
         df = (1 / sizes).sum() ** 2 / (1 / (sizes**2 * np.maximum(sizes - 1, 1))).sum()
-        return max(float(df) + 1, LEAST_FOR_PERCENTILES)
+        return float(df) + 1
 
     def completed(self, mass: Array) -> Array:
         """For a matrix with a row of weights for each resample."""

@@ -24,7 +24,7 @@ from .._schemes.units import Units
 from .._statistics.estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array
-from .rare_classes import PLENTY, Classes
+from .rare_classes import LEAST_CASES, PLENTY, Classes
 from .recording import Recording
 from .score_formulas import (
     Formula,
@@ -39,7 +39,7 @@ from .scorers import Scorer, call_scorer, find_scorer, only_predicts
 Cell = tuple[int, str]
 """A model's number and a scorer's label."""
 
-_CACHE_FLOATS = 2**17
+_CACHE_FLOATS = 2**16
 
 
 @stored("score task")
@@ -82,7 +82,7 @@ class ScoreTask(Task):
         axes = models, pd.Index(names, name="score", tupleize_cols=False)
         known = [standard_name(self.scorers[k]) if (0, k) in self.formulas else "" for k in names]
         of_classes = [not self._as_drawn.get(name, False) for name in names]
-        n_units = np.where(of_classes, self.classes.resting_on(), PLENTY)
+        n_units = np.where(of_classes, max(self.classes.resting_on(), LEAST_CASES), PLENTY)
         estimate = Estimate(self.name, values, axes, n_units=np.broadcast_to(n_units, values.shape))
         if self.baseline is None:
             null, *bounds = (
@@ -245,7 +245,8 @@ class _ScoreKernel:
         with np.errstate(all="ignore"):
             for rows in (slice(start, start + step) for start in range(0, len(block), step)):
                 factors = None if counts.weights is None else counts.weights[rows]
-                parts.append(self.task.of_block(counts.matrix[rows], factors))
+                # A copy brings the counts into the cache in order, before they are read at random.
+                parts.append(self.task.of_block(counts.matrix[rows].copy(), factors))
         values = np.concatenate(parts)
         return {self.task.name: values}, ~np.isfinite(values).all(axis=(1, 2)), {}
 

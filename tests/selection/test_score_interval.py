@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_rows, tolerant
+from helpers import close, drawn_rows, recorded, tolerant
 from scipy import stats
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.dummy import DummyClassifier
@@ -233,6 +233,12 @@ def test_a_rare_class_loses_no_resample_and_its_share_still_varies(rng, grouped)
     close(majority.replicates.ravel(), bootstrap(np.mean, y == 0, **options).replicates)
 
 
+def test_too_few_cases_draw_a_warning_for_the_scores_that_rest_on_them(rng):
+    X, y = rng.normal(size=(100, 1)), (np.arange(100) < 4) * 1
+    with pytest.warns(UserWarning, match=r"only 4 row\(s\), so the intervals of roc_auc are"):
+        score_interval(LogisticRegression().fit(X, y), X, y, scoring=["accuracy", "roc_auc"])
+
+
 def test_a_perfect_score_gets_the_exact_binomial_limit():
     X, y = np.arange(100.0)[:, None], (np.arange(100) >= 88) * 1
     model = LogisticRegression().fit(X, y)
@@ -250,9 +256,10 @@ def test_limits_allow_for_few_cases_and_stay_within_the_range_of_the_score(rng):
     result = score_interval(Marker(), X, y, scoring="roc_auc", random_state=0)
     assert result.df.item() == pytest.approx(12, abs=0.1)
     assert result.interval()[0, 0, 0] < np.quantile(result.replicates, 0.02)
-    few = score_interval(
-        Marker(), X, y, scoring="roc_auc", groups=np.arange(300) // 75, random_state=0
-    )
+    with recorded():
+        few = score_interval(
+            Marker(), X, y, scoring="roc_auc", groups=np.arange(300) // 75, random_state=0
+        )
     assert few.estimate < few.interval()[0, 0, 1] == 1
 
 
