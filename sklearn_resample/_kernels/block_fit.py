@@ -13,6 +13,7 @@ from scipy import sparse
 from .._alignment.aligner import Aligner
 from .._families import family_of
 from .._families.base import Step
+from .._lazy import lazy
 from .._model import tree
 from .._model.refit import Refitter
 from .._model.template import routing_enabled
@@ -34,17 +35,15 @@ class Sources:
         self.stages, self.categories, self.constant = parts.stages, parts.categories, parts.constant
         self.width, self.final = np.shape(parts.X)[-1], parts.final
         self.written_width = parts.written_width
-        self.names = {s.path: weight_name(root, s.path) or "" for s in learned_in(parts.stages)}
+        self.root, self.refitter, paths = root, refitter, [s.path for s in learned_in(self.stages)]
+        self.names = {p: weight_name(root, p) or "" if sample.params else "" for p in paths}
+        """The fit parameter that weights each step, if the user has passed any."""
         for name in sample.params:
             if name not in known and not (
                 name in self.names.values() and name in sample.row_params
             ):
                 routed = " through metadata routing" if routing_enabled() else ""
                 raise NoKernel(f"the fit parameter {name!r} is passed{routed}")
-        self.reweighted = {p for p, name in self.names.items() if name in refitter.weighting.names}
-        shared = [n for n in refitter.weighting.balanced if list(self.names.values()).count(n) > 1]
-        self.takes_factors = not shared
-        """Whether a block may have weights. Balancing alters those that steps share."""
         tables: dict[int, Any] = {}
         self.tables, model = {}, tree.locate(root, self.final.path)
         for path, name in self.names.items():
@@ -57,6 +56,18 @@ class Sources:
                 with np.errstate(all="ignore"):
                     tables[id(given)] = self.final.kernel.source(model, *data)
             self.tables[path] = tables[id(given)]
+
+    @lazy
+    def reweighted(self) -> dict[Path, str]:
+        """The steps that get a block's weights, and under what name."""
+        names = {path: weight_name(self.root, path) or "" for path in self.names}
+        return {path: name for path, name in names.items() if name in self.refitter.weighting.names}
+
+    @lazy
+    def takes_factors(self) -> bool:
+        """Whether a block may have weights. Balancing classes alters those that steps share."""
+        names = list(self.reweighted.values())
+        return all(names.count(name) < 2 for name in self.refitter.weighting.balanced)
 
 
 class BlockFit:

@@ -17,7 +17,7 @@ from .._lazy import lazy
 from .._typing import Array
 from .moments import Moments
 from .solve import Solution, solve_checked
-from .table import Resampled
+from .table import OneDeleted, Resampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,10 +199,14 @@ class Rescaled(Mapped):
         return self.columns.push(product[:, None, :])[:, 0]
 
     def regress(self, penalty: float) -> Solution:
-        if penalty or not self.columns.keeps_all:
+        source, factor, found = self.source, self.columns.factor, None
+        if self.columns.keeps_all and not penalty:
+            found = source.regress(0.0)  # least squares does not depend on the units
+        elif self.columns.keeps_all and isinstance(source, OneDeleted):
+            found = source.regress_with(penalty / factor**2)
+        if found is None:
             return super().regress(penalty)
-        found = self.source.regress(0.0)  # least squares does not depend on the units
-        return found._replace(values=found.values / self.columns.factor[:, :, None])
+        return found._replace(values=found.values / factor[:, :, None])
 
     @property
     def null_space(self) -> Array:

@@ -81,14 +81,14 @@ class LeastSquaresKernel(LinearKernel):
     def _solve(self) -> Solution:
         data, model = self.data, self.reference
         if model.fit_intercept:
-            solution, squares = self._shortest(data.regress(0.0)), data.x_squares
+            solution, units = self._shortest(data.regress(0.0)), data.x_spread
         else:
             xx, xy = normal_equations(data, False)
-            solution, squares = solve_checked(xx, xy), np.einsum("bii->bi", xx)
+            solution, units = solve_checked(xx, xy), spread(np.einsum("bii->bi", xx))
         # scikit-learn drops the singular values below this share of the largest.
         rounding = data.n_rows.max() * np.finfo(model.coef_.dtype).eps
         cutoff = max(getattr(model, "tol", 0), rounding)
-        self.unsafe |= beyond(solution.condition * spread(squares), 0.01 / cutoff**2)
+        self.unsafe |= beyond(solution.condition * units, 0.01 / cutoff**2)
         self.unsafe |= self.rank_ != getattr(model, "rank_", self.rank_)
         return solution
 

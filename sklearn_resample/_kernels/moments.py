@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .solve import Solution, solve_checked
+from .solve import Solution, solve_checked, spread
 
 
 class Moments(ABC):
@@ -65,6 +65,11 @@ class Moments(ABC):
     def loss(self) -> Array:
         """The factor by which cancellation has magnified rounding error."""
         return self.base.loss
+
+    @property
+    def x_spread(self) -> Array:
+        """A bound on the ratio of the columns' sums of squares."""
+        return spread(self.x_squares)
 
     @property
     def yy(self) -> Array:

@@ -27,10 +27,11 @@ class PCAKernel(Transformer):
         # An axis is as uncertain as the gap to its neighbour is small.
         gap = np.diff(values, append=0 if k == data.p else -np.inf).max(axis=1)
         size = values[:, 0] * data.loss
-        uncentred = pca_solver(reference, data.n_rows, data.p) == "covariance_eigh"
+        sizes, which = np.unique(data.n_rows, return_inverse=True)
+        uncentred = (pca_solver(reference, sizes, data.p) == "covariance_eigh")[which]
         size += uncentred * data.n * (data.x_mean**2).sum(axis=1)
         self.unsafe |= beyond(size / np.abs(gap), 10 * SAFE) | (data.n_rows <= k)
-        self.unsafe |= is_approximate(reference, data.n_rows, data.p)
+        self.unsafe |= is_approximate(reference, sizes, data.p)[which]
 
     @classmethod
     def objection(cls, model: Model) -> str | None:

@@ -10,7 +10,7 @@ def downdated_eigenpairs(d: Array, z: Array, k: int) -> tuple[Array, Array, Arra
 
     Returns the values, the vectors as rows, and whether each row's were found. Root j of the
     secular equation lies between d[j + 1] and d[j]. Each step fits one pole to the terms on either
-    side and solves the resulting quadratic, as LAPACK does; it converges in a few steps.
+    side and solves the resulting quadratic, as LAPACK does; each step doubles the digits.
     """
     mass = z * z
     values, vectors = np.empty((len(z), k)), np.empty((len(z), k, len(d)))
@@ -29,7 +29,7 @@ def downdated_eigenpairs(d: Array, z: Array, k: int) -> tuple[Array, Array, Arra
             rest = 1 - (above - slope_above * drop) - (below - slope_below * (drop - gap))
             middle = rest * gap + upper + lower
             new = 2 * upper * gap / (middle + np.sqrt(middle**2 - 4 * rest * upper * gap))
-            moving, drop = np.abs(new - drop) > 1e-9 * np.minimum(new, gap - new), new
+            moving, drop = np.abs(new - drop) > 1e-7 * np.minimum(new, gap - new), new
             if not moving.any():
                 break
         found &= ~moving & (drop > 0) & (drop < gap * (1 - 1e-6))

@@ -1,5 +1,6 @@
 """Solving a stack of symmetric systems, with an estimate of how far each can be trusted."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,15 +25,20 @@ def solve_checked(A: Array, B: Array, penalty: float = 0.0) -> Solution:
     diagonal = np.einsum("bii->bi", A)
     root = np.sqrt(diagonal)[:, :, None]
     # A random vector has a share in every direction, so its solution shows the inverse's size.
-    probes = root * np.random.default_rng(0).standard_normal((p, 2))
+    probes = root * _probes(p)
     sides = np.concatenate([np.broadcast_to(B, (n, *B.shape[1:])), probes], axis=2)
     try:
         solved = np.linalg.solve(A, sides)
     except np.linalg.LinAlgError:  # one singular matrix fails the whole stack
         solved = np.array([_solve_or_nan(*pair) for pair in zip(A, sides)])
-    probed = solved[:, :, -2:]
-    condition = np.sqrt(p * ((probed * root) ** 2).sum(axis=(1, 2)))
+    probed = solved[:, :, -2:] * root
+    condition = np.sqrt(p * np.einsum("bij,bij->b", probed, probed))
     return Solution(solved[:, :, :-2], condition)
+
+
+@cache
+def _probes(p: int) -> Array:
+    return np.random.default_rng(0).standard_normal((p, 2))
 
 
 def spread(diagonal: Array) -> Array:

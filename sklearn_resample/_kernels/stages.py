@@ -13,6 +13,7 @@ from sklearn.compose import ColumnTransformer, make_column_selector
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._model import tree
+from .._model.inner_splits import cross_validators
 from .._model.private_api import select_columns
 from .._model.refit import Refitter
 from .._sample import column_names, copy_rows, spread_rows, to_floats
@@ -151,7 +152,7 @@ class Dissection:
             if is_idle_imputer(step, X):
                 self.idle.append(name)
                 return
-            if not proves_rowwise(step, X, self.refitter.sample.y):
+            if cross_validators(step) or not proves_rowwise(step, X, self.refitter.sample.y):
                 raise NoKernel(f"{name} has no kernel, and learns from the data or mixes rows")
         self.constant.add(path)
 

@@ -19,7 +19,7 @@ from .._schemes.base import Block, Counts, Deletions, StratumWeights
 from .._typing import Array
 from .moments import Moments, dots, times
 from .products import GroupProducts, Products, is_dense
-from .solve import Solution, null_space, solve_checked
+from .solve import Solution, null_space, solve_checked, spread
 
 
 class Table:
@@ -197,9 +197,12 @@ class Resampled(Moments):
 
     @lazy
     def loss(self) -> Array:
+        return self._loss(self._squares)
+
+    def _loss(self, squares: Array) -> Array:
         # A constant column is exactly 0 throughout, and so loses nothing.
         varied = self.table.squares > 0
-        kept = self._squares[:, varied] if not varied.all() else self._squares
+        kept = squares if varied.all() else squares[:, varied]
         least = (kept / self.table.squares[varied]).min(axis=1, initial=1)
         return np.where(least > 0, 1 / least, np.inf)
 
@@ -436,6 +439,20 @@ class OneDeleted(Sparse):
         self.x, self.y = self.left_out[:, : self.p], self.left_out[:, self.p :]
 
     @lazy
+    def loss(self) -> Array:
+        # The row's shares in the columns' sums of squares add up to a bound on the largest.
+        squares = self.table.squares
+        shares = self.amount * (self.left_out**2 @ (1 / np.where(squares > 0, squares, np.inf)))
+        loss = 1 / (1 - np.clip(shares, 0, 0.5))
+        if len(large := np.flatnonzero(~(shares < 0.5))):
+            loss[large] = self._loss(squares - self.amount[large, None] * self.left_out[large] ** 2)
+        return loss
+
+    @property
+    def x_spread(self) -> Array:
+        return spread(self.table.squares[None, : self.p]) * self.loss
+
+    @lazy
     def taken(self) -> Array:
         return self.x * self.amount[:, None]
 
@@ -459,12 +476,34 @@ class OneDeleted(Sparse):
 
     def regress(self, penalty: float) -> Solution:
         """By Sherman and Morrison's formula, with one factorisation for all the resamples."""
-        table, full = self.table, self._inverse(penalty)
-        inverse = full.values[0]
-        coef, pull = inverse @ table.xy, self.taken @ inverse
-        slack = 1 - dots(pull, self.x)
+        full = self._inverse(penalty)
+        coef, (pull, slack, worse) = full.values[0] @ self.table.xy, self._pull(full.values[0])
         step = (self.y - self.x @ coef) / slack[:, None]
-        # Leaving the row out shrinks no eigenvalue by more than the slack.
-        worse = np.where(slack > 0, 1 / np.minimum(slack, 1), np.inf)
-        values = coef - pull[:, :, None] * step[:, None, :]
-        return Solution(values, full.condition * worse)
+        return Solution(coef - pull[:, :, None] * step[:, None, :], full.condition * worse)
+
+    def regress_with(self, penalties: Array) -> Solution | None:
+        """With a penalty for each resample and column; or None if those differ too much.
+
+        The usual penalties share one factorisation, and a few corrections make up the rest.
+        """
+        usual = np.median(penalties[:9], axis=0)
+        full = solve_checked((self.table.xx + np.diag(usual))[None], np.eye(self.p)[None])
+        (pull, slack, worse), extra = self._pull(full.values[0]), (penalties - usual)[:, None, :]
+        root = np.sqrt(self.table.xx.diagonal() + usual)
+        total, side = np.zeros_like(self.xy).swapaxes(1, 2), self.xy.swapaxes(1, 2)
+        sizes = []
+        for _ in range(8):
+            term = times(side, full.values[0])
+            term += pull[:, None, :] * (term @ self.x[:, :, None] / slack[:, None, None])
+            total += term
+            sizes.append((term * root) ** 2 @ np.ones(self.p))
+            if (sizes[-1] <= 1e-28 * sizes[0]).all():
+                return Solution(total.swapaxes(1, 2), full.condition * worse)
+            side = -extra * term
+        return None
+
+    def _pull(self, inverse: Array) -> tuple[Array, Array, Array]:
+        """The row's pull on the solution; its slack; and how much that worsens the condition."""
+        pull = self.taken @ inverse
+        slack = 1 - dots(pull, self.x)
+        return pull, slack, np.where(slack > 0, 1 / np.minimum(slack, 1), np.inf)
