@@ -33,7 +33,7 @@ from .._schemes.base import Scheme
 from .._statistics.linear_map import OFFSET, SLOPE, predicts_numbers
 from .._storage.state import Stored
 from .._tasks.model import HIDDEN_COEF, ModelTask
-from .._typing import Array, Data
+from .._typing import Array, Data, Model
 from .delegation import Delegator, model_has
 from .prediction import (
     KeptReplicates,
@@ -48,6 +48,8 @@ from .probabilities import KeptProbabilities, probability_limits
 
 class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
     _result: ClassVar[type[ResampleResult]]
+    _optimum: Model = None
+    """The converged full fit, where the kept replicates are converged and ``estimator_`` is not."""
 
     @shared_docs
     def summary(
@@ -142,6 +144,7 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         # The model checks the new data, and their column names, as it would for predict.
         centre, X = np.asarray(self.predict(X)), indexable("X", X)
         if kind == "mean":
+            centre = centre if self._optimum is None else self._optimum.predict(X)
             limits = mean_limits(fits, blank, X, to_floats(centre), level)
         else:
             limits = observation_limits(*self._held_out(fits), X, level, len(fits))
@@ -180,6 +183,7 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         level = blank.resolve(confidence_level).confidence_level
         if isinstance(centre, list):
             raise ValueError("predict_proba_interval needs one target. Fit one model for each.")
+        centre = centre if self._optimum is None else self._optimum.predict_proba(X)
         fits: Predictors | None = self._linear
         if fits is None and self._kept is not None:
             fits = KeptProbabilities(self._kept, centre.shape[1], getattr(self, "classes_", None))
@@ -272,6 +276,7 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         self._alignment, self._failures = alignment, replicates.failures
         kept = map(replicates.kept.get, range(replicates.n_fits))
         self._kept = list(kept) if task.keep else None
+        self._optimum = getattr(runner.kernel, "optimum", None) if task.keep else None
         self._n_targets = 0
         if task.sample.y is not None and predicts_numbers(task.full_fit):
             self._n_targets = int(np.prod(np.shape(task.sample.y)[1:]))

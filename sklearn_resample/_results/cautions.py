@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri, stdtr
 
 from .._exceptions import warn
 from .._schemes.bootstrap import Bootstrap
@@ -39,7 +39,7 @@ def too_few_for_adjustment(n_resamples: int, clearest: Array, options: IntervalO
 
 def miss_rate(tail: float, df: Array, expansion: Array | float) -> Array:
     """How often a percentile limit would miss the mean of normal data."""
-    return stats.t.sf(stats.norm.isf(tail) / expansion, df)
+    return stdtr(df, ndtri(tail) / expansion)
 
 
 def too_few_units(scheme: Bootstrap, missed: Array, options: IntervalOptions) -> None:

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._typing import Array
 from .base import ratio
@@ -71,10 +71,10 @@ class Expanded(Percentile):
         self.df, self.stretch = df, stretch
 
     def moved(self, z: Numbers) -> Numbers:
-        return self.stretch * stats.t.ppf(ndtr(z), self.df)
+        return self.stretch * stdtrit(self.df, ndtr(z))
 
     def moved_back(self, z: Numbers) -> Numbers:
-        return ndtri(stats.t.cdf(z / self.stretch, self.df))
+        return ndtri(stdtr(self.df, z / self.stretch))
 
     def score_error(self, z: Numbers) -> Array:
         slope = (self.moved(z + 0.01) - self.moved(z - 0.01)) / 0.02
@@ -148,11 +148,11 @@ class Student(Normal):
         self.df = df
 
     def end(self, z: Numbers) -> Array:
-        return self.centre + stats.t.ppf(ndtr(z), self.df) * self.error
+        return self.centre + stdtrit(self.df, ndtr(z)) * self.error
 
     def at(self, null: Array) -> tuple[Array, Array]:
         t = ratio(self.centre - null, self.error)
-        return stats.t.sf(t, self.df), stats.t.cdf(t, self.df)
+        return stdtr(self.df, -t), stdtr(self.df, t)
 
 
 class Shifted(Method):

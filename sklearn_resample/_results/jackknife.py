@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtr, stdtrit
 
 from .._schemes.jackknife import Layout
 from .._schemes.pilots import differ_in_size
@@ -160,7 +160,7 @@ class JackknifeInference(Inference):
 
     def t_quantile(self, probability: float) -> Array:
         distinct, which = np.unique(self.df, return_inverse=True)
-        return stats.t.ppf(probability, distinct)[which]
+        return stdtrit(distinct, probability)[which]
 
     def end(self, probability: float, method: str) -> Array:
         return (
@@ -169,7 +169,7 @@ class JackknifeInference(Inference):
 
     def confidence_at(self, null: Array, method: str) -> tuple[Array, Array]:
         low, high = (ratio(pivot - null, self.error) for pivot in self.pivots(method))
-        return stats.t.sf(low, self.df), stats.t.cdf(high, self.df)
+        return stdtr(self.df, -low), stdtr(self.df, high)
 
     def more_columns(
         self, options: IntervalOptions, null: Array, p_value: Array

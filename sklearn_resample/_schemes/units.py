@@ -102,7 +102,7 @@ class Units:
     def rows(self, counts: Array) -> tuple[Array, Array]:
         """The rows and repeats of the resample that has these counts."""
         if self.groups is None:
-            rows = np.flatnonzero(counts)
+            rows = np.flatnonzero(counts > 0)
             return rows, counts[rows]
         rows = np.repeat(np.arange(len(counts)), counts // self.counts)
         return rows, self.counts[rows]
