@@ -121,6 +121,19 @@ ax : matplotlib Axes, optional
     Where to draw. By default, in a new figure.
 element : int, label or tuple of labels, optional
     The element to plot, as a row number of the summary or by its labels.
+phi : callable
+    It takes an array of proportions, which is shaped like ``counts`` and sums to 1. It returns a
+    number, an array, or a pandas object, whose labels are kept.
+phi[model] : callable
+    The model. It takes the observed proportions, shaped like ``counts``, and returns the fitted
+    proportions in the same shape.
+counts[table] : array-like of int, of any shape
+    The number of observations in each cell. Empty cells stay empty.
+attributes[display] :
+    ax_ : matplotlib Axes
+        The axes of the plot.
+    figure_ : matplotlib Figure
+        The figure that holds them.
 example :
     >>> from sklearn.datasets import load_diabetes
     >>> from sklearn.linear_model import LinearRegression

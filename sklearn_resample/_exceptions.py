@@ -12,12 +12,34 @@ _OURS = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 
 @public()
 class ResampleError(ValueError, RuntimeError):
-    """A resample could not be fitted, or too few could. The cause is in ``__cause__``."""
+    """A resample could not be fitted, or too few could. The cause is in ``__cause__``.
+
+    Examples
+    --------
+    >>> from sklearn_resample import ResampleError, jackknife
+    >>> try:
+    ...     jackknife(lambda x: x[2], [1.0, 2.0, 3.0])
+    ... except ResampleError as error:
+    ...     print(type(error.__cause__).__name__)
+    IndexError
+    """
 
 
 @public()
 class ResampleWarning(UserWarning):
-    """The result rests on fewer replicates than asked for, or the method may mislead here."""
+    """The result rests on fewer replicates than asked for, or the method may mislead here.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> from sklearn_resample import jackknife
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     result = jackknife(np.median, np.arange(30.0))
+    >>> print(caught[0].category.__name__, caught[0].message)
+    ResampleWarning 'median' is not smooth: ...
+    """
 
 
 def describe_error(error: BaseException) -> str:

@@ -19,7 +19,7 @@ from .._messages import catching
 from .._model.inner_splits import cross_validators
 from .._model.refit import HowToFit
 from .._model.template import make_template, routing_enabled
-from .._model.tree import final_path
+from .._model.tree import final_path, locate
 from .._model.weights import WEIGHT, takes_weights, unweighted_steps, weight_name, weight_names
 from .._results.base import IntervalOptions
 from .._run.account import Account
@@ -29,10 +29,15 @@ from .._schemes.units import Units
 from .._statistics.selection import check_statistics
 from .._statistics.statistic import as_labelled
 from .._tasks.model import ModelTask
+from .._tasks.vectorized import takes_keyword
 from .._typing import Data, Model, Seed
 from .attributes import ResampleAttributes
 from .delegation import model_has
 from .design import Design
+
+
+class _NoWeights(ValueError, TypeError):
+    """A TypeError too, as the model's own fit would raise."""
 
 
 class Wrapper(ResampleAttributes):
@@ -283,6 +288,12 @@ def _reads_rows(function: Callable[..., Any], task: ModelTask) -> bool:
 def _spread_weights(template: Model, sample: Sample) -> Sample:
     """Without metadata routing, a pipeline wants the weights under each step's own name."""
     names = weight_names(template)
+    final = locate(template, final_path(template))
+    if not names and not takes_keyword(final.fit, WEIGHT):
+        raise _NoWeights(
+            f"{type(final).__name__} cannot take sample_weight. Use a model that does. If the "
+            "weights are numbers of identical observations, pass them as counts."
+        )
     if WEIGHT in names or not takes_weights(template):
         return sample
     params = dict(sample.row_params)

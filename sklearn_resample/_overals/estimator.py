@@ -57,6 +57,13 @@ class _Base(
         -------
         self : object
             The fitted model.
+
+        Examples
+        --------
+        >>> from sklearn_resample import HomogeneityAnalysis
+        >>> X = [["a", "x"], ["a", "x"], ["b", "y"], ["b", "x"]]
+        >>> HomogeneityAnalysis(1).fit(X).eigenvalues_.round(2)
+        array([0.79])
         """
         self._check_options()
         table = as_table(X)
@@ -97,6 +104,13 @@ class _Base(
         -------
         scores : ndarray of shape (n_samples, n_components)
             The position of each row on each dimension.
+
+        Examples
+        --------
+        >>> from sklearn_resample import HomogeneityAnalysis
+        >>> X = [["a", "x"], ["a", "x"], ["b", "y"], ["b", "x"]]
+        >>> HomogeneityAnalysis(1).fit(X).transform(X).shape
+        (4, 1)
         """
         check_is_fitted(self)
         table = as_table(X)

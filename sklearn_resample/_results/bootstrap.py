@@ -8,7 +8,7 @@ from typing import Protocol, cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.pilots import merged_strata
@@ -25,7 +25,7 @@ from .spread import Spread, error_of_deviation, largest_share, measure
 
 _BY_FORMULA = ("normal", "student")
 _USUAL_LEVELS = (0.9, 0.95, 0.99, 0.999)
-_MOST_MISSED, _LEAST_DF = 0.0375, 5
+_MOST_MISSED, _LEAST_DF, _LEAST_TAIL = 0.0375, 5, 0.002
 # The largest of several tied values has this many times the bias that the bootstrap sees.
 _BIAS_AT_A_TIE = 1 / (2**0.5 - 1)
 
@@ -193,7 +193,8 @@ class BootstrapInference(Inference):
 
     def _for_few_units(self) -> str:
         """Percentiles cannot reach as far as Student's t does with very few units."""
-        return "expanded" if self.df.min(initial=np.inf) >= _LEAST_DF else "student"
+        reach = ndtr(self.expansion * stdtrit(self.df, 0.025))
+        return "student" if ((self.df < _LEAST_DF) | (reach < _LEAST_TAIL)).any() else "expanded"
 
     def pivots(self, method: str) -> tuple[Array, Array]:
         if method != "shifted":
@@ -244,11 +245,18 @@ class BootstrapInference(Inference):
             self._built[name] = self._build(name)
         return self._built[name]
 
+    @property
+    def _has_inner_errors(self) -> bool:
+        """A rescaled resample of tiny strata has too few units for a jackknife of its own."""
+        units = self.scheme.units
+        tiny = units.stratum_sizes.min() < 4 or units.population is not None
+        return not (tiny and self.scheme.name == "rescaled")
+
     def _build(self, name: str) -> intervals.Method:
         estimate = self.centre
         if name == "normal":
             return intervals.Normal(estimate - self.bias, self.error, self._noise())
-        if name == "student":
+        if name == "student" or (name == "studentized" and not self._has_inner_errors):
             return intervals.Student(estimate, self.expansion * self.error, self._noise(), self.df)
         if name == "shifted":
             plain = self._build(self._for_few_units())

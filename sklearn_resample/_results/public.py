@@ -268,7 +268,7 @@ class ResampleResult(Stored):
         --------
         {example[result]}
         >>> result.map(lambda coef: coef["bmi"] - coef["bp"]).interval().round()
-        array([-23., 414.])
+        array([-27., 418.])
         """
         return type(self)(mapped(self._inference, function))
 

@@ -259,3 +259,14 @@ def test_replicate_weights_agree_with_r(shared, design):
         replicate_scale=r["scale"],
     )
     close([result.estimate, result.standard_error], list(r["mse_false"].values()), 1e-12)
+
+
+def test_studentized_interval_of_paired_strata_is_as_wide_as_students(rng):
+    x, pairs = rng.normal(size=30), np.arange(30) // 2
+    result = bootstrap(np.sum, x, strata=pairs, method="studentized", random_state=0)
+    close(np.diff(result.interval()), [2 * stats.t.isf(0.025, 15) * error_of_total(x, pairs)], 0.07)
+
+
+def test_weights_for_a_model_that_takes_none_are_refused(linear):
+    with pytest.raises(ValueError, match="PLSRegression cannot take sample_weight"):
+        JackknifeEstimator(PLSRegression(1)).fit(*linear, sample_weight=np.ones(40))
