@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._docstrings import shared_docs
 from .._exceptions import warn
 from .._results.base import IntervalOptions
 from .._results.delta import DeltaInference
@@ -18,6 +19,7 @@ from .._typing import Array, Data
 
 
 @public("sklearn_resample.multinomial")
+@shared_docs
 def delta_method(
     phi: Callable[..., Any],
     counts: Data,
@@ -28,21 +30,38 @@ def delta_method(
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
 ) -> DeltaResult:
-    """Return the standard error ``sqrt(g'Vg / n)`` and the bias ``tr(HV) / 2n`` of ``phi``.
+    """Get error bars for a function of cell proportions from its derivatives.
 
-    V is ``diag(p) - pp'``. Finite differences take four evaluations an occupied cell, all at
-    proper proportions with the same empty cells.
+    With the gradient g and the Hessian H at the observed proportions p, the standard error is
+    ``sqrt(g'Vg / n)`` and the bias is ``tr(HV) / 2n``, where V is ``diag(p) - pp'``. The
+    derivatives are found by finite differences, which evaluate ``phi`` four times for each occupied
+    cell. It only ever gets proper proportions, with the same empty cells as the data.
 
     Parameters
     ----------
-    gradient, hessian : callable, optional
-        Functions of the proportions, used in place of finite differences. They return arrays of
-        phi's shape followed by the shape of ``counts``, once and twice.
+    phi : callable
+        It takes an array of proportions, which is shaped like ``counts`` and sums to 1. It returns
+        a number, an array, or a pandas object, whose labels are kept.
+    counts : array-like of int, of any shape
+        The number of observations in each cell. Empty cells stay empty.
+    gradient : callable, optional
+        The exact gradient, as a function of the proportions. It returns an array with the shape of
+        ``phi``'s value followed by the shape of ``counts``.
+    hessian : callable, optional
+        The exact Hessian, likewise. Its array ends with the shape of ``counts`` twice.
     method : {"normal", "corrected"}, default="normal"
         Centre the normal interval on the estimate, or on the bias-corrected estimate.
+    {confidence_level, alternative}
+
+    Returns
+    -------
+    DeltaResult
+        The estimate with its bias, standard error and interval, in the shape of ``phi``'s value.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from sklearn_resample.multinomial import delta_method
     >>> result = delta_method(lambda p: np.log(p[0] / p[1]), [20, 80])
     >>> print(result.standard_error.round(6))
     0.25
@@ -58,9 +77,9 @@ def delta_method(
         harmless = np.abs(trace) / (20 * n) + error / 20 + 1e-8 * np.abs(estimate.value.ravel())
         if (p @ doubts / (2 * n) > harmless + 1e-12).any():
             warn(
-                "phi is not smooth at the observed proportions, as a maximum is not where counts "
-                "tie, so the delta method's bias and standard error mean nothing. Use the "
-                "bootstrap; or, if phi is an iterative fit, converge it more tightly."
+                "phi is not smooth at the observed proportions, so the delta method's bias and "
+                "standard error are not valid. This happens, for example, to a maximum when counts "
+                "tie. Use the bootstrap. If phi is an iterative fit, tighten its tolerance."
             )
     if gradient is not None:
         g = _given("gradient", gradient, task, size, 1)
@@ -81,7 +100,7 @@ def directional_derivatives(task: TableTask, centre: Array) -> Array:
     """The first and second derivative along e_k - p, for each occupied cell k.
 
     Their means under p, squared and plain, are g'Vg and tr(HV): no mixed derivative is needed.
-    Third comes how much the second derivative depends on the step, which is much at a kink.
+    The third array says how much the second derivative depends on the step. It is large at a kink.
     """
     p = task.units.counts / task.units.total
     slopes, curvatures, doubts = found = np.empty((3, len(p), centre.size))

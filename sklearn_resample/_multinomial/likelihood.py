@@ -24,11 +24,24 @@ from .._typing import Array, Data, Seed
 def leave_one_out_log_likelihood(phi: Callable[..., Any], counts: Data) -> float:
     """Return the mean log-probability of each observation under the model fitted without it.
 
-    ``phi`` maps observed proportions to the model's fitted ones. It is evaluated once an occupied
-    cell. Multiply by n for the total.
+    The model is evaluated once for each occupied cell.
+
+    Parameters
+    ----------
+    phi : callable
+        The model. It takes the observed proportions, shaped like ``counts``, and returns the fitted
+        proportions in the same shape.
+    counts : array-like of int, of any shape
+        The number of observations in each cell. Empty cells stay empty.
+
+    Returns
+    -------
+    float
+        The log-likelihood per observation; higher is better. Multiply it by n for the total.
 
     Examples
     --------
+    >>> from sklearn_resample.multinomial import leave_one_out_log_likelihood
     >>> round(leave_one_out_log_likelihood(lambda p: p, [3, 3]), 4)  # log(2/5)
     -0.9163
     """
@@ -43,8 +56,31 @@ def half_sample_log_likelihood(
 ) -> float:
     """Return the mean log-probability of one random half under the model fitted to the other.
 
-    A fair coin splits the observations, ``n_resamples`` times. A split that leaves one side empty
-    is tossed again.
+    A fair coin assigns each observation to a half. A split that leaves one half empty is tossed
+    again.
+
+    Parameters
+    ----------
+    phi : callable
+        The model. It takes the observed proportions, shaped like ``counts``, and returns the fitted
+        proportions in the same shape.
+    counts : array-like of int, of any shape
+        The number of observations in each cell. Empty cells stay empty.
+    n_resamples : int, default=1000
+        The number of splits.
+    random_state : int, RandomState or Generator, optional
+        Fixes the splits.
+
+    Returns
+    -------
+    float
+        The log-likelihood per observation; higher is better.
+
+    Examples
+    --------
+    >>> from sklearn_resample.multinomial import half_sample_log_likelihood
+    >>> round(half_sample_log_likelihood(lambda p: p, [30, 70], random_state=0), 2)
+    -0.63
     """
     check_integer("n_resamples", n_resamples, 1)
     task = TableTask.of(phi, counts)
@@ -65,21 +101,41 @@ def compare_models(
     n_resamples: int = 1000,
     random_state: Seed = None,
 ) -> pd.DataFrame:
-    """Return a table with one row a model.
-
-    Higher log-likelihoods are better: ``log_likelihood`` (apparent), ``leave_one_out`` and
-    ``half_sample``, each per observation, with the same halves for every model. A lower
-    ``chi_square_minus_2df`` is better; it uses the likelihood-ratio ``chi_square``, and ranks
-    models as ``leave_one_out`` does in large samples.
+    """Compare models for a table of counts by how well they predict held-out observations.
 
     Parameters
     ----------
     models : dict of str to callable
-        Each maps observed proportions to fitted ones.
+        Each takes the observed proportions, shaped like ``counts``, and returns the fitted
+        proportions in the same shape.
+    counts : array-like of int, of any shape
+        The number of observations in each cell. Empty cells stay empty.
     n_parameters : dict of str to int, optional
-        The free parameters of each model; ``df`` is the number of cells less 1 and these. By
-        default they are the trace of the model's Jacobian at its own fit, which is that number
-        for a maximum-likelihood fit, and cells that the model fits as 0 do not count.
+        The number of free parameters of each model. ``df`` is then the number of cells, less 1,
+        less this number. By default it is the trace of the model's Jacobian at its own fit, which
+        is right for a maximum-likelihood fit. Cells that the model fits as 0 then do not count.
+    n_resamples : int, default=1000
+        The number of random halves. Every model gets the same ones.
+    random_state : int, RandomState or Generator, optional
+        Fixes the halves.
+
+    Returns
+    -------
+    DataFrame of shape (n_models, 6)
+        ``log_likelihood`` is measured on the data that were fitted, and ``leave_one_out`` and
+        ``half_sample`` on held-out data. All three are per observation, and higher is better.
+        ``chi_square`` is the likelihood-ratio statistic, with ``df`` degrees of freedom. A lower
+        ``chi_square_minus_2df`` is better. In large samples it ranks the models as
+        ``leave_one_out`` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_resample.multinomial import compare_models
+    >>> models = {"independent": lambda p: np.outer(p.sum(1), p.sum(0)), "saturated": lambda p: p}
+    >>> table = compare_models(models, [[30, 20], [15, 35]], random_state=0)
+    >>> table["leave_one_out"].idxmax()
+    'saturated'
     """
     if not isinstance(models, Mapping) or not models:
         raise ValueError("models must be a non-empty dict from name to function.")

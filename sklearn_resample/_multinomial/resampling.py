@@ -7,6 +7,7 @@ from typing import Any
 
 from .._checks import check_choice, check_flag, draw_seed
 from .._diagnostics.replicates import check_replicates
+from .._docstrings import shared_docs
 from .._results.base import IntervalOptions
 from .._results.bootstrap import BootstrapInference
 from .._results.jackknife import JackknifeInference
@@ -23,6 +24,7 @@ from .._typing import Data, Seed
 
 
 @public("sklearn_resample.multinomial")
+@shared_docs
 def jackknife(
     phi: Callable[..., Any],
     counts: Data,
@@ -36,13 +38,33 @@ def jackknife(
     random_state: Seed = None,
     verbose: int = 0,
 ) -> JackknifeResult:
-    """Leave out each observation, at the cost of one evaluation of ``phi`` an occupied cell.
+    """Jackknife a function of cell proportions, by leaving out each observation in turn.
 
-    With ``n_resamples``, only that many observations are chosen at random. The options are those
-    of :class:`~sklearn_resample.JackknifeEstimator`.
+    All the observations of a cell give the same replicate, so ``phi`` is evaluated only once for
+    each occupied cell.
+
+    Parameters
+    ----------
+    phi : callable
+        It takes an array of proportions, which is shaped like ``counts`` and sums to 1. It returns
+        a number, an array, or a pandas object, whose labels are kept.
+    counts : array-like of int, of any shape
+        The number of observations in each cell. Empty cells stay empty.
+    n_resamples : int, optional
+        Leave out only this many observations, chosen at random. This is the random jackknife.
+    {method[jackknife], confidence_level, alternative, on_error[raise], n_jobs}
+    random_state : int, RandomState or Generator, optional
+        Fixes the choice of observations, if ``n_resamples`` is given.
+    {verbose}
+
+    Returns
+    -------
+    JackknifeResult
+        The estimate with its bias, standard error and interval, in the shape of ``phi``'s value.
 
     Examples
     --------
+    >>> from sklearn_resample.multinomial import jackknife
     >>> print(jackknife(lambda p: p[0], [30, 70]).standard_error.round(4))
     0.0461
     """
@@ -58,6 +80,7 @@ def jackknife(
 
 
 @public("sklearn_resample.multinomial")
+@shared_docs
 def bootstrap(
     phi: Callable[..., Any],
     counts: Data,
@@ -74,20 +97,40 @@ def bootstrap(
     random_state: Seed = None,
     verbose: int = 0,
 ) -> BootstrapResult:
-    """Draw tables of the same total from the observed proportions, or halve this one by a coin.
+    """Bootstrap a function of cell proportions, by drawing new tables at random.
 
     Parameters
     ----------
+    phi : callable
+        It takes an array of proportions, which is shaped like ``counts`` and sums to 1. It returns
+        a number, an array, or a pandas object, whose labels are kept.
+    counts : array-like of int, of any shape
+        The number of observations in each cell. Empty cells stay empty.
     n_resamples : int, "auto" or "exact", default=1000
-        ``"exact"`` evaluates every possible table once, and weights it by its probability (the
-        result's ``probabilities``). More than 1,000,000 tables are refused.
+        The number of tables. ``"auto"`` adds tables until the standard errors and limits settle.
+        ``"exact"`` evaluates every possible table once, and weights it by its probability, which
+        is in the result's ``probabilities``. It refuses more than 1,000,000 tables.
+    {max_resamples}
+    scheme : {"multinomial", "half"}, default="multinomial"
+        ``"multinomial"`` draws tables of the same total from the observed proportions. ``"half"``
+        keeps each observation on the toss of a fair coin.
     correction : bool, default=False
-        Multiply the bias and the variance by n / (n - 1), as de Leeuw does.
+        Multiply the bias and the variance by n / (n - 1), as de Leeuw (1985) does.
+    method : str, default="auto"
+        How the limits are found, as in :func:`sklearn_resample.bootstrap`.
+    {confidence_level, alternative, on_error[warn], n_jobs}
+    random_state : int, RandomState or Generator, optional
+        Fixes the resamples.
+    {verbose}
 
-    The other options are those of :class:`~sklearn_resample.BootstrapEstimator`.
+    Returns
+    -------
+    BootstrapResult
+        The estimate with its bias, standard error and interval, in the shape of ``phi``'s value.
 
     Examples
     --------
+    >>> from sklearn_resample.multinomial import bootstrap
     >>> print(bootstrap(lambda p: p[0], [30, 70], n_resamples="exact").standard_error.round(4))
     0.0458
     """

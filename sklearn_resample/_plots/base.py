@@ -5,53 +5,106 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice
+from .._docstrings import shared_docs
+from .._results.base import Inference
 from .._results.labels import terms_of as names_of
 from .._results.public import ResampleResult, inference_of
 from .._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from typing_extensions import Self
 
 _MEASURED = re.compile(r"\s*(-?\d+\.?\d*)\s*(.*)")
 
 
 class Display(ABC):
-    def plot(self, ax: Any = None) -> Any:
-        """Draw on ``ax``, or in a new figure, and return the display."""
+    @shared_docs
+    def plot(self, ax: Axes | None = None) -> Self:
+        """Draw the display again, from the numbers that it holds.
+
+        Parameters
+        ----------
+        {ax}
+
+        Returns
+        -------
+        self : object
+            The display, whose ``ax_`` and ``figure_`` are now the new ones.
+
+        Examples
+        --------
+        Every display is drawn again in the same way.
+
+        {example[result]}
+        >>> from matplotlib import pyplot
+        >>> from sklearn_resample.plot import IntervalDisplay
+        >>> display = IntervalDisplay.from_result(result)
+        >>> figure, (left, right) = pyplot.subplots(1, 2)
+        >>> display.plot(right).ax_ is right
+        True
+        """
         if ax is None:
             try:
                 from matplotlib import pyplot
             except ImportError as error:
                 raise ImportError("Plots need matplotlib: pip install matplotlib.") from error
-            _, ax = pyplot.subplots(layout="constrained")
-            ax.figure.set_figheight(max(ax.figure.get_figheight(), self._least_height()))
+            figure, ax = pyplot.subplots(layout="constrained")
+            figure.set_figheight(max(figure.get_figheight(), self._least_height()))
         self._draw(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
     def _least_height(self) -> float:
-        """Of a new figure, in inches."""
+        """The height in inches that a new figure needs."""
         return 0.0
 
     @abstractmethod
-    def _draw(self, ax: Any) -> None: ...
+    def _draw(self, ax: Axes) -> None: ...
 
 
 class ResultDisplay(Display):
     @classmethod
-    def from_estimator(cls, estimator: Any, statistic: str | None = None, **options: Any) -> Any:
-        """Plot a statistic of a fitted wrapper; by default, the first that suits this display.
+    @shared_docs
+    def from_estimator(cls, estimator: Any, statistic: str | None = None, **options: Any) -> Self:
+        """Plot a statistic of a fitted wrapper.
 
-        The options are those of :meth:`from_result`.
+        Parameters
+        ----------
+        estimator : JackknifeEstimator or BootstrapEstimator
+            The fitted wrapper.
+        statistic : str, optional
+            A name in its ``results_``. The default is the first that suits this display.
+        **options : dict
+            Passed to :meth:`from_result`. They include ``ax``.
+
+        Returns
+        -------
+        display : object
+            The display, which has been drawn.
+
+        Examples
+        --------
+        Every display of a wrapper is made in the same way.
+
+        {example}
+        >>> from sklearn_resample.plot import IntervalDisplay
+        >>> model = JackknifeEstimator(LinearRegression()).fit(X, y)
+        >>> IntervalDisplay.from_estimator(model, "coef_", confidence_level=0.9).name
+        'coef_, with 90% interval'
         """
         if not hasattr(type(estimator), "replicates_"):
             raise TypeError(
                 f"{cls.__name__}.from_estimator takes a fitted JackknifeEstimator or "
-                f"BootstrapEstimator, not {type(estimator).__name__}. Or use from_result."
+                f"BootstrapEstimator, not {type(estimator).__name__}. To plot the result of "
+                "a function, use from_result."
             )
         check_is_fitted(estimator)
         results = estimator.results_
@@ -63,11 +116,20 @@ class ResultDisplay(Display):
 
     @classmethod
     @abstractmethod
-    def from_result(cls, result: ResampleResult, *, ax: Any = None) -> Any: ...
+    def from_result(cls, result: ResampleResult, *, ax: Axes | None = None) -> Self: ...
 
     @classmethod
     def _suits(cls, result: ResampleResult) -> bool:
         return True
+
+
+def formulas_of(result: ResampleResult) -> Inference:
+    if not isinstance(result, ResampleResult):
+        raise TypeError(
+            f"from_result takes the result of a jackknife or a bootstrap, not a "
+            f"{type(result).__name__}. For a fitted wrapper, use from_estimator."
+        )
+    return inference_of(result)
 
 
 def text(label: Any) -> str:
@@ -77,7 +139,7 @@ def text(label: Any) -> str:
 
 def find_element(result: ResampleResult, element: Any) -> tuple[int, str]:
     """The place in ``estimate.ravel()`` of an element given by place or by labels, and its name."""
-    return find_in(inference_of(result).labels(), result.name, element)
+    return find_in(formulas_of(result).labels(), result.name, element)
 
 
 def find_in(labels: pd.DataFrame, statistic: str, element: Any) -> tuple[int, str]:
@@ -98,13 +160,15 @@ def find_in(labels: pd.DataFrame, statistic: str, element: Any) -> tuple[int, st
 
 
 def comparable_replicates(result: ResampleResult) -> np.ndarray:
-    """One row a replicate, spread as the estimate is from sample to sample."""
-    if not len(inference_of(result).fits):
+    """The replicates, one in each row, scaled to vary as the estimate does between samples."""
+    inference = formulas_of(result)
+    if not len(inference.fits):
         raise ValueError("The delta method has no replicates to plot. Use IntervalDisplay.")
-    return inference_of(result).comparable()
+    return inference.comparable()
 
 
 def positions_of(names: pd.Series, given: Any) -> tuple[Array, str]:
+    """Where the features lie along an axis, and the unit of names such as "900 nm"."""
     if given is not None:
         if np.shape(given) != names.shape:
             raise ValueError(f"x must have one position for each of the {len(names)} features.")

@@ -3,28 +3,61 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._results.public import ResampleResult, inference_of
+from .._docstrings import shared_docs
+from .._results.public import ResampleResult
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, names_of, text
+from .base import ResultDisplay, formulas_of, names_of, text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @public("sklearn_resample.plot")
 class EllipseDisplay(ResultDisplay):
-    """Points on two components, each with Hotelling's ellipse from its replicates.
+    """Loadings or categories on two components, each with its confidence ellipse.
+
+    Each is Hotelling's ellipse, from the covariance of the point's replicates. A point whose error
+    bar was withheld has none.
+
+    Make the display with :meth:`from_estimator` or :meth:`from_result`. It keeps its parameters as
+    attributes.
+
+    Parameters
+    ----------
+    labels : DataFrame of shape (n_points, n_axes)
+        The feature, or the variable and category, of each point.
+    points : ndarray of shape (n_points, 2)
+        The estimates on the two components.
+    shapes : ndarray of shape (n_points, 2, 2)
+        A point's ellipse is ``point + shape @ u``, for the unit vectors u.
+    components : pair of int
+        The numbers of the two components.
+    name : str
+        The title.
 
     Attributes
     ----------
-    labels : DataFrame
-    points : ndarray of shape (n_points, 2)
-    shapes : ndarray of shape (n_points, 2, 2)
-        A point's ellipse is ``point + shape @ u``, for the unit vectors u.
+    ax_ : matplotlib Axes
+        The axes of the plot.
+    figure_ : matplotlib Figure
+        The figure that holds them.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.decomposition import PCA
+    >>> from sklearn_resample import JackknifeEstimator
+    >>> from sklearn_resample.plot import EllipseDisplay
+    >>> model = JackknifeEstimator(PCA(2)).fit(load_iris(as_frame=True).data)
+    >>> EllipseDisplay.from_estimator(model).points.shape
+    (4, 2)
     """
 
     def __init__(
@@ -34,6 +67,7 @@ class EllipseDisplay(ResultDisplay):
         self.components, self.name = components, name
 
     @classmethod
+    @shared_docs
     def from_result(
         cls,
         result: ResampleResult,
@@ -41,13 +75,39 @@ class EllipseDisplay(ResultDisplay):
         components: Sequence[int] = (1, 2),
         select: Sequence[Any] | None = None,
         confidence_level: float | None = None,
-        ax: Any = None,
+        ax: Axes | None = None,
     ) -> EllipseDisplay:
-        """Plot two ``components``, counted from 1; ``select`` names the features or variables."""
-        labels, level = (
-            inference_of(result).labels(),
-            inference_of(result).resolve(confidence_level).confidence_level,
-        )
+        """Plot a result on two of its components.
+
+        Parameters
+        ----------
+        result : ResampleResult
+            A result by component, such as ``components_``, ``x_loadings_`` or
+            ``category_coordinates_``.
+        components : pair of int, default=(1, 2)
+            The components on the horizontal and the vertical axis, counted from 1.
+        select : list of labels, optional
+            The features, or the variables, to plot. By default all are plotted.
+        {confidence_level[own], ax}
+
+        Returns
+        -------
+        EllipseDisplay
+            The display, which has been drawn.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.decomposition import PCA
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> from sklearn_resample.plot import EllipseDisplay
+        >>> model = JackknifeEstimator(PCA(2)).fit(load_iris(as_frame=True).data)
+        >>> result = model.results_["components_"]
+        >>> EllipseDisplay.from_result(result, select=["sepal width (cm)"]).points.round(2)
+        array([[-0.08,  0.73]])
+        """
+        inference = formulas_of(result)
+        labels, level = inference.labels(), inference.resolve(confidence_level).confidence_level
         across, up = _places(labels, components, select)
         if not len(across) or len(across) != len(up):
             raise ValueError(
@@ -55,22 +115,22 @@ class EllipseDisplay(ResultDisplay):
                 "statistic such as 'components_', 'x_loadings_' or 'category_coordinates_'."
             )
         pairs = np.column_stack([across, up])
-        deviations = inference_of(result).deviations()[:, pairs]
+        deviations = inference.deviations()[:, pairs]
         values, vectors = np.linalg.eigh(np.einsum("bpi,bpj->pij", deviations, deviations))
-        df = np.minimum(inference_of(result).df[pairs].min(axis=1), 1e9)
+        df = np.minimum(inference.df[pairs].min(axis=1), 1e9)
         with np.errstate(divide="ignore", invalid="ignore"):
             radius = np.sqrt(2 * df / (df - 1) * stats.f.ppf(level, 2, df - 1))
         shapes = vectors * (np.sqrt(values.clip(0)) * radius[:, None])[:, None, :]
-        shapes[np.isnan(inference_of(result).error[pairs]).any(axis=1)] = np.nan
+        shapes[np.isnan(inference.error[pairs]).any(axis=1)] = np.nan
         name = f"{result.name}, with {100 * level:g}% ellipses"
         labels = labels.drop(columns="component").iloc[across]
-        return cls(labels, inference_of(result).centre[pairs], shapes, components, name).plot(ax)
+        return cls(labels, inference.centre[pairs], shapes, components, name).plot(ax)
 
     @classmethod
     def _suits(cls, result: ResampleResult) -> bool:
-        return len(_places(inference_of(result).labels(), (1, 2), None)[1]) > 0
+        return len(_places(formulas_of(result).labels(), (1, 2), None)[1]) > 0
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Axes) -> None:
         angles = np.linspace(0, 2 * np.pi, 100)
         circle = np.array([np.cos(angles), np.sin(angles)])
         by_variable = "category" in self.labels

@@ -2,32 +2,70 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from .._checks import check_choice
-from .._results.public import ResampleResult, inference_of
+from .._docstrings import shared_docs
+from .._results.public import ResampleResult
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, names_of, positions_of, text
+from .base import ResultDisplay, formulas_of, names_of, positions_of, text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_IN_FOREST, _MOST_ROWS = 40, 150
 
 
 @public("sklearn_resample.plot")
+@shared_docs
 class IntervalDisplay(ResultDisplay):
-    """Estimates with their intervals. Those that exclude the null value are drawn solid.
+    """Estimates with their intervals, as a forest plot or as a band along a spectrum.
+
+    An estimate is drawn solid, or bold, unless its interval holds the null value, which is the grey
+    line. An element whose error bar was withheld is marked "no interval".
+
+    Make the display with :meth:`from_estimator` or :meth:`from_result`. It keeps its parameters as
+    attributes.
+
+    Parameters
+    ----------
+    labels : DataFrame of shape (n_elements, n_axes)
+        The labels of each element, such as its target and its feature.
+    estimate : ndarray of shape (n_elements,)
+        The estimates.
+    limits : ndarray of shape (n_elements, 2)
+        Their lower and upper limits.
+    name : str
+        The label of the axis of values.
+    kind : {"forest", "band"}
+        The kind of plot.
+    x : array-like of shape (n_features,) or None
+        The positions along a band.
+    null : float or ndarray of shape (n_elements,), default=0
+        The null values. No line is drawn for NaN.
 
     Attributes
     ----------
-    labels : DataFrame
-    estimate : ndarray of shape (n_elements,)
-    limits : ndarray of shape (n_elements, 2)
+    ax_ : matplotlib Axes
+        The axes of the plot.
+    figure_ : matplotlib Figure
+        The figure that holds them.
+
+    Examples
+    --------
+    {example}
+    >>> from sklearn_resample.plot import IntervalDisplay
+    >>> model = JackknifeEstimator(LinearRegression()).fit(X, y)
+    >>> display = IntervalDisplay.from_estimator(model)
+    >>> display.kind, display.limits.shape
+    ('forest', (10, 2))
     """
 
-    null: Array | float = 0.0
+    null: Array | float = 0.0  # for displays that were stored without one
 
     def __init__(
         self,
@@ -39,11 +77,11 @@ class IntervalDisplay(ResultDisplay):
         x: Any,
         null: Array | float = 0.0,
     ) -> None:
-        self.null = null
         self.labels, self.estimate, self.limits = labels, estimate, limits
-        self.name, self.kind, self.x = name, kind, x
+        self.name, self.kind, self.x, self.null = name, kind, x, null
 
     @classmethod
+    @shared_docs
     def from_result(
         cls,
         result: ResampleResult,
@@ -53,57 +91,71 @@ class IntervalDisplay(ResultDisplay):
         confidence_level: float | None = None,
         simultaneous: bool = False,
         null: Any = None,
-        ax: Any = None,
+        ax: Axes | None = None,
     ) -> IntervalDisplay:
-        """Plot a result.
+        """Plot the estimates and intervals of a result.
 
         Parameters
         ----------
-        kind : {"auto", "forest", "band"}
-            ``"auto"`` draws a band for more than 40 features, or 150 elements.
+        {result}
+        kind : {"auto", "forest", "band"}, default="auto"
+            ``"auto"`` draws a band if there are more than 40 features or 150 elements, or if you
+            give ``x``.
         x : array-like of shape (n_features,), optional
-            Positions along the band. By default they are read from names like ``"900 nm"``.
+            The positions along the band. By default they are read from names like ``"900 nm"``.
+        {confidence_level[own]}
         simultaneous : bool, default=False
             Draw limits that hold for all elements at once.
+        null : float or array-like of the shape of the statistic, optional
+            Where the grey line is drawn. The default is the result's ``null``, which is 0 for most
+            statistics and 1 for VIP. A statistic that cannot be negative has no line by default.
+        {ax}
+
+        Returns
+        -------
+        IntervalDisplay
+            The display, which has been drawn.
+
+        Examples
+        --------
+        {example[result]}
+        >>> from sklearn_resample.plot import IntervalDisplay
+        >>> IntervalDisplay.from_result(result, simultaneous=True, null=100).name
+        'coef_, with 95% simultaneous interval'
         """
         check_choice("kind", kind, ("auto", "forest", "band"))
-        interval = result.simultaneous_interval if simultaneous else result.interval
-        labels, level = (
-            inference_of(result).labels(),
-            inference_of(result).resolve(confidence_level).confidence_level,
-        )
+        inference = formulas_of(result)
+        labels, level = inference.labels(), inference.resolve(confidence_level).confidence_level
         if kind == "auto":
             many = labels.shape[1] and labels[_along(labels)].nunique() > _MOST_IN_FOREST
             kind = "band" if many or len(labels) > _MOST_ROWS or x is not None else "forest"
         name = f"{result.name}, with {100 * level:g}% {'simultaneous ' * simultaneous}interval"
+        interval = result.simultaneous_interval if simultaneous else result.interval
         limits = interval(confidence_level).reshape(-1, 2)
-        return cls(
-            labels,
-            inference_of(result).centre.copy(),
-            limits,
-            name,
-            kind,
-            x,
-            inference_of(result).null(null),
-        ).plot(ax)
+        estimate = inference.centre.copy()
+        return cls(labels, estimate, limits, name, kind, x, inference.null(null)).plot(ax)
 
     @property
     def _nulls(self) -> Array:
         return np.unique(np.extract(~np.isnan(self.null), self.null))
 
+    @property
+    def _withheld(self) -> Array:
+        return np.isnan(self.limits[:, 0]) | np.isnan(self.limits[:, 1])
+
     def _least_height(self) -> float:
         return 0.6 + 0.18 * len(self.labels) if self.kind == "forest" else 0.0
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Axes) -> None:
         # The open end of a one-sided interval runs to the edge of what is shown.
         shown = np.concatenate([self.limits[np.isfinite(self.limits)], self.estimate, self._nulls])
         margin = 0.05 * (np.nanmax(shown) - np.nanmin(shown))
         limits = self.limits.clip(np.nanmin(shown) - margin, np.nanmax(shown) + margin)
-        clear = (self.limits[:, 0] > self.null) | (self.limits[:, 1] < self.null)
-        clear |= np.isnan(self.null) & ~np.isnan(self.limits[:, 0])
+        holds_null = (self.limits[:, 0] <= self.null) & (self.null <= self.limits[:, 1])
+        clear = ~holds_null & ~self._withheld
         (self._forest if self.kind == "forest" else self._band)(ax, limits, clear)
 
-    def _forest(self, ax: Any, limits: Array, clear: Array) -> None:
+    def _forest(self, ax: Axes, limits: Array, clear: Array) -> None:
         rows = np.arange(len(limits))
         if len(self._nulls) == 1:
             ax.axvline(self._nulls[0], color="0.6", linewidth=0.8)
@@ -112,27 +164,34 @@ class IntervalDisplay(ResultDisplay):
         ax.hlines(rows, *limits.T, color="C0")
         faces = np.where(clear, "C0", "white")
         ax.scatter(self.estimate, rows, facecolors=faces, edgecolors="C0", zorder=3)
-        marks = np.where(np.isnan(self.limits[:, 0]), " (no interval)", "")
+        marks = np.where(self._withheld, " (no interval)", "")
         ax.set_yticks(rows, [text(name + mark) for name, mark in zip(names_of(self.labels), marks)])
         ax.set(xlabel=text(self.name), ylim=(len(rows) - 0.5, -0.5))
 
-    def _band(self, ax: Any, limits: Array, clear: Array) -> None:
+    def _band(self, ax: Axes, limits: Array, clear: Array) -> None:
         along = _along(self.labels)
         others = self.labels.drop(columns=along)
         curve_of, curves = pd.factorize(np.array(names_of(others), dtype=object))
         if len(self._nulls) == 1:
             ax.axhline(self._nulls[0], color="0.6", linewidth=0.8)
+        places = np.empty(len(limits), dtype=object)
         for number, name in enumerate(curves):
             rows, colour = np.flatnonzero(curve_of == number), f"C{number}"
             x, unit = positions_of(self.labels[along].iloc[rows], self.x)
             if len(self._nulls) > 1:
                 ax.plot(x, np.asarray(self.null)[rows], color="0.6", linewidth=0.8)
+            estimate = self.estimate[rows]
             ax.fill_between(x, *limits[rows].T, color=colour, alpha=0.25, linewidth=0)
-            ax.plot(x, self.estimate[rows], color=colour, linewidth=0.8, label=text(name))
-            ax.plot(x, np.where(clear[rows], self.estimate[rows], np.nan), colour, linewidth=2)
+            ax.plot(x, estimate, color=colour, linewidth=0.8, label=text(name) * (len(curves) > 1))
+            # The dots show a clear element that has no clear neighbour to draw a line to.
+            ax.plot(x, np.where(clear[rows], estimate, np.nan), ".-", color=colour, lw=2, ms=3)
+            places[rows] = x
+        if self._withheld.any():
+            lacking = places[self._withheld], self.estimate[self._withheld]
+            ax.plot(*lacking, "x", color="black", label="no interval")
         ax.set(xlabel=text(unit or along), ylabel=text(self.name))
         ax.margins(x=0)
-        if len(curves) > 1:
+        if len(curves) > 1 or self._withheld.any():
             ax.legend()
 
 

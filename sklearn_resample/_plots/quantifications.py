@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._results.public import ResampleResult, inference_of
+from .._docstrings import shared_docs
+from .._results.public import ResampleResult
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, comparable_replicates, text
+from .base import ResultDisplay, comparable_replicates, formulas_of, text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_DASHES = 200
 
@@ -18,30 +22,92 @@ _MOST_DASHES = 200
 class QuantificationDisplay(ResultDisplay):
     """One variable's quantifications: a circle for the estimate, and a dash for each replicate.
 
-    A jackknife's replicates are inflated by sqrt(n - 1), to the scale of a bootstrap's.
+    At most 200 replicates are drawn. A jackknife's are spread about their mean by sqrt(n - 1),
+    which gives them the scale of a bootstrap's.
+
+    Make the display with :meth:`from_estimator` or :meth:`from_result`. It keeps its parameters as
+    attributes.
+
+    Parameters
+    ----------
+    categories : list of length n_categories
+        The variable's categories.
+    estimate : ndarray of shape (n_categories,)
+        Their quantifications on the full sample.
+    replicates : ndarray of shape (n_resamples, n_categories)
+        Their quantifications on each resample.
+    name : str
+        The label of the horizontal axis.
 
     Attributes
     ----------
-    categories : list
-    estimate : ndarray of shape (n_categories,)
-    replicates : ndarray of shape (n_resamples, n_categories)
+    ax_ : matplotlib Axes
+        The axes of the plot.
+    figure_ : matplotlib Figure
+        The figure that holds them.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_resample import OVERALS, JackknifeEstimator
+    >>> from sklearn_resample.plot import QuantificationDisplay
+    >>> thirds = load_iris(as_frame=True).data.rank(pct=True).mul(3).clip(0, 2).astype(int)
+    >>> model = JackknifeEstimator(OVERALS(n_components=1)).fit(thirds)
+    >>> QuantificationDisplay.from_estimator(model).replicates.shape
+    (150, 3)
     """
 
-    def __init__(self, categories: list[Any], estimate: Array, replicates: Array, name: str):
+    def __init__(
+        self, categories: list[Any], estimate: Array, replicates: Array, name: str
+    ) -> None:
         self.categories, self.estimate, self.replicates = categories, estimate, replicates
         self.name = name
 
     @classmethod
+    @shared_docs
     def from_result(
-        cls, result: ResampleResult, *, variable: Any = None, component: int = 1, ax: Any = None
+        cls,
+        result: ResampleResult,
+        *,
+        variable: Any = None,
+        component: int = 1,
+        ax: Axes | None = None,
     ) -> QuantificationDisplay:
-        """Plot ``variable``, by default the first; if it is multiple nominal, on ``component``."""
+        """Plot the quantifications of one variable.
+
+        Parameters
+        ----------
+        result : ResampleResult
+            A result by category of OVERALS or homogeneity analysis, such as ``quantifications_``.
+        variable : label, optional
+            The variable to plot. The default is the first.
+        component : int, default=1
+            The dimension to plot, counted from 1, where the variable has values on each.
+        {ax}
+
+        Returns
+        -------
+        QuantificationDisplay
+            The display, which has been drawn.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn_resample import OVERALS, JackknifeEstimator
+        >>> from sklearn_resample.plot import QuantificationDisplay
+        >>> thirds = load_iris(as_frame=True).data.rank(pct=True).mul(3).clip(0, 2).astype(int)
+        >>> model = JackknifeEstimator(OVERALS(n_components=1)).fit(thirds)
+        >>> result = model.results_["quantifications_"]
+        >>> QuantificationDisplay.from_result(result, variable="petal width (cm)").categories
+        [0, 1, 2]
+        """
         if not cls._suits(result):
             raise ValueError(
                 f"{result.name!r} has no categories. Wrap OVERALS or HomogeneityAnalysis, and "
                 "keep 'quantifications_' among the statistics."
             )
-        labels = inference_of(result).labels()
+        inference = formulas_of(result)
+        labels = inference.labels()
         variable = labels["variable"].iloc[0] if variable is None else variable
         chosen = labels[
             (labels["variable"] == variable) & labels["component"].isin(["", component])
@@ -53,20 +119,19 @@ class QuantificationDisplay(ResultDisplay):
             )
         name = f"{variable}, component {component}" if chosen["component"].iloc[0] else variable
         replicates = comparable_replicates(result)[:, chosen.index]
-        return cls(
-            list(chosen["category"]), inference_of(result).centre[chosen.index], replicates, name
-        ).plot(ax)
+        estimate = inference.centre[chosen.index]
+        return cls(list(chosen["category"]), estimate, replicates, name).plot(ax)
 
     @classmethod
     def _suits(cls, result: ResampleResult) -> bool:
-        return {"variable", "category", "component"} <= set(inference_of(result).labels())
+        return {"variable", "category", "component"} <= set(formulas_of(result).labels())
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Axes) -> None:
         places = np.arange(len(self.categories))
         shown = np.random.default_rng(0).permutation(self.replicates)[:_MOST_DASHES]
         ax.plot(np.tile(places, len(shown)), shown.ravel(), "_", color="C0", alpha=0.3, ms=14)
         ax.plot(places, self.estimate, "o:", color="black", markerfacecolor="white", linewidth=1)
         names = [text(category) for category in self.categories]
-        slant = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 45 else {}
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 45 else {}
         ax.set_xticks(places, names, **slant)
         ax.set(xlabel=text(self.name), ylabel="quantification", xlim=(-0.5, len(places) - 0.5))

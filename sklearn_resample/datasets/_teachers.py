@@ -40,12 +40,21 @@ def load_teachers(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
 
     Returns
     -------
-    Bunch
-        With ``data``, ``target`` (1 for experienced, 2 for novice), ``groups``,
-        ``feature_names``, ``target_names``, ``frame`` (None unless ``as_frame``) and ``DESCR``.
+    dataset : Bunch
+        It has these attributes.
+
+        - ``data``, of shape (69, 3): the scores on the subscales.
+        - ``target``, of shape (69,): 1 for an experienced teacher, and 2 for a novice.
+        - ``groups``, of shape (69,): the group of the published jackknife, from 1 to 23.
+        - ``feature_names`` and ``target_names``: the names of the subscales and of the classes.
+        - ``frame``, of shape (69, 5): all the columns. It is None unless ``as_frame=True``.
+        - ``DESCR``: a description, with the source.
+    (data, target) : tuple
+        In place of the above, if ``return_X_y=True``.
 
     Examples
     --------
+    >>> from sklearn_resample.datasets import load_teachers
     >>> load_teachers().data.shape
     (69, 3)
     """

@@ -1,5 +1,6 @@
 import io
 import itertools
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from helpers import close, tolerant
 from matplotlib import pyplot
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LinearRegression, Ridge
 
 from sklearn_resample import (
     OVERALS,
@@ -98,7 +99,8 @@ def test_categories(survey):
 def test_names_stay_text_in_plots(linear, kind):
     X = pd.DataFrame(linear[0], AWKWARD * 10, AWKWARD)
     model = BootstrapEstimator(PCA(2), statistics={"$x$": "components_"}, n_resamples=60).fit(X)
-    assert "$x$" in rendered(getattr(plot, f"{kind}Display").from_estimator(model))
+    display = getattr(plot, f"{kind}Display").from_estimator(model)
+    assert "$x$" in rendered(display) and "$x$" in rendered(pickle.loads(pickle.dumps(display)))
 
 
 def test_names_stay_text_in_notebooks(linear):
@@ -115,6 +117,8 @@ def test_helpful_refusals(linear):
         plot.IntervalDisplay.from_estimator(model, "vip")
     with pytest.raises(ValueError, match="matches 0 of the 4"):
         plot.ReplicateDisplay.from_estimator(model, element="x9")
+    with pytest.raises(TypeError, match="use from_estimator"):
+        plot.IntervalDisplay.from_result(model)
     with pytest.raises(ValueError, match="no such points"):
         plot.EllipseDisplay.from_estimator(model)
 
@@ -125,3 +129,68 @@ def test_forest_grows_until_its_labels_fit(rng):
     display.figure_.canvas.draw()
     boxes = [label.get_window_extent() for label in display.ax_.get_yticklabels()]
     assert len(boxes) == 60 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+
+
+def solid(display):
+    return list(display.ax_.collections[-1].get_facecolors()[:, 0] < 1)
+
+
+def test_forest_is_solid_where_the_interval_excludes_the_null(linear):
+    result = JackknifeEstimator(Ridge()).fit(*linear).results_["coef_"]  # near 1, -2, 0 and 3
+    assert solid(plot.IntervalDisplay.from_result(result)) == [True, True, False, True]
+    display = plot.IntervalDisplay.from_result(result, null=1)
+    assert solid(display) == [False, True, True, True]
+    assert list(display.ax_.lines[0].get_xdata()) == [1, 1]
+    display = plot.IntervalDisplay.from_result(result, null=[1, -2, 5, 3])
+    assert solid(display) == [False, False, True, False]
+    assert [line[0, 0] for line in display.ax_.collections[0].get_segments()] == [1, -2, 5, 3]
+
+
+def test_a_statistic_without_a_null_has_no_line(linear):
+    model = JackknifeEstimator(PCA(2), statistics="explained_variance_").fit(linear[0])
+    display = plot.IntervalDisplay.from_estimator(model)
+    assert not display.ax_.lines and solid(display) == [True, True]
+
+
+def test_band_marks_a_clear_element_between_unclear_ones(linear):
+    result = JackknifeEstimator(Ridge()).fit(*linear).results_["coef_"]
+    null = result.estimate - [0, 5, 0, 0]
+    bold = plot.IntervalDisplay.from_result(result, kind="band", null=null).ax_.lines[-1]
+    assert list(np.isfinite(bold.get_ydata())) == [False, True, False, False]
+    assert bold.get_marker() == "."
+
+
+def test_histogram_marks_a_null_of_zero_only_when_asked(linear):
+    model = JackknifeEstimator(PLSRegression(), statistics=["coef_", "vip"]).fit(*linear)
+    for statistic, null, expected in [("coef_", None, []), ("coef_", 0, [0]), ("vip", None, [1])]:
+        lines = plot.ReplicateDisplay.from_estimator(model, statistic, null=null).ax_.lines
+        assert [line.get_xdata()[0] for line in lines if line.get_label() == "null"] == expected
+
+
+def test_withheld_elements_are_marked(linear):
+    X = np.column_stack([linear[0], np.arange(40) == 0])  # only one row has the last column
+    model = JackknifeEstimator(LinearRegression()).fit(X, linear[1])
+    forest = plot.IntervalDisplay.from_estimator(model)
+    names = [label.get_text() for label in forest.ax_.get_yticklabels()]
+    assert names == ["x0", "x1", "x2", "x3", "x4 (no interval)"] and not solid(forest)[4]
+    band = plot.IntervalDisplay.from_estimator(model, x=[10, 20, 30, 40, 50])
+    close(band.ax_.lines[-1].get_xydata(), [[50, model.coef_[4]]])
+    assert "no interval" in rendered(band)
+    assert "no interval" in rendered(plot.ReplicateDisplay.from_estimator(model, element=4))
+    assert "no interval" not in rendered(plot.ReplicateDisplay.from_estimator(model, element=3))
+
+
+@pytest.mark.parametrize("kind", [plot.IntervalDisplay, plot.ReplicateDisplay])
+def test_displays_that_were_stored_without_a_null_still_draw(linear, kind):
+    display = kind.from_estimator(JackknifeEstimator(Ridge()).fit(*linear))
+    del display.null
+    opened = pickle.loads(pickle.dumps(display)).plot()
+    assert opened.ax_.get_xlim() == display.ax_.get_xlim()
+
+
+def test_influence_names_the_outlier(rng):
+    values = pd.Series(rng.normal(size=20), index=[f"case {i}" for i in range(20)])
+    values["case 7"] = -9
+    display = plot.InfluenceDisplay.from_result(jackknife(np.mean, values), n_labels=1)
+    close(display.influence, (values - values.mean()) / 19 / values.sem())
+    assert [label.get_text() for label in display.ax_.texts] == ["case 7"]
