@@ -39,11 +39,7 @@ def delta_method(
 
     Parameters
     ----------
-    phi : callable
-        It takes an array of proportions, which is shaped like ``counts`` and sums to 1. It returns
-        a number, an array, or a pandas object, whose labels are kept.
-    counts : array-like of int, of any shape
-        The number of observations in each cell. Empty cells stay empty.
+    {phi, counts[table]}
     gradient : callable, optional
         The exact gradient, as a function of the proportions. It returns an array with the shape of
         ``phi``'s value followed by the shape of ``counts``.

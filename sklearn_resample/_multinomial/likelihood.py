@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from .._checks import check_integer, draw_seed
+from .._docstrings import shared_docs
 from .._exceptions import warn
 from .._run.runner import Runner, RunOptions
 from .._schemes.base import Scheme, chunks
@@ -21,6 +22,7 @@ from .._typing import Array, Data, Seed
 
 
 @public("sklearn_resample.multinomial")
+@shared_docs
 def leave_one_out_log_likelihood(phi: Callable[..., Any], counts: Data) -> float:
     """Return the mean log-probability of each observation under the model fitted without it.
 
@@ -28,11 +30,7 @@ def leave_one_out_log_likelihood(phi: Callable[..., Any], counts: Data) -> float
 
     Parameters
     ----------
-    phi : callable
-        The model. It takes the observed proportions, shaped like ``counts``, and returns the fitted
-        proportions in the same shape.
-    counts : array-like of int, of any shape
-        The number of observations in each cell. Empty cells stay empty.
+    {phi[model], counts[table]}
 
     Returns
     -------
@@ -51,6 +49,7 @@ def leave_one_out_log_likelihood(phi: Callable[..., Any], counts: Data) -> float
 
 
 @public("sklearn_resample.multinomial")
+@shared_docs
 def half_sample_log_likelihood(
     phi: Callable[..., Any], counts: Data, *, n_resamples: int = 1000, random_state: Seed = None
 ) -> float:
@@ -61,11 +60,7 @@ def half_sample_log_likelihood(
 
     Parameters
     ----------
-    phi : callable
-        The model. It takes the observed proportions, shaped like ``counts``, and returns the fitted
-        proportions in the same shape.
-    counts : array-like of int, of any shape
-        The number of observations in each cell. Empty cells stay empty.
+    {phi[model], counts[table]}
     n_resamples : int, default=1000
         The number of splits.
     random_state : int, RandomState or Generator, optional
@@ -93,6 +88,7 @@ def half_sample_log_likelihood(
 
 
 @public("sklearn_resample.multinomial")
+@shared_docs
 def compare_models(
     models: Mapping[str, Callable[..., Any]],
     counts: Data,
@@ -108,8 +104,7 @@ def compare_models(
     models : dict of str to callable
         Each takes the observed proportions, shaped like ``counts``, and returns the fitted
         proportions in the same shape.
-    counts : array-like of int, of any shape
-        The number of observations in each cell. Empty cells stay empty.
+    {counts[table]}
     n_parameters : dict of str to int, optional
         The number of free parameters of each model. ``df`` is then the number of cells, less 1,
         less this number. By default it is the trace of the model's Jacobian at its own fit, which

@@ -45,11 +45,7 @@ def jackknife(
 
     Parameters
     ----------
-    phi : callable
-        It takes an array of proportions, which is shaped like ``counts`` and sums to 1. It returns
-        a number, an array, or a pandas object, whose labels are kept.
-    counts : array-like of int, of any shape
-        The number of observations in each cell. Empty cells stay empty.
+    {phi, counts[table]}
     n_resamples : int, optional
         Leave out only this many observations, chosen at random. This is the random jackknife.
     {method[jackknife], confidence_level, alternative, on_error[raise], n_jobs}
@@ -101,11 +97,7 @@ def bootstrap(
 
     Parameters
     ----------
-    phi : callable
-        It takes an array of proportions, which is shaped like ``counts`` and sums to 1. It returns
-        a number, an array, or a pandas object, whose labels are kept.
-    counts : array-like of int, of any shape
-        The number of observations in each cell. Empty cells stay empty.
+    {phi, counts[table]}
     n_resamples : int, "auto" or "exact", default=1000
         The number of tables. ``"auto"`` adds tables until the standard errors and limits settle.
         ``"exact"`` evaluates every possible table once, and weights it by its probability, which

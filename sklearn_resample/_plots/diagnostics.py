@@ -49,10 +49,7 @@ class ReplicateDisplay(ResultDisplay):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The axes of the plot.
-    figure_ : matplotlib Figure
-        The figure that holds them.
+    {attributes[display]}
 
     Examples
     --------
@@ -166,10 +163,7 @@ class ConvergenceDisplay(ResultDisplay):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The axes of the plot.
-    figure_ : matplotlib Figure
-        The figure that holds them.
+    {attributes[display]}
 
     Examples
     --------
@@ -259,10 +253,7 @@ class InfluenceDisplay(ResultDisplay):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The axes of the plot.
-    figure_ : matplotlib Figure
-        The figure that holds them.
+    {attributes[display]}
 
     Examples
     --------

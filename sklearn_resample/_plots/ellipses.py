@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 @public("sklearn_resample.plot")
+@shared_docs
 class EllipseDisplay(ResultDisplay):
     """Loadings or categories on two components, each with its confidence ellipse.
 
@@ -44,10 +45,7 @@ class EllipseDisplay(ResultDisplay):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The axes of the plot.
-    figure_ : matplotlib Figure
-        The figure that holds them.
+    {attributes[display]}
 
     Examples
     --------
@@ -137,14 +135,18 @@ class EllipseDisplay(ResultDisplay):
         families = self.labels["variable"] if by_variable else np.zeros(len(self.points))
         colours, variables = pd.factorize(families)
         names = self.labels["category"] if by_variable else names_of(self.labels)
-        middle = (self.points[:, 0].min() + self.points[:, 0].max()) / 2  # names point inwards
         ax.axhline(0, color="0.6", linewidth=0.8)
         ax.axvline(0, color="0.6", linewidth=0.8)
-        for point, shape, name, colour in zip(self.points, self.shapes, names, colours):
+        for point, shape, colour in zip(self.points, self.shapes, colours):
             ax.fill(*(point[:, None] + shape @ circle), color=f"C{colour}", alpha=0.2, linewidth=0)
-            offset, side = ((-5, 2), "right") if point[0] > middle else ((5, 2), "left")
+        for point, name, (right, above) in zip(self.points, names, _corners(self.points)):
+            offset = (4 if right else -4, 1 if above else -2)
+            anchor: dict[str, Any] = {
+                "ha": "left" if right else "right",
+                "va": "bottom" if above else "top",
+            }
             ax.annotate(
-                text(name), point, offset, textcoords="offset points", ha=side, size="small"
+                text(name), point, offset, textcoords="offset points", size="small", **anchor
             )
         marks = [
             ax.plot(*self.points[colours == colour].T, ".", color=f"C{colour}")[0]
@@ -155,6 +157,23 @@ class EllipseDisplay(ResultDisplay):
         across, up = (f"component {number}" for number in self.components)
         ax.set(xlabel=across, ylabel=up, title=text(self.name))
         ax.set_aspect("equal", adjustable="datalim")
+
+
+def _corners(points: Array) -> list[tuple[bool, bool]]:
+    """Whether each name stands to the right of its point, and whether above it.
+
+    A name points away from close neighbours, to a corner that they have not taken; or else inwards.
+    """
+    middle, reach = np.nanmean(points[:, 0]), np.ptp(np.nan_to_num(points), axis=0).max()
+    corners: list[tuple[bool, bool]] = []
+    for number, point in enumerate(points):
+        near = (np.abs(points - point) < reach * np.array([0.12, 0.06])).all(axis=1)
+        away = (point - points[near]).sum(axis=0)
+        right, above = away[0] > 0 if away[0] else point[0] <= middle, away[1] >= 0
+        choices = [(right, above), (right, not above), (not right, above), (not right, not above)]
+        taken = [corners[other] for other in np.flatnonzero(near[:number])]
+        corners.append(min(choices, key=taken.count))
+    return corners
 
 
 def _places(labels: pd.DataFrame, components: Sequence[int], select: Any) -> list[Array]:

@@ -50,10 +50,7 @@ class IntervalDisplay(ResultDisplay):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The axes of the plot.
-    figure_ : matplotlib Figure
-        The figure that holds them.
+    {attributes[display]}
 
     Examples
     --------

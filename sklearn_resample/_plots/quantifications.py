@@ -19,6 +19,7 @@ _MOST_DASHES = 200
 
 
 @public("sklearn_resample.plot")
+@shared_docs
 class QuantificationDisplay(ResultDisplay):
     """One variable's quantifications: a circle for the estimate, and a dash for each replicate.
 
@@ -41,10 +42,7 @@ class QuantificationDisplay(ResultDisplay):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The axes of the plot.
-    figure_ : matplotlib Figure
-        The figure that holds them.
+    {attributes[display]}
 
     Examples
     --------

@@ -194,3 +194,12 @@ def test_influence_names_the_outlier(rng):
     display = plot.InfluenceDisplay.from_result(jackknife(np.mean, values), n_labels=1)
     close(display.influence, (values - values.mean()) / 19 / values.sem())
     assert [label.get_text() for label in display.ax_.texts] == ["case 7"]
+
+
+def test_names_of_points_that_coincide_do_not_overlap():
+    points = np.array([[0, 0], [0.01, 0], [0, 0.01], [-1, -1], [1, 1]])
+    labels = pd.DataFrame({"feature": ["first", "second", "third", "low", "high"]})
+    display = plot.EllipseDisplay(labels, points, np.zeros((5, 2, 2)), (1, 2), "").plot()
+    display.figure_.canvas.draw()
+    boxes = [name.get_window_extent() for name in display.ax_.texts]
+    assert len(boxes) == 5 and not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
