@@ -70,6 +70,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         y : ndarray of shape (n_samples,) or (n_samples, n_targets)
             The predictions.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn.linear_model import LinearRegression
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> model = JackknifeEstimator(LinearRegression()).fit(X, y)
+        >>> model.predict(X[:2]).round()
+        array([206.,  68.])
         """
         return self._call("predict", X, **params)
 
@@ -88,6 +98,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         probabilities : ndarray of shape (n_samples, n_classes)
             The columns are in the order of ``classes_``.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X, y = load_iris(return_X_y=True)
+        >>> model = JackknifeEstimator(LinearDiscriminantAnalysis()).fit(X, y)
+        >>> model.predict_proba(X[:1]).round(2)
+        array([[1., 0., 0.]])
         """
         return self._call("predict_proba", X, **params)
 
@@ -106,6 +126,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         logarithms : ndarray of shape (n_samples, n_classes)
             The columns are in the order of ``classes_``.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X, y = load_iris(return_X_y=True)
+        >>> model = JackknifeEstimator(LinearDiscriminantAnalysis()).fit(X, y)
+        >>> model.predict_log_proba(X[:5]).shape
+        (5, 3)
         """
         return self._call("predict_log_proba", X, **params)
 
@@ -124,6 +154,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         scores : ndarray of shape (n_samples,) or (n_samples, n_classes)
             With two classes, a positive score favours the second.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X, y = load_iris(return_X_y=True)
+        >>> model = JackknifeEstimator(LinearDiscriminantAnalysis()).fit(X, y)
+        >>> model.decision_function(X[:5]).shape
+        (5, 3)
         """
         return self._call("decision_function", X, **params)
 
@@ -144,6 +184,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         X_new : array-like of shape (n_samples, n_features_out)
             The transformed rows.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.decomposition import PCA
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X = load_iris().data
+        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        >>> model.transform(X).shape
+        (150, 2)
         """
         return self._call("transform", X, *args, **params)
 
@@ -164,6 +214,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         X_original : array-like of shape (n_samples, n_features)
             The rows in terms of the original columns.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.decomposition import PCA
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X = load_iris().data
+        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        >>> model.inverse_transform(model.transform(X[:1])).round(1)
+        array([[5.1, 3.5, 1.4, 0.2]])
         """
         return self._call("inverse_transform", X, *args, **params)
 
@@ -180,6 +240,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         scores : ndarray of shape (n_samples,)
             For most models, the log-likelihood of each row.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.decomposition import PCA
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X = load_iris().data
+        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        >>> model.score_samples(X).shape
+        (150,)
         """
         return self._call("score_samples", X)
 
@@ -202,6 +272,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         score : float
             The model's own score, such as R² or accuracy.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn.linear_model import LinearRegression
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> model = JackknifeEstimator(LinearRegression()).fit(X, y)
+        >>> round(model.score(X, y), 2)
+        0.52
         """
         if sample_weight is not None:
             params["sample_weight"] = sample_weight
@@ -220,6 +300,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         names : ndarray of str of shape (n_features_out,)
             One name for each column that ``transform`` returns.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.decomposition import PCA
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X = load_iris().data
+        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        >>> model.get_feature_names_out().tolist()
+        ['pca0', 'pca1']
         """
         return self._call("get_feature_names_out", input_features)
 
@@ -236,6 +326,16 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         self : object
             This wrapper.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.decomposition import PCA
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> X = load_iris().data
+        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        >>> model.set_output(transform="pandas").transform(X).columns.tolist()
+        ['pca0', 'pca1']
         """
         self.estimator = clone(self.estimator).set_output(transform=transform)
         if "estimator_" in vars(self):

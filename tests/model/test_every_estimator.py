@@ -41,6 +41,9 @@ def test_replicates_predict_as_a_plain_loop_does(kind):
     model = kind(**{k: v for k, v in QUICK.items() if k in signature(kind).parameters})
     if kind.__name__.startswith(("MLP", "Hist", "Mini", "Dictionary")):
         model.set_params(max_iter=5)
+    if kind.__name__.startswith(("Gamma", "Logistic", "Poisson", "Tweedie")):
+        # A kernel finds the optimum itself, of which the default solver stops short.
+        model.set_params(solver="newton-cholesky", tol=1e-12)
     target = (y > np.median(y)).astype(int) if is_classifier(model) else y
     if get_tags(model).target_tags.multi_output and not get_tags(model).target_tags.single_output:
         target = np.c_[y, X[:, 0]]
