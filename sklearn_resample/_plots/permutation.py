@@ -34,7 +34,9 @@ class PermutationDisplay(Display):
     Attributes
     ----------
     ax_ : matplotlib Axes
+        The axes that were drawn on.
     figure_ : matplotlib Figure
+        Their figure.
 
     Examples
     --------
@@ -73,12 +75,21 @@ class PermutationDisplay(Display):
             The one element to draw. By default all are drawn.
         ax : matplotlib Axes, optional
             By default a new figure is made.
-        **options
+        **options : dict
             Passed to ``permutation_test``.
 
         Returns
         -------
         PermutationDisplay
+            The display, already drawn.
+
+        Examples
+        --------
+        >>> from sklearn.cross_decomposition import PLSRegression
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn_resample.plot import PermutationDisplay
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> display = PermutationDisplay.from_estimator(PLSRegression(), X, y, statistics="q2")
         """
         return cls.from_result(permutation_test(estimator, X, y, **options), element=element, ax=ax)
 
@@ -100,6 +111,16 @@ class PermutationDisplay(Display):
         Returns
         -------
         PermutationDisplay
+            The display, already drawn.
+
+        Examples
+        --------
+        >>> from sklearn.cross_decomposition import PLSRegression
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn_resample import permutation_test
+        >>> from sklearn_resample.plot import PermutationDisplay
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> display = PermutationDisplay.from_result(permutation_test(PLSRegression(), X, y))
         """
         if not isinstance(result, PermutationResult):
             raise TypeError(

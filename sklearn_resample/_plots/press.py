@@ -22,7 +22,9 @@ class PressDisplay(Display):
     Attributes
     ----------
     ax_ : matplotlib Axes
+        The axes that were drawn on.
     figure_ : matplotlib Figure
+        Their figure.
 
     Examples
     --------
@@ -51,12 +53,21 @@ class PressDisplay(Display):
             The data.
         ax : matplotlib Axes, optional
             By default a new figure is made.
-        **options
+        **options : dict
             Passed to ``pls_press``.
 
         Returns
         -------
         PressDisplay
+            The display, already drawn.
+
+        Examples
+        --------
+        >>> from sklearn.cross_decomposition import PLSRegression
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn_resample.plot import PressDisplay
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> display = PressDisplay.from_estimator(PLSRegression(5), X, y)
         """
         return cls(pls_press(estimator, X, y, **options)).plot(ax)
 
@@ -74,6 +85,16 @@ class PressDisplay(Display):
         Returns
         -------
         PressDisplay
+            The display, already drawn.
+
+        Examples
+        --------
+        >>> from sklearn.cross_decomposition import PLSRegression
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn_resample.model_selection import pls_press
+        >>> from sklearn_resample.plot import PressDisplay
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> display = PressDisplay.from_result(pls_press(PLSRegression(5), X, y))
         """
         return cls(result).plot(ax)
 

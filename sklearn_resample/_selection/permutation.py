@@ -101,6 +101,7 @@ def permutation_test(
     Returns
     -------
     PermutationResult
+        The real statistics, those of the shuffles, and the p-values.
 
     Examples
     --------

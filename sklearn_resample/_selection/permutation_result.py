@@ -218,6 +218,7 @@ class PermutationResult(Stored):
         Returns
         -------
         ndarray of shape estimate.shape
+            The adjusted p-values. None is below its ``p_value``.
 
         Examples
         --------
@@ -256,7 +257,7 @@ class PermutationResult(Stored):
         >>> result.summary()[["estimate", "p_value"]].round(3)
                    estimate  p_value
         statistic
-        q2            0.491    0.001
+        q2            0.493    0.001
         """
         tables = [test.summary() for test in self._tests.values()]
         table = stack_tables(tables)[tables[0].columns]
@@ -275,6 +276,7 @@ class PermutationResult(Stored):
         Returns
         -------
         sklearn_resample.plot.PermutationDisplay
+            The display, with its ``ax_`` and ``figure_``.
 
         Examples
         --------

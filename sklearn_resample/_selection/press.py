@@ -176,6 +176,7 @@ def pls_press(
     Returns
     -------
     PressCurve
+        The table of errors, with the rules that choose a number of components.
 
     Examples
     --------

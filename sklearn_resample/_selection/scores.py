@@ -197,9 +197,9 @@ def _check_cases(task: ScoreTask) -> None:
     if labels and task.classes.resting_on() < LEAST_CASES:
         warn(
             f"The rarest class of y is worth only {task.classes.sizes().min():.0f} "
-            f"{task.units.noun}(s), so the intervals of {', '.join(map(str, labels))} are likely to "
-            "be too narrow. Test on more cases of it, or merge rare classes. Means over rows, such "
-            "as the accuracy and the log loss, are not affected."
+            f"{task.units.noun}(s), so the intervals of {', '.join(map(str, labels))} are likely "
+            "to be too narrow. Test on more cases of it, or merge rare classes. Means over rows, "
+            "such as the accuracy and the log loss, are not affected."
         )
 
 

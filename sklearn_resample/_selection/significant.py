@@ -83,12 +83,23 @@ class SelectSignificant(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             Anything that the wrapped model takes.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), optional
             The target.
-        **params
+        **params : dict
             Passed to the wrapper's ``fit``, such as ``groups`` or ``sample_weight``.
 
         Returns
         -------
-        self
+        self : SelectSignificant
+            The fitted selector.
+
+        Examples
+        --------
+        >>> from sklearn.cross_decomposition import PLSRegression
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> from sklearn_resample.feature_selection import SelectSignificant
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> SelectSignificant(JackknifeEstimator(PLSRegression(3))).fit(X, y).transform(X).shape
+        (442, 7)
         """
         if not isinstance(self.estimator, Wrapper):
             raise TypeError(
@@ -138,6 +149,7 @@ class SelectSignificant(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         Returns
         -------
         MetadataRouter
+            The routing.
         """
         mapping = MethodMapping().add(caller="fit", callee="fit")
         return MetadataRouter(type(self).__name__).add(

@@ -39,6 +39,13 @@ class _Splitter(BaseCrossValidator):
         Returns
         -------
         int
+            The value of ``n_splits``.
+
+        Examples
+        --------
+        >>> from sklearn_resample.model_selection import HalfSplit
+        >>> HalfSplit(20).get_n_splits()
+        20
         """
         return self.n_splits
 
@@ -56,7 +63,16 @@ class _Splitter(BaseCrossValidator):
 
         Yields
         ------
-        train, test : ndarray of int
+        train : ndarray of int
+            The positions of the training rows, with any repeats.
+        test : ndarray of int
+            The positions of the other rows.
+
+        Examples
+        --------
+        >>> from sklearn_resample.model_selection import HalfSplit
+        >>> [len(test) for train, test in HalfSplit(2).split([[0], [1], [2], [3]])]
+        [2, 2]
         """
         build = build_class_units if self.stratify else build_units
         sample, units = build(Sample.of({"X": X, "y": y}), groups)
