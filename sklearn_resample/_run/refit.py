@@ -40,8 +40,8 @@ class Worker:
             left = np.ones(len(indices), dtype=bool)
             for places, values in self.task.together(self.scheme, indices):
                 left[places] = False
-                for key, value in values.items():
-                    batch.values[key][places] = value
+                for key, array in values.items():
+                    batch.values[key][places] = array
             for place, resample in zip(np.flatnonzero(left), self.scheme.resamples(indices[left])):
                 for key, value in self._fit(batch, resample).items():
                     if isinstance(value, Deferred):
