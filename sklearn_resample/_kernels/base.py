@@ -92,8 +92,8 @@ class Transformer(Kernel):
         raise NotImplementedError
 
 
-class Regressor(Kernel):
-    """The kernel of a model that a search can score."""
+class Predictor(Kernel):
+    """The kernel of a model that a search can score. A classifier predicts its decision values."""
 
     coef_: Any
     intercept_: Any

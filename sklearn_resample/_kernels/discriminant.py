@@ -8,12 +8,12 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from .._families.discriminant import Discriminants, class_indicators, class_priors, is_shrunk
 from .._lazy import lazy
 from .._typing import Array, Data, Model
-from .base import Kernel
+from .base import Predictor
 from .moments import Moments
 from .solve import SAFE, beyond, solve_checked, spread
 
 
-class DiscriminantKernel(Kernel):
+class DiscriminantKernel(Predictor):
     arbitrary_signs = frozenset({"scalings_"})
 
     def __init__(self, reference: Model, data: Moments) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import model_selection as selection
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, ClassifierMixin, is_classifier
 
 from .._messages import catching
 from .._model.refit import Refit, Refitter
@@ -35,17 +35,24 @@ class _Recorder(BaseEstimator):
         self.cv = cv
 
     def fit(self, X: Data, y: Data, groups: Data = None, **_: Any) -> _Recorder:
-        self.splits_ = list(selection.check_cv(self.cv).split(X, y, groups))
+        self.splits_ = list(
+            selection.check_cv(self.cv, y, classifier=is_classifier(self)).split(X, y, groups)
+        )
         return self
 
 
+class _ClassRecorder(ClassifierMixin, _Recorder):
+    pass
+
+
 class Splitting:
-    def __init__(self, refitter: Refitter, cv: Any) -> None:
-        """``cv`` is that of an unfitted search among regressions."""
+    def __init__(self, refitter: Refitter, cv: Any, classifies: bool = False) -> None:
+        """``cv`` is that of an unfitted search."""
+        cv = selection.check_cv().n_splits if cv is None else cv
         self.refitter = copy.copy(refitter)
-        self.refitter.template = _Recorder(selection.check_cv().n_splits if cv is None else cv)
+        self.refitter.template = (_ClassRecorder if classifies else _Recorder)(cv)
         self.refitter.row_parameters = []
-        self.is_blind = cv is None or isinstance(cv, Integral) or type(cv) in _BLIND
+        self.is_blind = (isinstance(cv, Integral) and not classifies) or type(cv) in _BLIND
         self._patterns: dict[tuple[int, bool], Array] = {}
 
     def of(self, block: Counts) -> Folds:

@@ -13,11 +13,11 @@ from sklearn.utils.class_weight import compute_class_weight
 from .._families import family_of
 from .._lazy import lazy
 from .._typing import Array, Data, Model
-from .base import Kernel, Regressor
+from .base import Predictor
 from .columns import Mapped, Rescaling, Stacked
 from .expansion import Expansion
 from .losses import Binomial, Loss, Multinomial, Squared, Tweedie
-from .moments import Moments, times
+from .moments import Moments
 from .newton import Design, Optima, Problems
 from .products import working_floats
 from .solve import SAFE, beyond
@@ -37,7 +37,7 @@ class _Whole(NamedTuple):
     class_factors: Array | None
 
 
-class _GeneralizedLinear(Kernel):
+class _GeneralizedLinear(Predictor):
     """The parameters are ``coef_``, and then the linear predictor at the centre of the design."""
 
     loss: Loss
@@ -255,7 +255,7 @@ class LogisticKernel(_GeneralizedLinear):
         return self.loss.contrasts @ values if isinstance(self.loss, Multinomial) else values
 
 
-class TweedieKernel(_GeneralizedLinear, Regressor):
+class TweedieKernel(_GeneralizedLinear):
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
         self.loss = Tweedie(_power(reference)) if _has_log_link(reference) else Squared()
@@ -275,8 +275,7 @@ class TweedieKernel(_GeneralizedLinear, Regressor):
         return self.reference.alpha * self.data.n
 
     def predict(self) -> Array:
-        axes = self._axes(np.arange(len(self.unsafe)))
-        eta = times(self._parameters @ axes, self.design.columns)
+        eta = super().predict()
         return np.exp(eta) if _has_log_link(self.reference) else eta
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._lazy import lazy
 from .._typing import Array, Model
-from .base import Regressor
+from .base import Predictor
 from .moments import Moments
 from .solve import SAFE, Solution, beyond, solve_checked, spread
 
@@ -17,7 +17,7 @@ def normal_equations(data: Moments, fit_intercept: bool) -> tuple[Array, Array]:
     return data.xx + sums * data.x_mean[:, None, :], data.xy + sums * data.base.y_mean[:, None, :]
 
 
-class LinearKernel(Regressor):
+class LinearKernel(Predictor):
     """A linear model whose intercept, if it has one, makes the mean residual 0."""
 
     @classmethod

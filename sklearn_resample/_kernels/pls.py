@@ -7,14 +7,14 @@ import numpy as np
 
 from .._lazy import lazy
 from .._typing import Array, Model
-from .base import Regressor
+from .base import Predictor
 from .canonical import TwoBlocks
 from .moments import Moments, dots
 from .pls_components import extract
 from .solve import SAFE, beyond
 
 
-class PLSKernel(TwoBlocks, Regressor):
+class PLSKernel(TwoBlocks, Predictor):
     mostly_products = True
     by_row = frozenset({"x_scores_", "y_scores_", "_x_scores", "_y_scores"})
     # With fewer targets than components, y_rotations_ inverts a singular matrix.

@@ -1,4 +1,4 @@
-"""scikit-learn's usual scores for regression, for many sets of predictions at once."""
+"""scikit-learn's usual scores, for many sets of predictions at once."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from scipy.special import logsumexp
 from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import GridSearchCV
 
 from .._typing import Array
 
 Deviance = Callable[[Array, Array], Array]
+CLASS_SCORES = (None, "accuracy", "neg_log_loss")
 SCORES = (
     None,
     "r2",
@@ -43,6 +45,21 @@ def scores(name: str | None, own: Deviance, y: Array, predictions: Array, weight
         varies = mean((y - centre) ** 2) > 1e-20 * centre[:, :, 0] ** 2
         return np.where(varies, 1 - losses / deviance(centre), np.nan).mean(axis=2)
     return -(np.sqrt(losses) if name == "neg_root_mean_squared_error" else losses).mean(axis=2)
+
+
+def class_scores(name: str | None, y: Array, decisions: Array, weights: Array) -> Array:
+    """The same for a classifier. ``y`` has indicators. NaN where rounding could change a score."""
+    if decisions.shape[2] == 1:
+        decisions = np.concatenate([np.zeros_like(decisions), decisions], axis=2)
+    own = (decisions * y).sum(axis=2)
+    if name == "neg_log_loss":
+        found = own - logsumexp(decisions, axis=2)
+        doubtful = found < -20  # scikit-learn clips the probabilities
+    else:
+        lead = own - np.where(y > 0, -np.inf, decisions).max(axis=2)
+        found, doubtful = lead > 0, ~(np.abs(lead) > 1e-7)
+    means = (found * weights).sum(axis=2) / weights.sum(axis=1)
+    return np.where((doubtful & (weights > 0)).any(axis=2), np.nan, means)
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 
@@ -19,13 +19,13 @@ from .._model.template import routing_enabled
 from .._sample import copy_rows
 from .._schemes.base import Block, Counts, chunks
 from .._typing import Array, Model, Path
-from .base import NoKernel, Regressor
+from .base import NoKernel, Predictor
 from .block_fit import BlockFit, Sources
 from .complete import State, rebuilt
 from .folds import Splitting
 from .products import working_floats
 from .ridge_path import leave_one_out
-from .scoring import SCORES, scores, searches_weight_scores
+from .scoring import CLASS_SCORES, SCORES, class_scores, scores, searches_weight_scores
 from .stages import Dissection, learned_in
 
 _RIDGE_FOLDS = 10
@@ -68,10 +68,12 @@ class Search(ABC):
         self.path, self.fitted, self.sources = path, fitted, sources
         self.margin, name = 0.0, type(fitted).__name__
         """Scores that are closer than this, for their size, are left to a refit to tell apart."""
-        if not isinstance(fitted.scoring, str | None) or fitted.scoring not in SCORES:
+        self.classifies = is_classifier(fitted)
+        known = CLASS_SCORES if self.classifies else SCORES
+        if not isinstance(fitted.scoring, str | None) or fitted.scoring not in known:
             raise NoKernel(f"the kernel of {name} does not implement scoring={fitted.scoring!r}")
-        if not issubclass(kernel := sources.final.kernel, Regressor):
-            raise NoKernel(f"{name} has a kernel only around a regression")
+        if not issubclass(kernel := sources.final.kernel, Predictor):
+            raise NoKernel(f"{name} has a kernel only around a regression or a classifier")
         if routing_enabled():  # the scorer then has weights of its own
             if any(table.weights is not None for table in sources.tables.values()):
                 raise NoKernel(f"{name} is given weights through metadata routing")
@@ -94,7 +96,9 @@ class Search(ABC):
         means = np.array([each.mean(axis=1) for each in found])
         ranked = np.sort(means, axis=1)
         unsafe |= ~np.isfinite(means).all(axis=1)
-        if len(self.roots) > 1:
+        # Shares of whole rows are exact, so their ties are broken as the search breaks them.
+        counted = self.classifies and self.scoring != "neg_log_loss"
+        if len(self.roots) > 1 and not (counted and np.all(self._score_weights(counts) == 1)):
             unsafe |= ranked[:, -1] - ranked[:, -2] <= self.margin * self.size(ranked[:, -1])
         return Choices(np.nan_to_num(means).argmax(axis=1), unsafe, found)
 
@@ -123,9 +127,13 @@ class Search(ABC):
                 models = [tree.locate(self.roots[m], self.sources.final.path) for m in members]
                 predictions, doubtful = self.kernel.predictions(models, data)
                 weights = folds.test[some] * self._score_weights(train)
-                deviance = partial(self.kernel.deviance, models[0])
-                scored = scores(self.scoring, deviance, data.base.targets, predictions, weights)
-                found[np.array(members)[:, None], some] = scored
+                if self.classifies:
+                    score = partial(class_scores, self.scoring)
+                else:
+                    score = partial(scores, self.scoring, partial(self.kernel.deviance, models[0]))
+                found[np.array(members)[:, None], some] = score(
+                    data.base.targets, predictions, weights
+                )
                 unsafe[owners[doubtful | fit.unsafe]] = True
         return np.split(found, np.flatnonzero(np.diff(folds.owners)) + 1, axis=1), unsafe
 
@@ -135,7 +143,9 @@ class Search(ABC):
     def _folds_at_once(self, block: Counts) -> int:
         n_rows, model = block.matrix.shape[1], tree.locate(self.roots[-1], self.sources.final.path)
         floats = self.kernel.footprint(n_rows, self.sources.width, model, False)
-        floats += n_rows * (6 + 3 * len(self.roots) * len(np.atleast_2d(model.coef_)))
+        floats += n_rows * (
+            6 + 3 * len(self.roots) * (len(np.atleast_2d(model.coef_)) + 2 * self.classifies)
+        )
         floats += 4 * n_rows * self.sources.written_width
         return min(max(_CACHE_FLOATS // floats, 64), working_floats() // floats)
 
@@ -258,4 +268,4 @@ def _splitting(refitter: Refitter, path: Path) -> Splitting:
         search = tree.children(search)[name]
     if path and hasattr(search.cv, "split") and not tree.from_sklearn(search.cv):
         raise NoKernel("the search's splitter may read what the earlier steps make of X")
-    return Splitting(refitter, search.cv)
+    return Splitting(refitter, search.cv, is_classifier(search))

@@ -114,6 +114,8 @@ class Trial:
 
     def _agree(self, found: Array, wanted: Array) -> bool:
         """``found`` has the whole sample first, and perhaps its neighbours."""
+        if (np.isfinite(found[0]) != np.isfinite(wanted)).any():
+            return False
         movement = np.nan_to_num(np.abs(found - found[0])).max(axis=0)
         size = np.abs(wanted) + np.median(np.abs(np.nan_to_num(wanted))) + movement
         error = np.abs(found[0] - wanted) - (1e-2 if self.single else 1e-6) * size

@@ -7,6 +7,7 @@ from helpers import close, tolerant
 from sklearn import model_selection as selection
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import (
     Lasso,
     LinearRegression,
@@ -47,6 +48,15 @@ SEARCHES = {
     "poisson": GridSearchCV(
         PoissonRegressor(solver="newton-cholesky", tol=1e-12), {"alpha": ALPHAS[:2]}, cv=2
     ),
+    "lda": GridSearchCV(
+        make_pipeline(PCA(), LinearDiscriminantAnalysis()), {"pca__n_components": SIZES}, cv=3
+    ),
+    "logistic": GridSearchCV(
+        LogisticRegression(solver="newton-cholesky", tol=1e-12),
+        {"C": [0.05, 1]},
+        cv=2,
+        scoring="neg_log_loss",
+    ),
     "RidgeCV": make_pipeline(StandardScaler(), RidgeCV(ALPHAS)),
     "RidgeCV by r2": RidgeCV(ALPHAS, scoring="r2", fit_intercept=False),
     "RidgeCV by folds": RidgeCV(ALPHAS, cv=3),
@@ -77,10 +87,11 @@ def cases():
 def test_same_scores_and_choices(rng, name, scheme):
     X, y = spectra(rng)
     y = np.exp(y / 3).round() if name == "poisson" else y
+    y = {"lda": y > 0, "logistic": np.digitize(y, np.quantile(y, [1 / 3, 2 / 3]))}.get(name, y)
     statistics = ["coef_", "intercept_", mean_scores]
     kernel, refit = under_scheme(scheme, SEARCHES[name], X, y, statistics=statistics)
     assert_same(kernel, refit, 1e-7)
-    if name not in ("poisson", "preprocessed pls"):
+    if name not in ("poisson", "preprocessed pls", "lda", "logistic"):
         close(kernel.predict_interval(X[:3]), refit.predict_interval(X[:3]), 1e-7)
 
 
@@ -112,7 +123,7 @@ def test_folds_that_name_the_rows(rng):
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
-        (GridSearchCV(LogisticRegression(), {"C": [1, 2]}, cv=2), "only around a regression"),
+        (GridSearchCV(PCA(), {"n_components": [1, 2]}, cv=2), "only around a regression"),
         (GridSearchCV(Ridge(), {"alpha": [1, 2]}, cv=2, scoring="explained_variance"), "scoring"),
         (GridSearchCV(Ridge(), {"solver": ["svd", "lsqr"]}, cv=2), "lsqr"),
         (
