@@ -13,6 +13,7 @@ from scipy import sparse
 from .._alignment.aligner import Aligner
 from .._families import family_of
 from .._families.base import Step
+from .._families.matchers import Reindex
 from .._lazy import lazy
 from .._model import tree
 from .._model.refit import Refitter
@@ -78,7 +79,7 @@ class BlockFit:
         sources: Sources,
         root: Model,
         block: Block,
-        aligners: Sequence[Aligner] = (),
+        aligners: Sequence[tuple[Aligner, Reindex]] = (),
         complete: bool = False,
     ) -> None:
         self.sources, self.root, self.block = sources, root, block
@@ -137,9 +138,9 @@ class BlockFit:
         if self.complete:
             kernel.complete()
         step = self.steps[stage.path] = Step(kernel, family_of(model), partial(_given, data))
-        for aligner in self.aligners:
+        for aligner, reindex in self.aligners:
             if aligner.path == stage.path:
-                if (measures := aligner.align(step)) is None:
+                if (measures := aligner.align(step, reindex)) is None:
                     self._unsafe[:] = True
                 else:
                     self.measures[aligner.key] = measures

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from sklearn.linear_model import RidgeCV
 
+from .._alignment.aligner import Aligner
+from .._alignment.columns import Trace
 from .._alignment.reference import Reference
 from .._alignment.replicate import Replicate
-from .._families.matchers import Scores
+from .._families.matchers import Reindex, Scores
 from .._model import tree
 from .._model.refit import Refitter
 from .._schemes.base import Block
@@ -23,6 +25,7 @@ from .._typing import Array, Model
 from .base import NoKernel
 from .block_fit import BlockFit, Sources
 from .complete import CompleteModels, State
+from .input_coef import InputCoefficients
 from .search import GridSearch, RidgeSearch, Search, find_search
 from .stages import Dissection, learned_in
 
@@ -53,6 +56,7 @@ class Evaluation:
         """Why there can be no complete models."""
         self.optimum: Model | None = None
         """The full fit at the converged optimum, where the replicates are such optima."""
+        self._inputs: dict[str, InputCoefficients] = {}
         self.corrections: dict[Hashable, Array] = {}
 
     @property
@@ -104,21 +108,42 @@ class Evaluation:
         return {}, np.ones(len(block), dtype=bool), {}
 
     def fit(self, block: Block, root: Model, complete: bool) -> BlockFit:
-        fit = BlockFit(self.sources, root, block, self.reference.aligners, complete)
+        fit = BlockFit(self.sources, root, block, self._aligners(root), complete)
         fit.run(self.sources.stages)
         return fit
 
     def read(self, statistic: Statistic, fit: BlockFit) -> Array:
-        """For the whole block. A search among kernels cannot choose a model that is not linear."""
-        return linear_map(fit)[1] if statistic.name == OFFSET else statistic.read(fit)  # type: ignore[arg-type]
+        """For the whole block."""
+        block: Any = fit
+        if statistic.name == OFFSET:  # a search among kernels chooses only linear models
+            return linear_map(block)[1]
+        effects = statistic.effects
+        if effects is None or effects.by_algebra or effects.name != "input_coef":
+            return statistic.read(block)
+        if statistic.name not in self._inputs:  # the trial on the whole sample comes first
+            self._inputs[statistic.name] = InputCoefficients(effects, self.refitter.sample.X, fit)
+        return self._inputs[statistic.name](fit)
 
-    def reader(self, statistics: list[Statistic]) -> Reference:
+    def _reader(self, statistics: list[Statistic]) -> Reference:
         """For complete models. Unless a search changes them, their columns are the full fit's."""
         reference = copy.copy(self.reference)
         # A resample that leaves a coefficient undetermined is refitted, so none is withheld here.
         reference.statistics, reference.opaque, reference.withholders = statistics, set(), {}
         reference.columns = reference.columns if self.search else {}
         return reference
+
+    def _aligners(self, root: Model) -> list[tuple[Aligner, Reindex]]:
+        """Each with the way to the full fit's columns, which a search may have changed."""
+        reference = self.reference
+        found: list[tuple[Aligner, Reindex]] = []
+        for aligner in reference.aligners:
+            columns = None
+            if self.search is not None and aligner.path in reference.columns:
+                trace = Trace(root, reference.names)
+                columns = trace.matched_to(reference.columns[aligner.path], aligner.path)
+            reindex = None if columns is None else partial(columns.apply, axis=-1, fill=0.0)
+            found.append((aligner, reindex))
+        return found
 
     def _check_steps(self, root: Model) -> None:
         kernels = {stage.path: stage.kernel for stage in learned_in(self.sources.stages)}
@@ -171,15 +196,27 @@ class Evaluation:
             missing |= fit.unsafe | (self.incomplete is not None)
             fit = self.fit(block, root, True)
         chosen = {self.search.path: states} if self.search and states else {}
-        finish = partial(self._finish, CompleteModels(fit, chosen), self.reader(indirect))
+        # What a family works out from a model and its data is not part of the aligned model.
+        read = {s.path for s in indirect}
+        analyses = [(a, reindex) for a, reindex in fit.aligners if a.on_analysis and a.path in read]
+        finish = partial(
+            self._finish, CompleteModels(fit, chosen), self._reader(indirect), analyses
+        )
         return values, fit.unsafe | missing, {i: partial(finish, i) for i in range(len(block))}
 
     def _finish(
-        self, models: CompleteModels, reference: Reference, place: int, resample: Resample
+        self,
+        models: CompleteModels,
+        reference: Reference,
+        analyses: list[tuple[Aligner, Reindex]],
+        place: int,
+        resample: Resample,
     ) -> tuple[Mapping[Hashable, Array], Exception | None, Model]:
         resample = self.refitter.arrangement.ordered(resample)
         model = models.model(place, resample)
         replicate = Replicate(reference, model, partial(self.refitter.data, resample))
+        for aligner, reindex in analyses:
+            aligner.align(replicate.fit.step(aligner.path), reindex)
         replicate.read(resample)
         values = {k: v + self.corrections.get(k, 0.0) for k, v in replicate.values.items()}
         return values, replicate.defect, model if self.keep else None

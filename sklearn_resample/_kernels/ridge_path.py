@@ -10,7 +10,7 @@ from .solve import SAFE, beyond
 
 def leave_one_out(data: Moments, alphas: Array, fit_intercept: bool) -> tuple[Array, Array]:
     """By penalty, resample, target and row; and the unsafe resamples. Copies leave together."""
-    data = data.narrowed()[0] if fit_intercept else data
+    loss, data = data.loss, data.narrowed()[0] if fit_intercept else data
     base, rows = data.base, data.rows()
     xx, xy = normal_equations(data, fit_intercept)
     values, axes = np.linalg.eigh(np.nan_to_num(xx))
@@ -21,6 +21,11 @@ def leave_one_out(data: Moments, alphas: Array, fit_intercept: bool) -> tuple[Ar
     residuals = (base.centred_targets if fit_intercept else base.targets)[:, None] - fitted
     leverage = shrinkage @ np.square(scores, out=scores) + fit_intercept / data.n[:, None, None]
     slack = 1 - leverage * base.row_weights[:, None, :]
-    condition = values[:, -1] * np.abs(shrinkage).max(axis=(1, 2)) / np.abs(slack).min(axis=(1, 2))
+    # Rounding disturbs X'X by a share of its largest eigenvalue, which small slacks magnify.
+    condition = values[:, -1] * np.abs(shrinkage).max(axis=(1, 2)) / slack.min(axis=(1, 2))
+    if (some := np.flatnonzero(beyond(np.abs(condition), SAFE))).size:
+        # Only the directions in which a row lies can disturb its leverage.
+        moved = shrinkage[some] ** 2 @ scores[some] * base.row_weights[some, None, :]
+        condition[some] = values[some, -1] * np.abs(moved / slack[some]).max(axis=(1, 2))
     predictions = base.targets[:, None] - residuals / slack[:, :, None, :]
-    return predictions.swapaxes(0, 1), beyond(condition * data.loss, 100 * SAFE)
+    return predictions.swapaxes(0, 1), beyond(np.abs(condition) * loss, 100 * SAFE)

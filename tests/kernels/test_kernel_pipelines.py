@@ -35,6 +35,7 @@ from sklearn.preprocessing import (
 )
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
+from sklearn_resample._kernels.evaluation import Evaluation
 
 pytestmark = tolerant
 NUMBERS = list("abcd")
@@ -128,6 +129,14 @@ def test_all_the_dummies_get_the_shortest_solution(rng, scheme, after):
     X, y = table(rng, 45)
     model = make_pipeline(mixed(StandardScaler(), OneHotEncoder()), *after, LinearRegression())
     assert_same(*under_scheme(scheme, model, X, y, statistics=["coef_", "intercept_", "rank_"]))
+
+
+@pytest.mark.parametrize("model", ["ridge", "logistic"])
+def test_input_coefficients_need_no_complete_models(rng, monkeypatch, model):
+    (X, y), last = table(rng), MODELS[model]
+    monkeypatch.delattr(Evaluation, "_finish")
+    pipeline, y = make_pipeline(mixed(StandardScaler(), OneHotEncoder()), last), target_for(last, y)
+    assert_same(*under_scheme("blocks", pipeline, X, y, statistics="input_coef"), 1e-7)
 
 
 @pytest.mark.parametrize("routing", [False, True])

@@ -89,6 +89,7 @@ def test_same_scores_and_choices(rng, name, scheme):
     y = np.exp(y / 3).round() if name == "poisson" else y
     y = {"lda": y > 0, "logistic": np.digitize(y, np.quantile(y, [1 / 3, 2 / 3]))}.get(name, y)
     statistics = ["coef_", "intercept_", mean_scores]
+    statistics += ["structure_coef"] * (name == "lda")
     kernel, refit = under_scheme(scheme, SEARCHES[name], X, y, statistics=statistics)
     assert_same(kernel, refit, 1e-7)
     if name not in ("poisson", "preprocessed pls", "lda", "logistic"):
