@@ -34,6 +34,8 @@ class Aligner:
     """Whether the user declared the components, rather than a family."""
     watched: bool
     """Whether a statistic that the user asked for depends on the alignment."""
+    finishes: bool = True
+    """Whether the family may settle more than signs and order, such as the components' scale."""
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -78,7 +80,7 @@ class Aligner:
                 mixing, reflected = self._order_and_signs(before)
                 after = mixing.swapaxes(1, 2) @ before
                 self._move(step, mixing, block)
-        if not self.declared:
+        if self.finishes:
             step.family.alignment.finish(step, matcher)
         arrays = before, after, reflected, matcher.baseline[None]
         return self._measure(*arrays) if block else Deferred(self._measure, arrays)

@@ -59,9 +59,20 @@ def plan_aligners(
                 else _declared_matcher(step, declared, mode)
             )
             watched = any(not s.hidden and cares(s, path, mode) for s in users)
-            kind = type(step.model)
+            kind, read_later = type(step.model), keep or any(s.path != path for s in users)
+            harms = step.family.alignment.free_scale and read_later and _scale_matters(fit, path)
             aligners.append(
-                Aligner(path, kind, on_analysis, declared, mode, matcher, not own, watched)
+                Aligner(
+                    path,
+                    kind,
+                    on_analysis,
+                    declared,
+                    mode,
+                    matcher,
+                    not own,
+                    watched,
+                    own and not harms,
+                )
             )
             if mode == "procrustes" and not on_analysis:
                 _check_rotation_is_harmless(fit, path)
@@ -144,11 +155,22 @@ def cares(statistic: Statistic, path: Path, mode: str) -> bool:
     return not (ranked and mode == "sign")
 
 
-def _check_rotation_is_harmless(fit: FittedModel, path: Path) -> None:
+def _later_steps(fit: FittedModel, path: Path) -> list[Step]:
     place = next(i for i, step in enumerate([*fit.chain, ()]) if path[: len(step)] == step)
-    later = [fit.step(step) for step in fit.chain[place + 1 :]]
+    return [fit.step(step) for step in fit.chain[place + 1 :]]
+
+
+def _scale_matters(fit: FittedModel, path: Path) -> bool:
+    """Whether rescaling the components would change what a later step predicts."""
+    if path not in fit.chain:
+        return True
+    later = _later_steps(fit, path)
+    return bool(later) and not later[0].family.alignment.ignores_rotation(later[0].model, True)
+
+
+def _check_rotation_is_harmless(fit: FittedModel, path: Path) -> None:
     source = fit.step(path)
-    for step in later:
+    for step in _later_steps(fit, path):
         if not step.family.alignment.ignores_rotation(
             step.model, source.family.alignment.rescales(source.model)
         ):

@@ -134,6 +134,8 @@ class Alignment:
     analysis_components: ClassVar[Components | None] = None
     all_move: ClassVar[bool] = False
     """Whether every statistic depends on the alignment."""
+    free_scale: ClassVar[bool] = False
+    """Whether ``finish`` rescales the components, and so the scores that later steps get."""
     categorical: ClassVar[bool] = False
     """Whether the statistics are labelled by the values in the input. See ``recoded``."""
 

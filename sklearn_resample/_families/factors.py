@@ -54,6 +54,8 @@ class _NonNegative(Alignment):
 
 
 class _Factorised(_NonNegative):
+    free_scale = True
+
     def finish(self, step: Step, matcher: Matcher) -> None:
         """A component can grow while its scores shrink, so give it the full fit's length."""
         model = step.model
