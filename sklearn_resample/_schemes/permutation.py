@@ -56,7 +56,8 @@ class Shuffles(Scheme):
         if self.units.groups is None:
             return donors
         members, first, place = self._members
-        return members[first[donors[:, self.units.groups]] + (0 if self.one_y_a_unit else place)]
+        sources: Array = first[donors[:, self.units.groups]]
+        return members[sources if self.one_y_a_unit else sources + place]
 
     @lazy
     def one_y_a_unit(self) -> bool:

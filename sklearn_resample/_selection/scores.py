@@ -162,6 +162,7 @@ def score_interval(
 
 
 def _named_models(estimator: Model | Mapping[Hashable, Model]) -> dict[Hashable, Model]:
+    models: dict[Hashable, Model]
     models = dict(estimator if isinstance(estimator, Mapping) else {_name(estimator): estimator})
     if not models or not all(
         hasattr(model, "__sklearn_tags__") and not isinstance(model, type)

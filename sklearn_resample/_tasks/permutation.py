@@ -18,6 +18,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from .._alignment import labels
 from .._kernels.base import NoKernel
+from .._kernels.evaluation import BlockOutcome
 from .._lazy import lazy
 from .._messages import catching
 from .._model.refit import Refit
@@ -154,7 +155,7 @@ class _Q2Kernel:
     def footprint(self, one_row_each: bool) -> int:
         return self.fits.footprint(False)
 
-    def __call__(self, block: Block) -> tuple[dict[Hashable, Array], Array, dict[str, Array]]:
+    def __call__(self, block: Block) -> BlockOutcome:
         assert isinstance(block, Counts) and block.targets is not None
         size, (n_rows, n_columns) = len(block), self.X.shape
         Y = np.asarray(block.targets, dtype=float).reshape(size, n_rows, -1)

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.cross_decomposition import PLSRegression
 
 from .._kernels.base import NoKernel
+from .._kernels.evaluation import BlockOutcome
 from .._kernels.pls import PLSKernel
 from .._kernels.table import Table
 from .._model import tree
@@ -93,7 +94,7 @@ class _PressKernel:
     def footprint(self, one_row_each: bool) -> int:
         return PLSKernel.footprint(len(self.X), self.n_columns, self.model, one_row_each)
 
-    def __call__(self, block: Block) -> tuple[dict[Hashable, Array], Array, dict[str, Array]]:
+    def __call__(self, block: Block) -> BlockOutcome:
         assert isinstance(block, Deletions)
         rows, bounds = block.removed.indices, block.removed.indptr
         with np.errstate(all="ignore"):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from time import perf_counter
@@ -13,6 +12,7 @@ import pandas as pd
 
 from .._alignment import labels
 from .._kernels.base import NoKernel
+from .._kernels.evaluation import BlockOutcome
 from .._lazy import lazy
 from .._messages import catching
 from .._run.task import Outcome, Task
@@ -239,7 +239,7 @@ class _ScoreKernel:
     def footprint(self, one_row_each: bool) -> int:
         return self.n_rows
 
-    def __call__(self, block: Block) -> tuple[dict[Hashable, Array], Array, dict[str, Array]]:
+    def __call__(self, block: Block) -> BlockOutcome:
         step, parts = max(1, _CACHE_FLOATS // self.n_rows), []
         counts = block if isinstance(block, Counts) else block.written_out()
         with np.errstate(all="ignore"):

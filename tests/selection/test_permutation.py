@@ -181,6 +181,19 @@ def test_the_real_fit_of_an_iterative_solver_ties_with_itself(linear):
     close(sum(side.p_value.item() for side in sides), 1 + (1 + n_same) / 100)
 
 
+@pytest.mark.parametrize("n_jobs", [None, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_callable_gets_the_shuffled_y_under_a_kernel_too(linear, n_jobs):
+    X, y = linear[0], pd.Series(pd.Categorical(np.where(linear[1] > 10, "high", "low")))
+
+    def margin(model, X, y):
+        return model.decision_function(X)[y.cat.codes == 1].mean()
+
+    model = LinearDiscriminantAnalysis()
+    fast, slow = (few(model, X, y, margin, engine=e, n_jobs=n_jobs) for e in ("auto", "refit"))
+    close(fast.replicates, slow.replicates)
+    assert fast.n_valid == 20
+
+
 def test_q2_by_leaving_one_out_is_that_of_the_press(linear):
     result = few(PLSRegression(3), *linear, "q2", cv=LeaveOneOut())
     close(result.estimate, pls_press(PLSRegression(3), *linear).table["q2"][3])
