@@ -69,8 +69,8 @@ class Lanczos(Extraction):
         super().__init__(model, data, metric, 1)
         self.root, self.held = np.sqrt(metric), True
         """``held`` says whether the vectors stayed orthogonal. They do not once X'y is used up."""
-        diagonal, self._lengths = self._tridiagonalise(y_scale)
-        left = self._lengths[0]
+        diagonal, self._lengths = self._tridiagonalise()
+        left = self._lengths[0] / y_scale[:, 0]
         for a, square in enumerate(diagonal):
             if a:
                 ratio = self._lengths[a] / self.squares[:, a - 1]
@@ -83,38 +83,40 @@ class Lanczos(Extraction):
         lengths, root = self._lengths.T, self.root[:, None, :]
         if mix is None:
             return self._vectors / lengths[:, :, None] / root
-        return mix / lengths[:, None, :] @ self._vectors / root
+        return (mix / lengths[:, None, :]) @ self._vectors / root
 
-    def _tridiagonalise(self, y_scale: Array) -> tuple[Array, Array]:
+    def _tridiagonalise(self) -> tuple[Array, Array]:
         """Return the diagonal, and the vectors' lengths, which are the entries beside it."""
         data, root, k = self.data, self.root, self.model.n_components
-        # The first place is for the row that is left out, so that it costs no passes of its own.
-        stack, work = np.empty((k + 2, *root.shape)), np.zeros_like(root)
-        by_resample, product, sign, stack[0] = stack.swapaxes(0, 1), data.xx_times, np.zeros(1), 0
+        # The stack holds X'X times the latest vector, the row that is left out, and the vectors.
+        stack, work = np.empty((k + 2, *root.shape)), np.empty_like(root)
+        by_resample, product, amount = stack.swapaxes(0, 1), data.xx_times, np.zeros(1)
         if isinstance(data, OneDeleted):
-            product, sign = data.table.xx_times, np.sign(data.amount)
-            np.multiply(data.x * root, np.sqrt(np.abs(data.amount))[:, None], out=stack[0])
-        np.multiply(data.xy[:, :, 0], root / y_scale, out=stack[1])
+            product, amount = data.table.xx_times, data.amount
+            np.multiply(data.x, root, out=stack[1])
+        else:
+            stack[1] = 0
+        np.multiply(data.xy[:, :, 0], root, out=stack[2])
         diagonal, lengths, along, before = np.zeros((4, k, len(root)))
         for a in range(k):
-            np.multiply(stack[a + 1], root, out=work)
-            np.multiply(product(work), root, out=stack[a + 2])
-            products = (by_resample[:, : a + 2] @ by_resample[:, a + 1 : a + 3].swapaxes(1, 2)).T
-            lengths[a] = length = np.sqrt(products[0, -1])
-            along[a], sizes = products[0, 0] / length, lengths[: a + 1] * length
-            overlap = products[0, 1:] / sizes
+            np.multiply(stack[a + 2], root, out=work)
+            np.multiply(product(work), root, out=stack[0])
+            both = by_resample[:, : a + 3 : a + 2].swapaxes(1, 2)
+            images, inner = (by_resample[:, 1 : a + 3] @ both).T.copy()
+            lengths[a] = length = np.sqrt(inner[-1])
+            along[a], sizes = inner[0] / length, lengths[: a + 1] * length
+            overlap, pull = inner[1:] / sizes, amount * along[a]
             overlap[a] = 0
-            shares = products[1, 1:] / sizes - along[: a + 1] * (sign * along[a])
+            shares = images[1:] / sizes - along[: a + 1] * pull
             if a:
                 before[a] = overlap[a - 1]
                 shares -= overlap * shares[a] + before[: a + 1] * shares[a - 1]
                 self.held &= not (np.abs(overlap) > 1e-11).any() and bool(length.all())
             diagonal[a], before[: a + 1] = shares[a], overlap
             if a + 1 < k:
-                parts = np.vstack([-sign * along[a], -shares / lengths[: a + 1], 1 / length])
-                np.matmul(parts.T.copy()[:, None], by_resample[:, : a + 3], out=work[:, None])
-                stack[a + 2] = work
-        self._vectors = by_resample[:, 1:-1]
+                parts = np.vstack([1 / length, -pull, -shares / lengths[: a + 1]]).T.copy()
+                np.matmul(parts[:, None], by_resample[:, : a + 3], out=stack[a + 3, :, None])
+        self._vectors = by_resample[:, 2:]
         return diagonal, lengths
 
 

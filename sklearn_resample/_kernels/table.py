@@ -458,7 +458,9 @@ class OneDeleted(Sparse):
 
     @lazy
     def _squares(self) -> Array:
-        return self.table.squares - self.amount[:, None] * self.left_out**2
+        taken = np.square(self.left_out)
+        taken *= self.amount[:, None]
+        return np.subtract(self.table.squares, taken, out=taken)
 
     @lazy
     def xx(self) -> Array:
