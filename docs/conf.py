@@ -23,7 +23,7 @@ extensions = [
 ]
 exclude_patterns = ["sg_execution_times.rst"]
 myst_heading_anchors = 4
-smartquotes_action = "qe"
+smartquotes = False  # or the quotes of default="auto" would curl
 
 # A link to one of our names must lead somewhere. Other libraries' names stay plain text.
 nitpicky = True
@@ -45,6 +45,8 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
     "remove_config_comments": True,
+    "capture_repr": (),  # a study prints what it wants to show
+    "thumbnail_size": (480, 280),
     "image_srcset": ["2x"],
 }
 
