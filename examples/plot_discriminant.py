@@ -24,6 +24,7 @@ from sklearn_resample.datasets import load_teachers
 from sklearn_resample.model_selection import validation_report
 from sklearn_resample.plot import InfluenceDisplay, IntervalDisplay
 
+# sphinx_gallery_thumbnail_number = 2
 teachers = load_teachers(as_frame=True)
 X, y = teachers.data, teachers.target
 
@@ -39,9 +40,9 @@ figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", 
 # ------------------------------
 # Daniel dealt the teachers into 23 random groups, and left out each group in turn. Passing those
 # ``groups`` does the same. ``method="tukey"`` centres each interval on the bias-corrected
-# coefficient, as he did. The priors are equal, as they are by default in SPSS.
+# coefficient, as he did.
 
-lda = LinearDiscriminantAnalysis(priors=[0.5, 0.5])
+lda = LinearDiscriminantAnalysis()
 model = JackknifeEstimator(lda, statistics=["standardized_coef", "structure_coef"], method="tukey")
 model.fit(X, y, groups=teachers.groups)
 
@@ -70,10 +71,12 @@ InfluenceDisplay.from_estimator(model, element="avoidance", ax=ax)
 # How well does it classify new teachers?
 # ---------------------------------------
 # The apparent accuracy is measured on the very teachers that the model was fitted to, so it
-# flatters the model. Even with the labels assigned at random, it is well above one half.
+# flatters the model. Even with the labels assigned at random, it is well above one half. We
+# classify with equal priors, as SPSS does by default.
 
 methods = ["apparent", "random_assignment", "leave_one_out", ".632+"]
-accuracy = validation_report(lda, X, y, methods=methods, random_state=0)["score"]
+classifier = LinearDiscriminantAnalysis(priors=[0.5, 0.5])
+accuracy = validation_report(classifier, X, y, methods=methods, random_state=0)["score"]
 print(accuracy.round(2).to_string())
 
 # %%

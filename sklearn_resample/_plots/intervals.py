@@ -25,8 +25,8 @@ _MOST_IN_FOREST, _MOST_ROWS = 40, 150
 class IntervalDisplay(ResultDisplay):
     """Estimates with their intervals, as a forest plot or as a band along a spectrum.
 
-    An estimate is drawn solid, or bold, unless its interval holds the null value, which is the grey
-    line. An element whose error bar was withheld is marked "no interval".
+    An estimate is drawn solid, or bold, where its interval shows that it differs from the null
+    value, which is the grey line. An element whose error bar was withheld is marked "no interval".
 
     Make the display with :meth:`from_estimator` or :meth:`from_result`. It keeps its parameters as
     attributes.
@@ -47,6 +47,8 @@ class IntervalDisplay(ResultDisplay):
         The positions along a band.
     null : float or ndarray of shape (n_elements,), default=0
         The null values. No line is drawn for NaN.
+    alternative : {"two-sided", "less", "greater"}, default="two-sided"
+        The side of the null value on which an estimate can be solid. For VIP it is ``"greater"``.
 
     Attributes
     ----------
@@ -62,7 +64,9 @@ class IntervalDisplay(ResultDisplay):
     ('forest', (10, 2))
     """
 
-    null: Array | float = 0.0  # for displays that were stored without one
+    # For displays that were stored without these.
+    null: Array | float = 0.0
+    alternative = "two-sided"
 
     def __init__(
         self,
@@ -73,9 +77,11 @@ class IntervalDisplay(ResultDisplay):
         kind: str,
         x: Any,
         null: Array | float = 0.0,
+        alternative: str = "two-sided",
     ) -> None:
         self.labels, self.estimate, self.limits = labels, estimate, limits
-        self.name, self.kind, self.x, self.null = name, kind, x, null
+        self.name, self.kind, self.x = name, kind, x
+        self.null, self.alternative = null, alternative
 
     @classmethod
     @shared_docs
@@ -129,8 +135,8 @@ class IntervalDisplay(ResultDisplay):
         name = f"{result.name}, with {100 * level:g}% {'simultaneous ' * simultaneous}interval"
         interval = result.simultaneous_interval if simultaneous else result.interval
         limits = interval(confidence_level).reshape(-1, 2)
-        estimate = inference.centre.copy()
-        return cls(labels, estimate, limits, name, kind, x, inference.null(null)).plot(ax)
+        estimate, test = inference.centre.copy(), (inference.null(null), inference.side())
+        return cls(labels, estimate, limits, name, kind, x, *test).plot(ax)
 
     @property
     def _nulls(self) -> Array:
@@ -148,8 +154,9 @@ class IntervalDisplay(ResultDisplay):
         shown = np.concatenate([self.limits[np.isfinite(self.limits)], self.estimate, self._nulls])
         margin = 0.05 * (np.nanmax(shown) - np.nanmin(shown))
         limits = self.limits.clip(np.nanmin(shown) - margin, np.nanmax(shown) + margin)
-        holds_null = (self.limits[:, 0] <= self.null) & (self.null <= self.limits[:, 1])
-        clear = ~holds_null & ~self._withheld
+        above = (self.limits[:, 0] > self.null) & (self.alternative != "less")
+        below = (self.limits[:, 1] < self.null) & (self.alternative != "greater")
+        clear = above | below | (np.isnan(self.null) & ~self._withheld)
         (self._forest if self.kind == "forest" else self._band)(ax, limits, clear)
 
     def _forest(self, ax: Axes, limits: Array, clear: Array) -> None:
@@ -181,7 +188,8 @@ class IntervalDisplay(ResultDisplay):
             ax.fill_between(x, *limits[rows].T, color=colour, alpha=0.25, linewidth=0)
             ax.plot(x, estimate, color=colour, linewidth=0.8, label=text(name) * (len(curves) > 1))
             # The dots show a clear element that has no clear neighbour to draw a line to.
-            ax.plot(x, np.where(clear[rows], estimate, np.nan), ".-", color=colour, lw=2, ms=3)
+            bold = np.where(clear[rows], estimate, np.nan)
+            ax.plot(x, bold, ".-", color=colour, linewidth=2, markersize=4, markeredgewidth=0)
             places[rows] = x
         if self._withheld.any():
             lacking = places[self._withheld], self.estimate[self._withheld]

@@ -146,6 +146,14 @@ def test_forest_is_solid_where_the_interval_excludes_the_null(linear):
     assert [line[0, 0] for line in display.ax_.collections[0].get_segments()] == [1, -2, 5, 3]
 
 
+def test_vip_is_solid_only_above_one(linear):
+    display = plot.IntervalDisplay.from_estimator(
+        JackknifeEstimator(PLSRegression(), statistics="vip", confidence_level=0.8).fit(*linear)
+    )
+    assert (display.limits[:, 1] < 1).any() and (display.limits[:, 0] > 1).any()
+    assert solid(display) == list(display.limits[:, 0] > 1)
+
+
 def test_a_statistic_without_a_null_has_no_line(linear):
     model = JackknifeEstimator(PCA(2), statistics="explained_variance_").fit(linear[0])
     display = plot.IntervalDisplay.from_estimator(model)
@@ -183,7 +191,8 @@ def test_withheld_elements_are_marked(linear):
 @pytest.mark.parametrize("kind", [plot.IntervalDisplay, plot.ReplicateDisplay])
 def test_displays_that_were_stored_without_a_null_still_draw(linear, kind):
     display = kind.from_estimator(JackknifeEstimator(Ridge()).fit(*linear))
-    del display.null
+    for added in ("null", "alternative"):
+        vars(display).pop(added, None)
     opened = pickle.loads(pickle.dumps(display)).plot()
     assert opened.ax_.get_xlim() == display.ax_.get_xlim()
 
