@@ -27,7 +27,10 @@ smartquotes = False  # or the quotes of default="auto" would curl
 
 # A link to one of our names must lead somewhere. Other libraries' names stay plain text.
 nitpicky = True
-nitpick_ignore_regex = [("py:.*", r"(sklearn|scipy|numpy|pandas|matplotlib)\..*")]
+nitpick_ignore_regex = [
+    ("py:.*", r"(sklearn|scipy|numpy|pandas|matplotlib)\..*"),
+    ("py:obj", r"\w+"),  # numpydoc links a property, which has no entry of its own
+]
 
 add_module_names = False
 autodoc_typehints = "none"

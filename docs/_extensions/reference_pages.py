@@ -64,7 +64,13 @@ def add_tables(app, name, source):
         source[0] = SECTION.sub(with_table, source[0])
 
 
+def escape_shapes(app, what, name, named, options, lines):
+    """Keep a shape such as (n_features_in_,) from being read as a link."""
+    lines[:] = [re.sub(r"(shape \(\w+)_(?=[,)])", r"\1\\_", line) for line in lines]
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", escape_shapes, priority=100)
     app.connect("builder-inited", write_pages)
     app.connect("source-read", add_tables)
     return {"parallel_read_safe": True}
