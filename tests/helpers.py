@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from sklearn.base import BaseEstimator, ClassifierMixin
 
 from sklearn_resample import ResampleWarning, bootstrap
 
@@ -46,3 +47,15 @@ def recorded():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield caught
+
+
+class Marker(ClassifierMixin, BaseEstimator):
+    """Ranks the rows by one column, and counts how often it is asked."""
+
+    def __init__(self, column=0, classes=(0, 1)):
+        self.column, self.classes = column, classes
+        self.classes_, self.calls = np.array(classes), 0
+
+    def decision_function(self, X):
+        self.calls += 1
+        return np.asarray(X, dtype=float)[:, self.column]

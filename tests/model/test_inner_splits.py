@@ -127,12 +127,21 @@ def test_ridge_keeps_groups_together(rng):
     assert wrapper.fit(X, y, groups=groups).alpha_ == np.median(wrapper.replicates_) == 1000
 
 
-def test_default_final_estimator_of_a_stack_is_reached(linear):
-    stack = StackingRegressor([("ridge", Ridge())], cv=2)
-    model = BootstrapEstimator(
-        stack, statistics=lambda m, *_: m.final_estimator_.coef_, n_resamples=3
-    )
-    assert model.fit(*linear).failures_.empty and stack.final_estimator is None
+def test_default_final_estimator_of_a_stack_is_reached(rng):
+    """On noise, copies of a left-out row would make the default RidgeCV penalise too little."""
+    X, y = rng.normal(size=(30, 3)), rng.normal(size=30)
+    options = {"n_resamples": 12, "random_state": 0}
+
+    def coefficients(final):
+        stack = StackingRegressor([("ridge", Ridge())], final, cv=2, passthrough=True)
+        model = BootstrapEstimator(
+            stack, statistics=lambda m, *_: m.final_estimator_.coef_, **options
+        )
+        replicates = model.fit(X, y).replicates_
+        assert stack.final_estimator is final
+        return replicates
+
+    close(coefficients(None), coefficients(RidgeCV()))
 
 
 @pytest.mark.skipif(

@@ -3,9 +3,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_rows, recorded, tolerant
+from helpers import Marker, close, drawn_rows, recorded, tolerant
 from scipy import stats
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
@@ -31,18 +30,6 @@ REGRESSION = [
     *(f"neg_{root}mean_squared{log}_error" for root in ("", "root_") for log in ("", "_log")),
 ]
 FEW = {"n_resamples": 4, "method": "normal", "random_state": 0}
-
-
-class Marker(ClassifierMixin, BaseEstimator):
-    """Ranks the rows by one column, and counts how often it is asked."""
-
-    def __init__(self, column=0, classes=(0, 1)):
-        self.column, self.classes = column, classes
-        self.classes_, self.calls = np.array(classes), 0
-
-    def decision_function(self, X):
-        self.calls += 1
-        return np.asarray(X, dtype=float)[:, self.column]
 
 
 def n_calls(result):
