@@ -39,7 +39,8 @@ class Expansion:
         self.third = self._third_derivatives()
         # In the metric, a step of length 1 moves a row's predictor by at most the root of this.
         parts = self.inverse.reshape(*optimum.shape, *optimum.shape)
-        leverage = dots(design.rows @ np.einsum("aiaj->ij", parts), design.rows)
+        spans = np.array_split(design.rows, 1 + design.rows.size // 2**18)
+        leverage = np.concatenate([dots(x @ np.einsum("aiaj->ij", parts), x) for x in spans])
         self.reach = np.sqrt(leverage[weights > 0].max())
         self.envelope = self._hessian(self.curvature * leverage**2)
         self._groups: list[GroupProducts] = []
