@@ -1,6 +1,6 @@
 """How often an element whose true value is the null gets p < 0.05: a table of docs/coverage.md.
 
-Usage: python benchmarks/false_positives.py [data sets, default 300] [part of a row's name]
+Usage: python benchmarks/false_positives.py [data sets, default 200] [part of a row's name]
 """
 
 import sys
@@ -36,7 +36,12 @@ MODELS = {
     "Least squares": (LinearRegression(), "number", ["coef_", "standardized_coef", "intercept_"]),
     "Ridge": (Ridge(10), "number", ["coef_"]),
     "Lasso": (Lasso(0.05), "number", ["coef_"]),
-    "Logistic regression": (LogisticRegression(tol=1e-8), "class", ["coef_", "marginal_effect"]),
+    "Logistic regression": (LogisticRegression(tol=1e-8), "class", ["coef_"]),
+    "Logistic regression, 199 resamples": (
+        LogisticRegression(tol=1e-8),
+        "class",
+        ["marginal_effect"],
+    ),
     "Poisson regression": (PoissonRegressor(alpha=0, tol=1e-8), "count", ["coef_"]),
     "PLS": (
         PLSRegression(1),
@@ -70,13 +75,16 @@ def one_data_set(model, target, statistics, seed):
     noise = "|".join(f"x{j}" for j in range(N_SIGNALS, N_SIGNALS + N_NOISE)) + "|intercept"
     rates = []
     for wrapper in (JackknifeEstimator, BootstrapEstimator):
-        results = wrapper(model, statistics=statistics, random_state=seed).fit(*data).results_
+        fit = wrapper(model, statistics=statistics, random_state=seed)
+        if wrapper is BootstrapEstimator and "marginal_effect" in statistics:
+            fit.set_params(n_resamples=199)
+        results = fit.fit(*data).results_
         tables = [result.summary(tidy=True) for result in results.values()]
         rates.append([(t.p_value[t.term.str.contains(noise)] < 0.05).mean() for t in tables])
     return rates
 
 
-def main(n_data_sets=300, only=""):
+def main(n_data_sets=200, only=""):
     rows = []
     for label, (model, target, statistics) in MODELS.items():
         if only in label:
@@ -86,6 +94,7 @@ def main(n_data_sets=300, only=""):
             )
             for name, rates in zip(statistics, 100 * np.mean(runs, axis=0).T):
                 rows.append([f"{label}: `{name}`", *(f"{rate:.1f}" for rate in rates)])
+            print(*rows[-len(statistics) :], file=sys.stderr)
     show("False positives, in percent", ["Statistic", "Jackknife", "Bootstrap"], rows)
 
 

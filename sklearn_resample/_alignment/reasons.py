@@ -35,6 +35,7 @@ ONE_OUTCOME = (
     "chance. With this separation, every resample gives the coefficient the same sign. Merge or "
     "drop rare ones, or use an exact test.",
 )
+CONFOUNDED = "collinear: shares its effect with other columns"
 
 _SEPARATED_IN_RESAMPLE = (
     "A coefficient is infinite in a resample that has separation, which a penalty prevents."

@@ -18,17 +18,18 @@ from .._sample import Sample, take
 from .._schemes.resample import Resample
 from .._schemes.units import Units
 from .._statistics.axes import class_keys
-from .._statistics.design import FEW_ROWS, Design
+from .._statistics.design import FEW_ROWS, Design, to_dense
 from .._statistics.estimate import Estimate, Withheld
 from .._statistics.fitted_model import FittedModel
-from .._statistics.identification import Collinearity, separated
+from .._statistics.identification import Collinearity, moved_by, separated
 from .._statistics.inputs import Inputs, Slope
 from .._statistics.statistic import Statistic
 from .._statistics.support import TOO_FEW, Support, units_by_category
 from .._typing import Array, Data, Path
-from .reasons import FIXED_EFFECT, ONE_OUTCOME, RARE, RARE_REFERENCE, SEPARATION
+from .reasons import CONFOUNDED, FIXED_EFFECT, ONE_OUTCOME, RARE, RARE_REFERENCE, SEPARATION
 
 Reason = tuple[str, str]
+_WIDEST_TO_NOTE = 500
 
 
 def withhold(
@@ -40,6 +41,8 @@ def withhold(
     scheme: str,
 ) -> dict[Path, Withholder]:
     """Mark the estimates. Return the withholders that have to look at each resample too."""
+    for s in (s for s in statistics if s.attribute in SLOPES and s.path is not None):
+        estimates[s.name] = _with_confounding(estimates[s.name], s, fit, sample)
     if scheme == "residual":  # every row takes its error from the pool of all the residuals
         return {}
     withholders: dict[Path, Withholder] = {}
@@ -160,6 +163,26 @@ class Withholder:
 
     def _counted(self, rows: Array) -> Array:
         return rows[self.weighted[rows]]
+
+
+def _with_confounding(
+    estimate: Estimate, statistic: Statistic, fit: FittedModel, sample: Sample
+) -> Estimate:
+    """Least squares splits an effect evenly among collinear columns, whichever of them has it."""
+    assert statistic.path is not None
+    model = fit.step(statistic.path).model
+    rank, width = getattr(model, "rank_", None), getattr(model, "n_features_in_", 0)
+    if rank is None or not rank < width < min(len(sample), _WIDEST_TO_NOTE):
+        return estimate
+    design, rows = Design(sample.X, fit.model, statistic.path), np.arange(len(sample))
+    rows = rows[:: len(rows) // FEW_ROWS + 1]
+    free = Collinearity(design, rows, model.fit_intercept).always_free
+    moved, columns = moved_by(free, free[:0]), to_dense(design.rows(rows))
+    # A constant column has no effect to share, and a full set of dummies is collinear by design.
+    moved[:-1] &= np.array([len(np.unique(column)) for column in columns.T]) > 1
+    moved[:-1] &= ~(np.isin(columns, (0, 1)).all(axis=0) & moved[-1])
+    elements = _spread(statistic, moved, estimate.value.shape)
+    return replace(estimate, remarks={CONFOUNDED: elements}) if elements.any() else estimate
 
 
 def _has_weight(fit: FittedModel, path: Path, sample: Sample) -> Array:

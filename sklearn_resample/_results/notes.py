@@ -15,6 +15,7 @@ _IF_MISSING = (
 class Notes:
     def __init__(self, estimate: Estimate, fits: Array, failed: Array, most_missing: float) -> None:
         """``failed`` numbers the fits with an error. A fit that gave some values is not lost."""
+        self.remarks = estimate.remarks
         self.n_fits, self.size = len(fits), fits.shape[1]
         self.missing, self.n_lost = np.zeros(self.size, dtype=np.int64), 0
         if np.isnan(fits.sum()):
@@ -40,6 +41,9 @@ class Notes:
             f"conditional: missing from {n} of {self.n_fits} resamples" if n else ""
             for n in self.missing
         ]
+        for note, elements in self.remarks.items():
+            for place in np.flatnonzero(elements):
+                notes[place] = note
         for reason in self.reasons:
             for place in np.flatnonzero(reason.elements):
                 notes[place] = reason.note

@@ -73,7 +73,8 @@ def permutation_test(
         Any statistics of :class:`JackknifeEstimator`, with the same default. In addition, ``"q2"``
         is the cross-validated 1 - PRESS / TSS of a regressor, and ``"cv_"`` before the name of a
         scorer, as in ``"cv_roc_auc"``, is that score of the pooled held-out predictions. A
-        callable ``f(estimator, X, y)`` gets the shuffled y and the model that was fitted to it.
+        callable ``f(estimator, X, y)`` gets the shuffled y and the model that was fitted to it,
+        but a scorer from ``make_scorer`` is cross-validated.
     n_resamples : int, default=999
         The number of shuffles. No one-sided p-value is below ``1 / (n_resamples + 1)``.
     groups : array-like of shape (n_samples,), optional
@@ -218,6 +219,8 @@ def _held_out_scorers(request: Mapping[str, Any], template: Model) -> dict[str, 
             scorers[label] = make_scorer(r2_score, multioutput="variance_weighted")
         elif isinstance(name, str) and name.startswith("cv_") and not name.endswith("_"):
             scorers[label] = find_scorer(name.removeprefix("cv_"))
+        elif hasattr(name, "set_score_request"):  # made by make_scorer or get_scorer
+            scorers[label] = name
     return scorers
 
 

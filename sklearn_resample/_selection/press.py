@@ -223,7 +223,8 @@ def pls_press(
     return PressCurve(
         pd.DataFrame(table).rename_axis("n_components"),
         squares[~np.isnan(squares[:, :, 0])],
-        np.sqrt(about_mean / (Y.size * (len(Y) - 1))),
+        # The rows of a group are no more evidence than one, as repeated scans show.
+        np.sqrt(about_mean / (Y.size * (len(units) - 1))),
     )
 
 

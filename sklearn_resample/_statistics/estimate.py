@@ -41,6 +41,8 @@ class Estimate:
     maximised: bool = False
     """Whether the fit makes the statistic as large as it can, which biases it."""
     withheld: list[Withheld] = field(default_factory=list)
+    remarks: dict[str, Array] = field(default_factory=dict)
+    """Notes for the table, each with a mask of its elements, which keep their error bars."""
     if_missing: str = ""
     """Why an element can be missing from a replicate, and the remedy, where these are known."""
     n_units: Array | None = None

@@ -10,13 +10,14 @@ from .._model.refit import Refitter
 from .._run.runner import Runner, RunOptions
 from .._run.task import Outcome, Task
 from .._sample import Sample, copy_rows, take, to_floats
+from .._schemes.fixed_design import Wild
 from .._schemes.jackknife import leave_blocks_out
 from .._schemes.resample import Resample
 from .._statistics.linear_map import predicts_numbers
 from .._typing import Array, Model
 from .model import ModelTask
 
-_MOST_FOLDS = 100
+_MOST_FOLDS, _N_PROBES = 100, 50
 
 
 def check_fixed_design(scheme: str, template: Model, sample: Sample) -> None:
@@ -56,6 +57,15 @@ class _HeldOut(Task):
             return Outcome({})
 
 
+@dataclass
+class _OwnResiduals(Task):
+    refitter: Refitter
+
+    def __call__(self, resample: Resample) -> Outcome:
+        fitted = self.refitter.fit(resample).predict(copy_rows(self.refitter.sample.X))
+        return Outcome({}, kept=to_floats(resample.y) - to_floats(fitted))
+
+
 def corrected_residuals(task: ModelTask, options: RunOptions, centre: bool) -> dict[str, Any]:
     """The fields of a ``FixedDesign``.
 
@@ -72,10 +82,13 @@ def corrected_residuals(task: ModelTask, options: RunOptions, centre: bool) -> d
         held_out[rows] = y[rows] - to_floats(predicted)
     known = ~np.isnan(held_out)
     leverage = 1 - _share(own * np.nan_to_num(held_out), np.nan_to_num(held_out) ** 2)
-    if not known.any() and np.allclose(y, fitted):
+    final = task.fitted.step(task.fitted.chain[-1]).model
+    rank = getattr(final, "rank_", None)
+    saturated = rank is not None and rank == final.n_features_in_ == len(y) - final.fit_intercept
+    if saturated or (not known.any() and np.allclose(y, fitted)):
         raise ValueError(
-            "The model fits its rows exactly, and cannot predict rows that it has not seen, so "
-            "the size of the errors is unknown. Use a model with fewer terms."
+            "The model has a term for every row, so nothing is left from which to tell the size "
+            "of the errors. Use a model with fewer terms, or repeat some runs."
         )
     held_out = np.where(known, held_out, own / np.where(0 < leverage < 1, 1 - leverage, 1))
     if exact := _is_least_squares(own, fitted):
@@ -85,6 +98,10 @@ def corrected_residuals(task: ModelTask, options: RunOptions, centre: bool) -> d
             leverage = 1 - float(np.mean(1 / np.maximum(inflation, 1)))
     else:
         residuals = held_out * np.sqrt(1 - leverage + leverage**2)
+    if exact and rank is None and len(y) <= _MOST_FOLDS and units.groups is None:
+        kept = _share_of_errors_kept(task, own, runner)
+        if kept < 0.9 * (1 - leverage):
+            residuals, leverage = own / np.sqrt(kept), 1 - kept
     if centre:
         stratum = units.stratum_of
         for rows in (stratum == number for number in np.unique(stratum)):
@@ -95,6 +112,26 @@ def corrected_residuals(task: ModelTask, options: RunOptions, centre: bool) -> d
         "residuals": residuals,
         "residual_df": max(round(df, 6), 1.0),
     }
+
+
+def _share_of_errors_kept(task: ModelTask, own: Array, runner: Runner) -> float:
+    """How much of some added noise stays in the residuals.
+
+    PLS looks like least squares, but uses y for its weights too, which leaving rows out can miss.
+    """
+    y, size = to_floats(task.sample.y), own.std()
+    noise = Wild(
+        task.units,
+        _N_PROBES,
+        task.seed,
+        fitted=y.reshape(np.shape(task.sample.y)),
+        residuals=np.full_like(y, size),
+        residual_df=1,
+    )
+    found = Runner(_OwnResiduals(task.refitter), runner.options).run(noise, purpose="the residuals")
+    return max(
+        float(np.mean([(each - own) ** 2 for each in found.kept.values()]) / size**2), 1 / len(y)
+    )
 
 
 def _share(part: Array, whole: Array) -> float:

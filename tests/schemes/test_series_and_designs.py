@@ -8,8 +8,10 @@ from helpers import close, tolerant
 from matplotlib import pyplot
 from scipy import signal, stats
 from sklearn.base import clone
+from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor, Ridge
 from sklearn.neighbors import KNeighborsRegressor
+from sklearn.preprocessing import PolynomialFeatures
 
 from sklearn_resample import BootstrapEstimator, ResampleWarning, bootstrap, jackknife
 from sklearn_resample.plot import ConvergenceDisplay, IntervalDisplay
@@ -216,3 +218,22 @@ def test_what_needs_rows_left_out_is_refused_where_all_are_kept(linear):
         model.results_["coef_"].influence()
     with pytest.raises(ValueError, match="plain function"):
         bootstrap(np.mean, linear[1], scheme="wild")
+
+
+def test_pls_of_a_factorial_has_the_errors_of_least_squares(rng):
+    X = PolynomialFeatures(interaction_only=True, include_bias=False).fit_transform(FACTORIAL)
+    y, options = X[:, 0] + rng.normal(size=16), {"scheme": "residual", "random_state": 0}
+    pls, plain = (
+        BootstrapEstimator(m, **options).fit(X, y) for m in (PLSRegression(1), LinearRegression())
+    )
+    close(pls.coef_[0], plain.coef_)
+    close(pls.coef_interval_[0], plain.coef_interval_, 0.1)
+
+
+def test_saturated_design_is_refused_and_aliased_terms_are_noted(rng):
+    X = PolynomialFeatures(4, interaction_only=True, include_bias=False).fit_transform(FACTORIAL)
+    model = BootstrapEstimator(LinearRegression(), scheme="residual")
+    with pytest.raises(ValueError, match="a term for every row"):
+        model.fit(X, rng.normal(size=16))
+    notes = model.fit(X[:, [0, 1, 4, 4]], rng.normal(size=16)).summary().note
+    assert ["collinear" in note for note in notes] == [False, False, True, True]
