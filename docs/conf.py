@@ -64,7 +64,7 @@ html_theme_options = {
     "header_links_before_dropdown": 6,
     "navbar_align": "left",
     "navbar_persistent": ["search-button"],
-    "secondary_sidebar_items": {"**": ["page-toc"], "index": []},
+    "secondary_sidebar_items": {"**": ["page-toc"], "index": [], "api": []},
     "show_toc_level": 2,
     "footer_start": ["copyright"],
     "footer_end": [],

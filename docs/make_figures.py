@@ -16,7 +16,8 @@ from sklearn_resample.plot import IntervalDisplay
 
 HERE = Path(__file__).parent
 GASOLINE = HERE.parents[1] / "shared" / "data" / "gasoline.csv"
-EXAMPLE = re.compile(r"```python\n(.*?)```(?:\s*!\[[^]]*\]\(images/(\w+)\.png\))?", re.DOTALL)
+CODE, OUTPUT, PICTURE = r"```python\n(.*?)```", r"\s*```text.*?```", r"\s*!\[[^]]*\]\(images/(\w+)"
+EXAMPLE = re.compile(f"{CODE}(?:{OUTPUT})?(?:{PICTURE})?", re.DOTALL)
 HEIGHTS = {"tutorial": 2.2, "ellipses": 4.4}
 
 

@@ -57,10 +57,13 @@ class Display(ABC):
             except ImportError as error:
                 raise ImportError("Plots need matplotlib: pip install matplotlib.") from error
             figure, ax = pyplot.subplots(layout="constrained")
-            figure.set_figheight(max(figure.get_figheight(), self._least_height()))
+            figure.set_figheight(self._height(figure.get_figheight()))
         self._draw(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+    def _height(self, usual: float) -> float:
+        return max(usual, self._least_height())
 
     def _least_height(self) -> float:
         """The height in inches that a new figure needs."""

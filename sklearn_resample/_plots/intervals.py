@@ -146,8 +146,11 @@ class IntervalDisplay(ResultDisplay):
     def _withheld(self) -> Array:
         return np.isnan(self.limits[:, 0]) | np.isnan(self.limits[:, 1])
 
-    def _least_height(self) -> float:
-        return 0.6 + 0.18 * len(self.labels) if self.kind == "forest" else 0.0
+    def _height(self, usual: float) -> float:
+        if self.kind == "band":
+            return usual
+        # A few rows get a low figure, and many get just enough room for their names.
+        return max(min(usual, 1 + 0.35 * len(self.labels)), 0.6 + 0.18 * len(self.labels))
 
     def _draw(self, ax: Axes) -> None:
         # The open end of a one-sided interval runs to the edge of what is shown.
