@@ -83,6 +83,7 @@ def cases():
             yield pytest.param(name, scheme, marks=() if quick else pytest.mark.slow)
 
 
+@pytest.mark.filterwarnings("ignore:Line search of Newton solver")
 @pytest.mark.parametrize(("name", "scheme"), list(cases()))
 def test_same_scores_and_choices(rng, name, scheme):
     X, y = spectra(rng)
