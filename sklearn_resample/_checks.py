@@ -60,7 +60,9 @@ def check_weights(sample_weight: Data, n_rows: int) -> Array:
     try:
         weights = np.array(sample_weight, dtype=float)
     except (TypeError, ValueError) as error:
-        raise ValueError("sample_weight must hold numbers, with none missing.") from error
+        raise ValueError(
+            "sample_weight must hold a number for each row, and not a column's name."
+        ) from error
     if weights.shape != (n_rows,):
         raise ValueError(
             f"sample_weight has shape {weights.shape}, but the data have {n_rows} rows. Give one "

@@ -17,7 +17,8 @@ statistics : str, callable, list or dict, optional
     What gets error bars. It can be a fitted attribute (``"coef_"``), a path into a pipeline
     (``"pca__components_"``), a derived statistic (``"standardized_coef"``), a callable
     ``f(estimator, X, y)``, a list of these, or a dict from labels to these. The default is the
-    model's natural statistic, such as its coefficients.
+    model's natural statistic, such as its coefficients. A callable is not given weights, and a
+    wrapper that holds a lambda cannot be pickled.
 groups : array-like of shape (n_samples,), optional
     Rows with the same label are left out, or drawn, together.
 strata : array-like of shape (n_samples,), optional
@@ -89,7 +90,8 @@ vectorized : bool, optional
     takes ``axis`` and the data are one-dimensional.
 engine : {"auto", "refit", "kernel"}, default="auto"
     ``"auto"`` computes the replicates by matrix algebra (a kernel) where that gives the same
-    numbers as refitting, and is faster.
+    numbers as refitting, and is faster. ``"refit"`` always refits, and ``"kernel"`` raises an error
+    where there is no kernel.
 on_error[raise] : {"raise", "warn"}, default="raise"
     What to do when a resample fails. ``"warn"`` leaves it out, and says so.
 on_error[warn] : {"raise", "warn"}, default="warn"

@@ -8,8 +8,8 @@ from .._statistics.statistic import Statistic
 
 FIXED_EFFECT = (
     "fixed effect of a resampled group",
-    "Resampling cannot show the error of fixed effects, since each rests on one of the groups that "
-    "are resampled. The other coefficients are not affected.",
+    "Resampling cannot show the error of fixed effects, or of anything else that only one of the "
+    "resampled groups has. The other coefficients are not affected.",
 )
 SEPARATION = (
     "infinite through separation",
@@ -34,6 +34,12 @@ ONE_OUTCOME = (
     "The few {0}s of the category or word lack one of the outcomes, as they easily could by "
     "chance. With this separation, every resample gives the coefficient the same sign. Merge or "
     "drop rare ones, or use an exact test.",
+)
+ARBITRARY = (
+    "collinear: depends on the solver",
+    "These columns are collinear, as a full set of dummies is with the intercept. Without a "
+    "penalty, the solver decides how they share their effect. Drop one of them, as "
+    "OneHotEncoder(drop='first') does.",
 )
 CONFOUNDED = "collinear: shares its effect with other columns"
 

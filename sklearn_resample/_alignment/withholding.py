@@ -26,7 +26,15 @@ from .._statistics.inputs import Inputs, Slope
 from .._statistics.statistic import Statistic
 from .._statistics.support import TOO_FEW, Support, units_by_category
 from .._typing import Array, Data, Path
-from .reasons import CONFOUNDED, FIXED_EFFECT, ONE_OUTCOME, RARE, RARE_REFERENCE, SEPARATION
+from .reasons import (
+    ARBITRARY,
+    CONFOUNDED,
+    FIXED_EFFECT,
+    ONE_OUTCOME,
+    RARE,
+    RARE_REFERENCE,
+    SEPARATION,
+)
 
 Reason = tuple[str, str]
 _WIDEST_TO_NOTE = 500
@@ -42,7 +50,7 @@ def withhold(
 ) -> dict[Path, Withholder]:
     """Mark the estimates. Return the withholders that have to look at each resample too."""
     for s in (s for s in statistics if s.attribute in SLOPES and s.path is not None):
-        estimates[s.name] = _with_confounding(estimates[s.name], s, fit, sample)
+        estimates[s.name] = _with_confounding(estimates[s.name], s, fit, sample, units)
     if scheme == "residual":  # every row takes its error from the pool of all the residuals
         return {}
     withholders: dict[Path, Withholder] = {}
@@ -166,20 +174,27 @@ class Withholder:
 
 
 def _with_confounding(
-    estimate: Estimate, statistic: Statistic, fit: FittedModel, sample: Sample
+    estimate: Estimate, statistic: Statistic, fit: FittedModel, sample: Sample, units: Units
 ) -> Estimate:
-    """Least squares splits an effect evenly among collinear columns, whichever of them has it."""
+    """Least squares splits an effect evenly among collinear columns. Other solvers may not."""
     assert statistic.path is not None
-    model = fit.step(statistic.path).model
-    rank, width = getattr(model, "rank_", None), getattr(model, "n_features_in_", 0)
-    if rank is None or not rank < width < min(len(sample), _WIDEST_TO_NOTE):
+    step = fit.step(statistic.path)
+    rank, width = getattr(step.model, "rank_", None), getattr(step.model, "n_features_in_", 0)
+    suspect = step.family.diagnostics.separable(step.model) if rank is None else rank < width
+    if not (suspect and 0 < width < min(len(sample), _WIDEST_TO_NOTE)):
         return estimate
     design, rows = Design(sample.X, fit.model, statistic.path), np.arange(len(sample))
-    rows = rows[:: len(rows) // FEW_ROWS + 1]
-    free = Collinearity(design, rows, model.fit_intercept).always_free
-    moved, columns = moved_by(free, free[:0]), to_dense(design.rows(rows))
-    # A constant column has no effect to share, and a full set of dummies is collinear by design.
-    moved[:-1] &= np.array([len(np.unique(column)) for column in columns.T]) > 1
+    free = Collinearity(design, rows, step.model.fit_intercept).always_free
+    if not free.size:
+        return estimate
+    moved, columns = (
+        moved_by(free, free[:0]),
+        to_dense(design.rows(rows[:: len(rows) // FEW_ROWS + 1])),
+    )
+    moved[:-1] &= np.ptp(columns, axis=0) > 0
+    if rank is None:
+        return _with(estimate, _spread(statistic, moved, estimate.value.shape), ARBITRARY, units)
+    # Under least squares, a full set of dummies is measured from the mean of its levels.
     moved[:-1] &= ~(np.isin(columns, (0, 1)).all(axis=0) & moved[-1])
     elements = _spread(statistic, moved, estimate.value.shape)
     return replace(estimate, remarks={CONFOUNDED: elements}) if elements.any() else estimate

@@ -31,6 +31,6 @@ def _check_strata(units: Units) -> None:
         warn(
             "The statistic does not use sample_weight, so the rest of a stratum cannot make up "
             "for the unit that is left out. With strata this small, its standard error can be "
-            f"about {shortfall:.0%} too low. Use the bootstrap, which needs no weights, or a "
-            "model or function that takes sample_weight."
+            f"about {shortfall:.0%} too low. Use the bootstrap, which needs no weights. A "
+            "callable in statistics never gets weights, but one passed to jackknife() can."
         )

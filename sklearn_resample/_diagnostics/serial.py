@@ -24,11 +24,20 @@ _LEAST_ROWS, _MOST_FITS, _MOST_ELEMENTS = 20, 200, 50
 def check_serial(runner: Runner, scheme: Scheme, inferences: Mapping[str, Inference]) -> None:
     units, names = scheme.units, runner.task.visible
     dates = units.labels
-    if scheme.serial or units.groups is not None or len(dates) < _LEAST_ROWS or not names:
-        return
     if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
         return
-    if not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
+    in_order = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
+    if scheme.serial and not in_order:
+        warn(
+            "Blocks follow the order of the rows, but their dates are not sorted, so the "
+            "dependence in time is lost. Sort the rows by date."
+        )
+    if (
+        scheme.serial
+        or not (in_order and names)
+        or units.groups is not None
+        or len(dates) < _LEAST_ROWS
+    ):
         return
     series = np.hstack(
         [each[:, :_MOST_ELEMENTS] for each in _influence(runner, scheme, inferences)]

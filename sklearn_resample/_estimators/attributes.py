@@ -76,7 +76,8 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         -------
         DataFrame
             One row for each element, with the columns of :meth:`ResampleResult.summary`. If the
-            statistics have different methods, a ``method`` column names them.
+            statistics have different methods, a ``method`` column names them. A level of the index
+            that does not apply is an empty string, and components count from 1.
 
         Examples
         --------

@@ -98,7 +98,8 @@ def jackknife(
     rough = False
     if isinstance(scheme, Jackknife):
         check_design(units, scheme.layout.n_units, weighted)
-        rough = check_smooth(inferences[task.name], task, scheme, sample)
+        jumps = statistic is np.median or statistic is np.nanmedian
+        rough = check_smooth(inferences[task.name], task, scheme, sample, jumps)
     return JackknifeResult(_checked(inferences, runner, scheme, align, rough))
 
 
@@ -182,6 +183,11 @@ def _checked(
 def _sample(data: tuple[Any, ...], sample_weight: Data, weighted: bool) -> Sample:
     if not data:
         raise ValueError("Pass at least one array after the statistic.")
+    if callable(data[0]) or (isinstance(data[0], tuple) and len(data[0]) == 1):
+        raise TypeError(
+            "Pass the function first, and then each array as an argument of its own, as in "
+            "bootstrap(np.mean, x). Unlike in scipy, the arrays are not put in a tuple."
+        )
     arrays = (np.asarray(a) if _is_text_list(a) else a for a in data)
     sample = Sample.of({f"array {number}": array for number, array in enumerate(arrays, 1)})
     if not weighted:

@@ -1,8 +1,9 @@
 """The result for a function of a statistic, with limits that stay within the function's range.
 
 Limits are found on a scale on which they can be trusted, and then put through the function. For
-an elementwise function, that is the scale of the statistic itself. For any other, it is the
-function's tangent, and the statistic moves in the direction in which the tangent is least certain.
+an elementwise function, that is the scale of the statistic itself. For a function of one linear
+combination, such as ``exp(a - b)``, it is that combination. Any other function is its own scale,
+and its limits are only kept within any bound of -1, 0 or 1 that it is seen to respect.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from .user_function import UserFunction
 _QUANTILES_OF_REPLICATES = ("percentile", "expanded", "bc", "bca")
 _SEARCH = np.sinh(np.linspace(0, 5, 12))  # in standard errors
 _STEP = 1e-3
+_GRID = np.r_[0, 1e-6, np.arange(1, 8) / 8, 1 - 1e-6, 1]
 
 
 def mapped(inference: Inference, function: Callable[[Any], Any]) -> Inference:
@@ -65,13 +67,28 @@ class FunctionScale:
         """The least and the greatest value of the function between these limits."""
         low, high = (self._within_domain(end) for end in limits.T)
         turning = np.clip(np.nan_to_num(self._inner.null()), low, high)
-        values = np.array([self._at(point) for point in (*np.linspace(low, high, 9), turning)])
-        image = np.column_stack([np.fmin.reduce(values), np.fmax.reduce(values)])
-        # Across a pole, as of a ratio whose denominator may be 0, one large step goes backwards.
-        steps = np.diff(values[:-1], axis=0)
-        largest = np.take_along_axis(steps, np.abs(steps).argmax(axis=0)[None], 0)
-        image[(steps * largest < 0).sum(axis=0) == len(steps) - 1] = -np.inf, np.inf
+        grid = low + _GRID[:, None] * (high - low)
+        values = np.array([self._at(point) for point in grid])
+        steps, found = np.diff(values, axis=0), [*values, self._at(turning)]
+        if ((steps > 0).any(axis=0) & (steps < 0).any(axis=0)).any():
+            found += [self._extreme(grid, values, sign) for sign in (1, -1)]
+        image = np.column_stack([np.fmin.reduce(found), np.fmax.reduce(found)])
+        # Beside a pole, as of 1 / x, the function is far larger than anywhere on the grid.
+        poles = np.ptp(image, axis=1) > 1e4 * np.ptp(values, axis=0)
+        image[poles] = np.where(
+            np.abs(image) > 1e3 * np.abs(values).max(0)[:, None], [-np.inf, np.inf], image
+        )[poles]
         return image
+
+    def _extreme(self, grid: Array, values: Array, sign: int) -> Array:
+        """Close in on the least value of ``sign`` times the function."""
+        columns = np.arange(grid.shape[1])
+        for _ in range(14):
+            best = np.nan_to_num(sign * values, nan=np.inf).argmin(axis=0)
+            low, high = (grid[(best + side).clip(0, len(grid) - 1), columns] for side in (-1, 1))
+            grid = np.linspace(low, high, 9)
+            values = np.array([self._at(point) for point in grid])
+        return sign * np.fmin.reduce(sign * values)
 
     def preimage(self, values: Array) -> tuple[Array, Array]:
         """The nearest point at which the function takes each value, or else a far one."""
@@ -116,7 +133,7 @@ class FunctionScale:
         """A sum of squares, say, is least at the null, so that no interval could include it."""
         if self._elementwise:
             return np.isfinite(null)
-        moves = np.random.default_rng(0).normal(size=(20, len(self._errors))) * self._errors
+        moves = self._moves[:20]
         nearby = self.function(self.base.null() + np.vstack([moves, -moves]))
         return np.isfinite(null) & (nearby < null).any(axis=0) & (nearby > null).any(axis=0)
 
@@ -164,20 +181,61 @@ class FunctionScale:
 
     @cached_property
     def _tangent(self) -> Inference:
-        estimate = Estimate("", self._centre, (), null=self._centre)
-        return self.base.derived(estimate, self._linear)
+        def on_scale(rows: Array) -> Array:
+            if self._is_of_one_combination.all():
+                return self._linear(rows)
+            return np.where(self._is_of_one_combination, self._linear(rows), self.function(rows))
+
+        return self.base.derived(Estimate("", self._centre, (), null=self._centre), on_scale)
 
     @cached_property
     def _directions(self) -> Array:
-        """How the statistic moves, on average, as each tangent rises by 1."""
-        tangent = self._tangent.deviations()
-        return ratio(tangent.T @ self.base.deviations(), (tangent**2).sum(axis=0)[:, None])
+        """For each output, a move of the statistic that raises its tangent by 1."""
+        return ratio(self._slopes, (self._slopes**2).sum(axis=0)).T * self._errors
+
+    @cached_property
+    def _moves(self) -> Array:
+        return np.random.default_rng(0).normal(size=(100, len(self._errors))) * self._errors
+
+    @cached_property
+    def _is_of_one_combination(self) -> Array:
+        """Whether each output is the same wherever its tangent is."""
+        found = self._slopes.any(axis=0)
+        for row in self.base.centre + self._moves[:4]:
+            along, actual = (
+                self._along(self._linear(row[None])[0], found),
+                self.function(row[None])[0],
+            )
+            found &= ~(
+                np.abs(along - actual)
+                > 1e-4 * (np.abs(self._slopes).sum(axis=0) + np.abs(actual - self._centre))
+            )
+        return found
+
+    @cached_property
+    def _bounds(self) -> tuple[Array, Array]:
+        """The bounds among -1, 0 and 1 that each output keeps to, near and far."""
+        far = [self.base.centre + scale * self._moves for scale in (2, -5, 20, -100)]
+        values = self.function(np.vstack(far))
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        return (
+            np.select([low >= 0, low >= -1], [0, -1], -np.inf),
+            np.select([high <= 0, high <= 1], [0, 1], np.inf),
+        )
+
+    def _along(self, points: Array, outputs: Array) -> Array:
+        """These outputs, where their tangents have these values."""
+        found, places = np.full(len(points), np.nan), np.flatnonzero(outputs)
+        rows = self.base.centre + self._directions[places] * (points - self._centre)[places, None]
+        found[places] = self.function.unbounded(rows)[np.arange(len(places)), places]
+        return found
 
     def _at(self, points: Array) -> Array:
         if self._elementwise:
             return self.function.unbounded(points[None])[0]
-        rows = self.base.centre + self._directions * (points - self._centre)[:, None]
-        return np.diagonal(self.function.unbounded(rows))
+        combined = self._is_of_one_combination
+        own = points if combined.all() else np.clip(points, *self._bounds)
+        return np.where(combined, self._along(points, combined), own)
 
     def _within_domain(self, points: Array) -> Array:
         outside = np.isnan(self._at(points)) & ~np.isnan(points + self._centre)

@@ -28,10 +28,11 @@ class Notes:
             "They are missing from some resamples, and an interval from the others would hold "
             f"only on the condition that they are present. {estimate.if_missing or _IF_MISSING}",
         )
+        reasons = [*estimate.withheld, conditional, *_unmoved_scores(estimate, fits)]
         self.withheld = np.zeros(self.size, dtype=bool)
         self.reasons: list[Withheld] = []
         """Each withheld element is in the first reason that applies."""
-        for reason in (*estimate.withheld, conditional):
+        for reason in reasons:
             if (elements := reason.elements.ravel() & ~self.withheld).any():
                 self.reasons.append(Withheld(elements, reason.note, reason.warning))
                 self.withheld |= elements
@@ -49,3 +50,19 @@ class Notes:
                 notes[place] = reason.note
         failed = f"{self.n_lost} of {self.n_fits} resamples failed" if self.n_lost else ""
         return ["; ".join(filter(None, (note, failed))) for note in notes]
+
+
+def _unmoved_scores(estimate: Estimate, fits: Array) -> list[Withheld]:
+    """A score at one of its bounds has an exact limit. One that is stuck elsewhere has none."""
+    if estimate.n_trials is None:
+        return []
+    low, high = map(np.ravel, estimate.bounds)
+    inside = (low + 1e-12 < estimate.centre) & (estimate.centre < high - 1e-12)
+    stuck = np.fmax.reduce(fits) - np.fmin.reduce(fits) < 1e-12
+    warning = (
+        "The score is the same in every resample, as it is for a model that never predicts one of "
+        "the classes. Report the recall of each class, which gets an exact limit."
+    )
+    return [
+        Withheld(inside & stuck & (estimate.centre != 0), "the same in every resample", warning)
+    ]

@@ -147,6 +147,8 @@ class ResampleResult(Stored):
     ) -> Array:
         """Return confidence limits.
 
+        Only the first request for ``"bca"`` or ``"studentized"`` makes new fits.
+
         Parameters
         ----------
         {confidence_level[own], method[own], alternative[own]}

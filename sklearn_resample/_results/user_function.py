@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,7 +90,16 @@ class UserFunction:
         if self.labelled:
             given = (pd.Series if given.ndim == 1 else pd.DataFrame)(given, *self.takes.axes)
         with np.errstate(all="ignore"):
-            return as_labelled("map", self.function(given))
+            output = self.function(given)
+        if isinstance(output, Mapping):
+            output = {key: self._squeezed(value) for key, value in output.items()}
+        return as_labelled("map", self._squeezed(output))
+
+    def _squeezed(self, output: Any) -> Any:
+        """A column of a table with one row, such as a classifier's ``coef_``, is a number."""
+        axes = self.takes.axes
+        lone = isinstance(output, pd.Series) and len(axes) == 2 and len(output) == 1
+        return output.iloc[0] if lone and output.index.equals(axes[0]) else output
 
 
 def _is_positional(axis: pd.Index) -> bool:

@@ -79,7 +79,8 @@ def _checked_scale(scale: Any, n_replicates: int) -> Array:
     if scale is None:
         raise ValueError(
             "replicate_weights needs replicate_scale, which multiplies the squared deviations of "
-            f"the replicates from their mean. {_USUAL_SCALES}"
+            "the replicates from their mean. For a wrapper, it is an option of the constructor. "
+            + _USUAL_SCALES
         )
     values = np.asarray(scale)
     fits = values.dtype.kind in "iuf" and values.shape in ((), (n_replicates,))

@@ -235,6 +235,7 @@ def _strata_of_units(units: Units, strata: pd.Series, name: str) -> Array:
     if len(lonely):
         raise ValueError(
             f"Stratum '{labels[lonely[0]]}' of {name} holds only one {units.noun}, so its "
-            "variance cannot be estimated. Merge it with a similar stratum."
+            "variance cannot be estimated. Merge it with a similar stratum. For a subgroup of a "
+            "survey, keep all the rows, and give the others a weight of 0."
         )
     return of_unit

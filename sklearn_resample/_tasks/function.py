@@ -1,5 +1,6 @@
 """The task of ``jackknife()`` and ``bootstrap()``: call a plain function on a resample."""
 
+import dis
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -62,6 +63,12 @@ class FunctionTask(Task):
                 "each resample's weights. For a mean, use "
                 "lambda x, sample_weight: np.average(x, weights=sample_weight)."
             )
+        if WEIGHT in self.sample.row_params and _never_reads(self.function, WEIGHT):
+            raise ValueError(
+                f"The statistic {self.name!r} never uses its sample_weight, so its error bars "
+                "would be too small. A column of weights in the data is not adjusted for each "
+                "resample. With a DataFrame, start with table.assign(weight=sample_weight)."
+            )
 
     @lazy
     def arrangement(self) -> Arrangement:
@@ -98,7 +105,7 @@ class FunctionTask(Task):
         if not self._vectorizes:
             return
         shape = self.estimates[self.name].value.shape
-        for places, found in self._in_batches(scheme, indices):
+        for number, (places, found) in enumerate(self._in_batches(scheme, indices)):
             if found.shape != (*shape, len(places)):
                 raise ValueError(
                     f"With vectorized=True, {self.name!r} must reduce the last axis of its "
@@ -110,6 +117,11 @@ class FunctionTask(Task):
             finite = np.isfinite(found).reshape(len(places), -1).all(axis=1)
             if self.align is not None:
                 found[finite] = [self._aligner(each) for each in found[finite]]
+            if self.takes_axis and not number and finite[0]:
+                # A function that forgets its axis somewhere mixes the resamples of a batch.
+                single = self(*scheme.resamples(indices[places[:1]])).values[self.name]
+                if not np.allclose(found[0], single, 1e-6, 1e-12 * np.abs(single).max()):
+                    return
             yield places[finite], {self.name: found[finite]}
 
     def twins(self, sample: Sample) -> Twins:
@@ -201,6 +213,15 @@ class FunctionTask(Task):
         with catching():
             found = self(resample).values[self.name]
         return np.allclose(found, wanted, 1e-9, 0, equal_nan=True)
+
+
+def _never_reads(function: Callable[..., Any], name: str) -> bool:
+    """Whether a plain function has this parameter, and its code makes no use of it."""
+    code = getattr(function, "__code__", None)
+    if code is None or name not in code.co_varnames or "locals" in code.co_names:
+        return False
+    used = (step.argval for step in dis.get_instructions(code))
+    return not any(name in (each if isinstance(each, tuple) else [each]) for each in used)
 
 
 def _is_tally(output: Any) -> bool:

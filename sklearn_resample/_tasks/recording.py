@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._sample import copy_rows, take
 from .._storage.state import stored
@@ -29,6 +30,8 @@ class Recording:
 
     @classmethod
     def of(cls, model: Model, X: Data) -> Recording:
+        if hasattr(model, "fit") and type(model).__module__.startswith("sklearn."):
+            check_is_fitted(model)
         methods = dict.fromkeys(name for name in RESPONSES if hasattr(model, name))
         kind = get_tags(model).estimator_type
         return cls(model, X, kind, getattr(model, "classes_", None), methods)

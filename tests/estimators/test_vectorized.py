@@ -88,3 +88,9 @@ def test_function_that_ignores_axis_is_refused_or_called_singly(rng):
     with pytest.raises(TypeError, match="keyword axis"):
         bootstrap(lambda x: x.mean(), x, vectorized=True)
     close(jackknife(lambda x, axis=0: x.mean(), x).replicates, jackknife(np.mean, x).replicates)
+
+
+def test_function_that_mixes_the_resamples_of_a_batch_is_called_singly(rng):
+    x, options = rng.lognormal(size=50), {"n_resamples": 40, "random_state": 0}
+    found = bootstrap(lambda a, axis: a.std(axis) / a.mean(), x, vectorized=True, **options)
+    close(found.replicates, bootstrap(lambda a: a.std() / a.mean(), x, **options).replicates)

@@ -6,7 +6,8 @@ from matplotlib import pyplot
 from scipy import stats
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
-from sklearn.linear_model import LinearRegression
+from sklearn.dummy import DummyClassifier
+from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
@@ -17,6 +18,7 @@ from sklearn_resample import (
     bootstrap,
     jackknife,
 )
+from sklearn_resample.model_selection import score_interval
 from sklearn_resample.plot import IntervalDisplay
 
 BOOTSTRAP = [
@@ -224,3 +226,20 @@ def test_tidy_table_is_flat_and_has_readable_terms(linear):
     assert list(table.term) == ["intercept_", "coef_: a", "coef_: b", "coef_: c", "coef_: d"]
     assert list(table.index) == [0, 1, 2, 3, 4] and list(table)[1:] == list(model.summary())
     assert list(model.results_["coef_"].summary(tidy=True).term) == list("abcd")
+
+
+def test_dummies_that_share_the_intercept_of_a_plain_logit_are_withheld(rng):
+    X, y = rng.choice(list("abc"), (300, 1)), rng.random(300) < 0.2
+    model = JackknifeEstimator(make_pipeline(OneHotEncoder(), LogisticRegression(C=np.inf)))
+    with pytest.warns(ResampleWarning, match="collinear.*drop='first'"):
+        result = model.fit(X, y).results_["coef_"]
+    with pytest.raises(ValueError, match="no honest error bar"):
+        result.joint_test()
+
+
+def test_score_that_no_resample_moves_is_withheld():
+    y = np.arange(300) < 30
+    never = DummyClassifier().fit(y[:, None], y)
+    with pytest.warns(ResampleWarning, match="same in every resample"):
+        result = score_interval(never, y[:, None], y, scoring=["balanced_accuracy", "recall"])
+    assert list(np.isnan(result.interval()).ravel()) == [True, True, False, False]

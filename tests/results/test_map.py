@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import close, tolerant
-from scipy import stats
 from scipy.special import expit, logit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
@@ -66,13 +65,37 @@ def test_ratio_of_odds_ratios_stays_positive_and_is_tested_against_one(linear, m
         close([ratio.null, ratio.p_value], [1, gap.p_value], 1e-4)
 
 
-def test_ratio_has_no_default_null_and_is_unbounded_where_its_denominator_may_be_zero(linear):
+@pytest.mark.parametrize("function", [lambda b: b[0] / b[1], lambda b: b[2] * b[3]])
+def test_ratio_and_product_equal_those_statistics_fitted_directly(linear, function):
+    direct = coefficients(
+        JackknifeEstimator, linear, 30, statistics=lambda m, *_: function(m.coef_)
+    )
+    mapped = coefficients(JackknifeEstimator, linear, 30).map(function)
+    close(mapped.interval(), direct.interval())
+    close(mapped.summary(null=0.1).p_value, direct.summary(null=0.1).p_value, 1e-6)
+
+
+def test_functions_that_turn_or_have_a_pole_or_a_floor(linear):
     result = coefficients(JackknifeEstimator, linear)
-    ratios = result.map(lambda b: {"good": b["a"] / b["b"], "bad": b["a"] / b["c"]})
-    assert np.isnan(ratios.p_value).all() and list(ratios.interval()[1]) == [-np.inf, np.inf]
-    half = stats.t.isf(0.025, 39) * ratios.standard_error[0]
-    close(ratios.interval()[0], ratios.estimate[0] + np.array([-half, half]), 0.03)
-    close(ratios.summary(null=ratios.interval()[0, 0]).p_value.iloc[0], 0.05, 1e-4)
+    reach = np.abs(result.interval()[2]).max()
+    assert result.interval()[2].prod() < 0
+    mapped = result.map(
+        lambda b: {"size": abs(b["c"]), "square": b["c"] ** 2, "inverse": 1 / b["c"]}
+    )
+    close(mapped.interval()[:2], [[0, reach], [0, reach**2]], 1e-6)
+    assert list(mapped.interval()[2]) == [-np.inf, np.inf] and np.isnan(mapped.p_value).all()
+    noise = jackknife(lambda X: X.mean(axis=0), linear[0] - linear[0].mean(axis=0) + 0.1)
+    assert noise.map(lambda m: m @ m).interval()[0] == 0
+
+
+def test_columns_of_a_classifiers_single_row_are_numbers(linear):
+    X = pd.DataFrame(linear[0], columns=list("abcd"))
+    result = (
+        JackknifeEstimator(LogisticRegression(C=0.1)).fit(X, np.arange(40) % 2).results_["coef_"]
+    )
+    gap = result.estimate[0, 0] - result.estimate[0, 1]
+    close(result.map(lambda b: b["a"] - b["b"]).estimate, gap)
+    close(result.map(lambda b: {"gap": b["a"] - b["b"]}).estimate, [gap])
 
 
 def test_limits_stay_within_the_range_at_a_turning_point_and_at_the_edge_of_the_domain(rng):

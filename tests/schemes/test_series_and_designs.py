@@ -237,3 +237,11 @@ def test_saturated_design_is_refused_and_aliased_terms_are_noted(rng):
         model.fit(X, rng.normal(size=16))
     notes = model.fit(X[:, [0, 1, 4, 4]], rng.normal(size=16)).summary().note
     assert ["collinear" in note for note in notes] == [False, False, True, True]
+
+
+def test_blocks_of_unsorted_dates_draw_a_warning(rng):
+    x = pd.Series(rng.normal(size=60), pd.date_range("2020", periods=60)).sample(
+        frac=1, random_state=0
+    )
+    with pytest.warns(ResampleWarning, match="Sort the rows by date"):
+        bootstrap(np.mean, x, scheme="circular")

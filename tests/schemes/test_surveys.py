@@ -270,3 +270,12 @@ def test_studentized_interval_of_paired_strata_is_as_wide_as_students(rng):
 def test_weights_for_a_model_that_takes_none_are_refused(linear):
     with pytest.raises(ValueError, match="PLSRegression cannot take sample_weight"):
         JackknifeEstimator(PLSRegression(1)).fit(*linear, sample_weight=np.ones(40))
+
+
+def test_function_that_ignores_its_weights_is_refused():
+    with pytest.raises(ValueError, match="never uses its sample_weight"):
+        jackknife(lambda x, sample_weight: x.mean(), [1.0, 2, 3], sample_weight=[1, 2, 1])
+    inner = jackknife(
+        lambda x, sample_weight: (lambda: x @ sample_weight)(), [1.0, 2, 3], sample_weight=[1, 2, 1]
+    )
+    assert inner.estimate == 8
