@@ -61,12 +61,21 @@ def proves_rowwise(step: Model, X: Data, y: Data) -> bool:
 
 
 def _parts(n: int) -> Iterator[Array]:
-    """Single rows, doubled; disjoint parts that cover the data in random order; and a resample."""
+    """Single rows; disjoint parts that cover the data; and resamples, ordinary and lopsided.
+
+    A resample holds only real rows. Those in which one or two rows crowd out the rest have the most
+    extreme skewness, quartiles and correlations, and so set off a rule that the sample does not.
+    """
     rng = np.random.default_rng(0)
     order = rng.permutation(n)
     yield from (np.repeat(row, 2) for row in (0, n - 1, order[-1]))
     yield from filter(len, np.split(order, [3, 3 + n // 8, 3 + n // 2]))
-    yield np.sort(rng.integers(0, n, n + 1))
+    yield from (np.sort(rng.integers(0, n, size)) for size in (n + 1, n, 2 * n))
+    first, second = order[0], order[-1]
+    for common, rare in ((first, second), (second, first), (first, first)):
+        yield np.append(np.full(n - 1, common), rare)
+    for crowd in (1, 2, 2, 3):
+        yield np.append(np.resize(rng.choice(n, crowd), n - n // 8), rng.choice(n, n // 8))
 
 
 def _learnt(step: Model) -> str | None:

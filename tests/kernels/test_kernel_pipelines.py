@@ -248,6 +248,39 @@ def test_step_that_learns_or_mixes_rows_is_refitted(linear, name):
     assert model.engine_ == "refit" and "learns from the data or mixes rows" in model.engine_reason_
 
 
+class ActsOnlyIf(TransformerMixin, BaseEstimator):
+    def __init__(self, condition):
+        self.condition = condition
+
+    def fit(self, X, y=None):
+        self.acts_ = bool(len(X) > 30 and self.condition(pd.DataFrame(X)))
+        return self
+
+    def transform(self, X):
+        return np.arcsinh(X) if self.acts_ else X
+
+
+def fenced(X):
+    low, high = X.quantile(0.25), X.quantile(0.75)
+    clipped = X.clip(low - 9 * (high - low), high + 9 * (high - low), axis=1)
+    return clipped if len(X) > 30 else X
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        ActsOnlyIf(lambda X: (X.skew() > 2.5).any()),
+        ActsOnlyIf(lambda X: abs(X.corr().iloc[0, 1]) > 0.95),
+        on_frame(fenced),
+    ],
+    ids=["skewness", "correlation", "outliers"],
+)
+def test_rule_that_the_sample_does_not_set_off_is_found(linear, step):
+    np.testing.assert_array_equal(clone(step).fit_transform(linear[0]), linear[0])
+    model = JackknifeEstimator(make_pipeline(step, Ridge()), n_blocks=3).fit(*linear)
+    assert model.engine_ == "refit"
+
+
 def test_imputer_with_something_to_fill_in_is_refitted(linear):
     linear[0][3, 1] = np.nan
     model = JackknifeEstimator(make_pipeline(SimpleImputer(), Ridge()), n_blocks=3).fit(*linear)

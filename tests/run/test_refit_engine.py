@@ -127,7 +127,7 @@ def test_warn_records_counts_and_warns_once(statistic):
     with recorded() as caught:
         result = bootstrap(statistic, np.arange(20), n_resamples=200, method="bca", random_state=0)
     (warning,) = caught
-    assert f"{failed.sum()} of 200 resamples and 1 of 20 further fits" in str(warning.message)
+    assert f"{failed.sum()} of 200 resamples and 1 of the 20 BCa" in str(warning.message)
     assert np.array_equal(np.isnan(result.replicates), failed)
     assert list(result.failures["resample"]) == list(np.flatnonzero(failed))
     assert result.n_valid == (~failed).sum()
