@@ -1,4 +1,4 @@
-"""R's own results for generated data. Both were written by data/r/make_results.R."""
+"""R's results for generated data and for the teachers, as data/r/make_results.R wrote them."""
 
 import json
 from pathlib import Path
@@ -24,7 +24,8 @@ from sklearn_resample import (
     jackknife,
     permutation_test,
 )
-from sklearn_resample.model_selection import pls_press, score_interval
+from sklearn_resample.datasets import load_teachers
+from sklearn_resample.model_selection import pls_press, score_interval, validation_report
 
 R = json.loads(
     (Path(__file__).parent / "data/r/results.json").read_text(),
@@ -174,6 +175,19 @@ def test_canonical_correlations_are_those_of_lda(key, priors):
     r, name = R.discriminant, "canonical_correlations"
     model = JackknifeEstimator(LinearDiscriminantAnalysis(priors=priors), statistics=name)
     assert_agrees(model.fit(r.X, r.y).results_[name], r[key])
+
+
+@both_engines
+def test_standardized_discriminant_coefficients_of_the_teachers(engine):
+    data, model = load_teachers(), JackknifeEstimator(LinearDiscriminantAnalysis(), engine=engine)
+    model.fit(data.data, data.target, groups=data.groups)
+    assert_agrees(model.results_["standardized_coef"], R.teachers.standardized)
+
+
+def test_error_counts_of_the_teachers():
+    model, methods = LinearDiscriminantAnalysis(priors=[0.5, 0.5]), ["apparent", "leave_one_out"]
+    report = validation_report(model, *load_teachers(return_X_y=True), methods=methods)
+    close(69 * (1 - report["score"]), R.teachers.errors)
 
 
 @tolerant

@@ -49,9 +49,10 @@ def test_column_that_a_selector_dropped_has_coefficient_zero(weak, front, frame)
     X, y = weak
     X = pd.DataFrame(X, columns=list("abcdef")) if frame else X
     pipeline = make_pipeline(*front, Ridge())
-    model = BootstrapEstimator(pipeline, **OPTIONS).fit(X, y)
+    options = {"n_resamples": 12, "method": "normal", "random_state": 0}
+    model = BootstrapEstimator(pipeline, **options).fit(X, y)
     names = model.estimator_[:-1].get_feature_names_out()
-    fits = [clone(pipeline).fit(X.take(r, axis=0), y[r]) for r in drawn_rows(50, **OPTIONS)]
+    fits = [clone(pipeline).fit(X.take(r, axis=0), y[r]) for r in drawn_rows(50, **options)]
     loop = [
         pd.Series(f[-1].coef_, f[:-1].get_feature_names_out()).reindex(names, fill_value=0)
         for f in fits
@@ -172,7 +173,8 @@ def test_fit_that_fails_for_want_of_a_class_names_the_remedy(rng):
     model = BootstrapEstimator(LogisticRegression(), on_error="raise", **OPTIONS)
     with pytest.raises(ResampleError, match="stratify=True"):
         model.fit(X, y)
-    assert model.set_params(stratify=True).fit(X, y).failures_.empty
+    model.set_params(stratify=True, statistics=lambda m, X, y: y.sum()).fit(X, y)
+    assert model.replicates_.tolist() == [2] * 40
 
 
 def test_search_that_changes_the_units_is_never_averaged_in(weak):

@@ -377,9 +377,8 @@ def test_components_are_aligned_at_any_depth(rng, front, searched):
     model = make_pipeline(front, Ridge())
     model = GridSearchCV(model, {"ridge__alpha": [1, 2]}, cv=2) if searched else model
     for align, signs in (("auto", 1), (None, 2)):
-        wrapper = BootstrapEstimator(model, align=align, n_resamples=39, random_state=0).fit(
-            X, Y[:, 0]
-        )
+        options = {"align": align, "n_resamples": 12, "method": "normal", "random_state": 0}
+        wrapper = BootstrapEstimator(model, **options).fit(X, Y[:, 0])
         assert len(set(np.sign(wrapper.replicates_[:, 0]))) == signs
 
 

@@ -209,10 +209,12 @@ def test_strata_respect_the_users_routing(linear, rng, alias):
         pipeline = make_pipeline(scaler, Ridge(5).set_fit_request(sample_weight=alias))
         params = {"sample_weight" if alias is True else alias: weights}
         model = JackknifeEstimator(pipeline, **options).fit(*linear, strata=strata, **params)
-        search = JackknifeEstimator(GridSearchCV(Ridge(), {"alpha": [1, 2]}, cv=2))
-        assert search.fit(*linear, strata=strata).failures_.empty
+        search = JackknifeEstimator(GridSearchCV(Ridge(), {"alpha": [5]}, cv=2))
+        search.fit(*linear, strata=strata)
+    factors = np.where(strata == 0, 20 / 19, 1)
+    close(search.replicates_[0], Ridge(5).fit(linear[0][1:], linear[1][1:], factors[1:]).coef_)
     X, y = StandardScaler().fit_transform(linear[0][1:]), linear[1][1:]
-    weights = (weights * np.where(strata == 0, 20 / 19, 1))[1:]
+    weights = (weights * factors)[1:]
     deviations = np.sqrt(np.diag(np.cov(X.T, y, aweights=weights)))
     close(model.replicates_[0], Ridge(5).fit(X, y, weights).coef_ * deviations[:4] / deviations[4])
 

@@ -317,10 +317,13 @@ def compare(case, wrapper, design, *, weighted=False, routed=False):
 
 
 def sweep(*settings):
-    """Each case under each setting of wrapper, design and flags that applies to it."""
+    """Each case under each setting of wrapper, design and flags that applies to it.
+
+    In the quick run the settings take turns, so that it meets every case and every setting.
+    """
     found = []
-    for name, case in CASES.items():
-        for setting in settings:
+    for number, (name, case) in enumerate(CASES.items()):
+        for turn, setting in enumerate(settings):
             wrapper, design, *flags = setting.split("-")
             if "weighted" in flags and not case.weights:
                 continue
@@ -331,7 +334,8 @@ def sweep(*settings):
             if reweights and name.startswith("balanced") and sklearn.__version__.startswith("1.6"):
                 continue
             if not (unsaid and name.startswith(("search", "ridge_cv"))):
-                found.append(pytest.param(case, setting, id=f"{name}-{setting}"))
+                marks = pytest.mark.slow if (number + turn) % 3 else ()
+                found.append(pytest.param(case, setting, id=f"{name}-{setting}", marks=marks))
     return pytest.mark.parametrize(("case", "setting"), found)
 
 

@@ -99,7 +99,13 @@ def test_exact_bootstrap_on_a_binomial(correction):
     close(result.probabilities, law.pmf(np.arange(21)))
     close(result.interval(), (law.ppf([0.025, 0.975]) / 20) ** 2)
     assert result.monte_carlo_error.bias == 0
-    assert np.isfinite(result.summary(method="bca").to_numpy(float)).all()
+    influence = np.repeat([-((5 / 19) ** 2), -((6 / 19) ** 2)], [6, 14])
+    influence -= influence.mean()
+    acceleration = (influence**3).sum() / (6 * (influence**2).sum() ** 1.5)
+    z0 = stats.norm.ppf(law.cdf(5) + law.pmf(6) / 2)
+    z = z0 + stats.norm.ppf([0.025, 0.975])
+    levels = stats.norm.cdf(z0 + z / (1 - acceleration * z))
+    close(result.interval(method="bca"), (law.ppf(levels) / 20) ** 2)
 
 
 @pytest.mark.parametrize("scheme", ["multinomial", "half"])

@@ -54,3 +54,30 @@ def test_studentized_interval_of_a_tied_median_is_the_basic_one():
     ratings = np.array([1, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 5.0])
     result = bootstrap(np.median, ratings, n_resamples=200, method="studentized", random_state=0)
     close(result.interval(), result.interval(method="basic"))
+
+
+def test_stationary_interval_allows_for_the_number_of_blocks(rng):
+    options = {"scheme": "stationary", "block_length": 8, "method": "student", "random_state": 0}
+    result = bootstrap(np.mean, rng.normal(size=96), **options)
+    # For white noise, the variance falls short by the chance that two rows share a block.
+    apart = np.abs(np.subtract.outer(np.arange(96), np.arange(96)))
+    shortfall = 1 - np.mean((7 / 8) ** apart)
+    assert result.df == 96 / 8 - 1
+    close(
+        result.interval(),
+        stats.t.interval(0.95, 11, result.estimate, result.standard_error / np.sqrt(shortfall)),
+    )
+
+
+def test_expanded_interval_takes_hesterbergs_percentiles(rng):
+    result = bootstrap(np.mean, rng.exponential(size=12), method="expanded", random_state=0)
+    tail = stats.norm.cdf(np.sqrt(12 / 11) * stats.t.ppf(0.025, 11))
+    shares = [np.mean(result.replicates <= limit) for limit in result.interval()]
+    close(shares, [tail, 1 - tail], 0.0011)
+
+
+def test_holm_never_ranks_a_larger_p_value_below_a_smaller_one(rng):
+    result = jackknife(means, stats.zscore(rng.normal(size=(30, 3))) + [0.5, 0.49, 0.1])
+    p = result.p_value
+    assert 2 * p[1] < 3 * p[0] < 3 * p[1]
+    close(result.adjusted_p_value("holm"), [3 * p[0], 3 * p[0], p[2]])

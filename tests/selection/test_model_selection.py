@@ -5,7 +5,6 @@ import sklearn
 from helpers import close, leave_out
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.datasets import load_diabetes
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
 from sklearn.metrics import r2_score, roc_auc_score
 from sklearn.model_selection import (
@@ -21,7 +20,6 @@ from sklearn.preprocessing import OneHotEncoder, scale
 from sklearn.svm import SVC
 
 from sklearn_resample import ResampleWarning
-from sklearn_resample.datasets import load_teachers
 from sklearn_resample.model_selection import (
     BootstrapSplit,
     HalfSplit,
@@ -61,15 +59,8 @@ def test_splitters_in_scikit_learn(linear, kind, routing):
 
 
 def test_test_set_is_never_empty():
-    assert all(len(test) == 1 for _, test in BootstrapSplit(20, random_state=0).split([[0], [1]]))
-
-
-def test_teachers_error_counts(shared):
-    wanted, model = shared("teachers_lda.json"), LinearDiscriminantAnalysis(priors=[0.5, 0.5])
-    report = validation_report(
-        model, *load_teachers(return_X_y=True), methods=["apparent", "leave_one_out"]
-    )
-    close(69 * (1 - report["score"]), [wanted["apparent_errors"], wanted["leave_one_out_errors"]])
+    splits = BootstrapSplit(20, random_state=0).split([[0], [1]])
+    assert [len(test) for _, test in splits] == [1] * 20
 
 
 def test_scores_are_of_pooled_predictions(linear):

@@ -188,8 +188,8 @@ def test_a_callable_gets_the_shuffled_y_under_a_kernel_too(linear, n_jobs):
     def margin(model, X, y):
         return model.decision_function(X)[y.cat.codes == 1].mean()
 
-    model = LinearDiscriminantAnalysis()
-    fast, slow = (few(model, X, y, margin, engine=e, n_jobs=n_jobs) for e in ("auto", "refit"))
+    model = LogisticRegression(solver="newton-cholesky", tol=1e-12)
+    fast, slow = (few(model, X, y, margin, engine=e, n_jobs=n_jobs) for e in ("kernel", "refit"))
     close(fast.replicates, slow.replicates)
     assert fast.n_valid == 20
 
@@ -202,7 +202,7 @@ def test_q2_by_leaving_one_out_is_that_of_the_press(linear):
 def test_folds_are_the_same_for_every_shuffle_and_keep_groups_whole(linear):
     X, y = linear
     fast, slow = (
-        few(Ridge(), X, y, "q2", cv=KFold(shuffle=True), engine=e) for e in ("auto", "refit")
+        few(Ridge(), X, y, "q2", cv=KFold(shuffle=True), engine=e) for e in ("kernel", "refit")
     )
     close(fast.replicates, slow.replicates)
     groups = np.arange(40) // 4

@@ -49,15 +49,6 @@ def test_functions_are_the_models_own(classes, options):
         close(np.abs(np.corrcoef(functions[0], model.scalings_[:, 0])), np.ones((2, 2)))
 
 
-@pytest.mark.parametrize("engine", ["refit", "kernel"])
-def test_teachers_agree_with_r(shared, engine):
-    data, wanted = load_teachers(), shared("teachers_lda.json")["standardized_leave_group_out"]
-    model = JackknifeEstimator(LinearDiscriminantAnalysis(), engine=engine)
-    result = model.fit(data.data, data.target, groups=data.groups).results_["standardized_coef"]
-    for name, value in wanted.items():
-        close(getattr(result, name), [value])
-
-
 def test_daniels_conclusions_follow_from_his_pseudo_values():
     printed = pd.read_csv(
         Path(__file__).parents[1] / "data/teachers_published_pseudo_values.csv", index_col=0

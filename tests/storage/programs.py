@@ -1,8 +1,8 @@
 """Programs written for release 0a6ee16. They run under that release and under the current code.
 
 Each gives ``method`` and ``scheme`` explicitly, and keeps to results that were right in that
-release. Strata are of equal size for that reason. Run as a script, this module stores what each
-program makes, and what it answers, in the folder given.
+release. Strata are of equal size for that reason. Run as a script, this module takes a folder and
+the names of programs, and stores there what each of them makes and what it answers.
 """
 
 import pickle
@@ -506,10 +506,11 @@ def references():
 unfitted("references", references, lambda found: [a is b for a, b in zip(found, references())])
 
 
-def record(folder):
+def record(folder, names):
     """Store each object before it is asked anything, so that a first request stays a first."""
     warnings.simplefilter("ignore")
-    for name, program in PROGRAMS.items():
+    for name in names:
+        program = PROGRAMS[name]
         made = program.make()
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(made))
         answers = program.answers(made)
@@ -521,4 +522,4 @@ if __name__ == "__main__":
     import programs
 
     assert ".zip" in sklearn_resample.__file__, sklearn_resample.__file__
-    programs.record(Path(sys.argv[1]))
+    programs.record(Path(sys.argv[1]), sys.argv[2:])

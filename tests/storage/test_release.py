@@ -23,11 +23,24 @@ PATIENCE = 600
 
 # The samples are tiny, and rightly draw cautions that are beside the point here.
 pytestmark = pytest.mark.filterwarnings("ignore")
-every_program = pytest.mark.parametrize("name", PROGRAMS)
+# Neighbouring programs are alike, so the quick run takes every third, and the slow run the rest.
+every_program = pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow if number % 3 else ())
+        for number, name in enumerate(PROGRAMS)
+    ],
+)
+
+
+def programs_needed(session):
+    """Those of the tests that were selected, since the release takes long to run them all."""
+    tests = [item for item in session.items if "release" in getattr(item, "fixturenames", ())]
+    return sorted({test.callspec.params["name"] for test in tests})
 
 
 @pytest.fixture(scope="session")
-def release(tmp_path_factory):
+def release(request, tmp_path_factory):
     """The folder of the release's pickles and answers. One xdist worker fills it for all."""
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "release"
@@ -40,7 +53,7 @@ def release(tmp_path_factory):
             time.sleep(0.1)
     else:
         run = subprocess.run(
-            [sys.executable, HERE / "programs.py", folder],
+            [sys.executable, HERE / "programs.py", folder, *programs_needed(request.session)],
             env=os.environ | {"PYTHONPATH": str(HERE / "release-0a6ee16.zip")},
             capture_output=True,
             text=True,
@@ -118,9 +131,10 @@ def test_old_program_gives_the_same_numbers_and_can_be_stored(release, name):
     assert not private
 
 
+@pytest.mark.parametrize("name", ["function-lambda"])
 @pytest.mark.parametrize("times", [0, 1])
-def test_result_stored_without_its_lambda_refuses_new_fits(release, times):
-    result = opened(release, "function-lambda")
+def test_result_stored_without_its_lambda_refuses_new_fits(release, name, times):
+    result = opened(release, name)
     for _ in range(times):
         result, _ = pickled_again(result)
     with pytest.raises(ValueError, match="could not be stored"):

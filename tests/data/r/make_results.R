@@ -1,4 +1,5 @@
-# Generates small data sets, and writes them with R's results to results.json.
+# Generates small data sets, and writes them to results.json with R's results for them
+# and for the teachers.
 # Run it in this folder: Rscript make_results.R. The tests read the file, and do not need R.
 
 packages <- c("pls", "boot", "survey", "MASS", "pROC", "sandwich")
@@ -120,6 +121,27 @@ discriminant <- function() {
   )
 }
 
+teachers <- function() {
+  d <- read.csv("../../../sklearn_resample/datasets/teachers.csv")
+  X <- as.matrix(d[c("professionalism", "avoidance", "overlooking")])
+  y <- factor(d$experience)
+  standardized <- function(i) {
+    within <- sqrt(colSums(resid(lm(X[i, ] ~ y[i]))^2) / (length(y[i]) - 2))
+    found <- c(lda(X[i, ], y[i])$scaling) * within
+    found * sign(sum(found))
+  }
+  estimate <- standardized(seq_along(y))
+  without <- t(sapply(1:23, function(g) standardized(d$group != g)))
+  fit <- function(...) lda(X, y, prior = c(0.5, 0.5), ...)
+  list(
+    standardized = list(
+      estimate = estimate, bias = 22 * (colMeans(without) - estimate),
+      standard_error = jackknife_error(without)
+    ),
+    errors = c(sum(predict(fit(), X)$class != y), sum(fit(CV = TRUE)$class != y))
+  )
+}
+
 homogeneity <- function() {
   latent <- noise(60, 2) %*% rbind(c(1, 1, 1, 0.3, 0), c(0, 0, 0.3, 1, 1)) + 0.5 * noise(60, 5)
   X <- matrix(findInterval(latent, c(-0.5, 0.5)), 60)
@@ -156,8 +178,8 @@ hypotheses <- function() {
 versions <- paste(packages, sapply(packages, packageDescription, fields = "Version"))
 results <- list(source = paste(c(R.version.string, versions), collapse = ", "))
 for (name in c(
-  "spectra", "intervals", "series", "panel", "sample_survey", "discriminant", "homogeneity",
-  "markers", "hypotheses"
+  "spectra", "intervals", "series", "panel", "sample_survey", "discriminant", "teachers",
+  "homogeneity", "markers", "hypotheses"
 )) {
   set.seed(1)
   results[[name]] <- get(name)()
