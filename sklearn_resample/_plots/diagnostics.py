@@ -312,7 +312,8 @@ class InfluenceDisplay(ResultDisplay):
         return cls(influence, n_labels).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
-        values, labels = self.influence.to_numpy(), self.influence.index
+        values, labels = self.influence.to_numpy(), self.influence.index.to_flat_index()
+        labels = labels.astype(str) if labels.dtype.kind == "M" else labels  # without 00:00:00
         places = np.arange(len(values))
         ax.axhline(0, color="0.6", linewidth=0.8)
         ax.vlines(places, 0, values, linewidth=1)
@@ -320,7 +321,8 @@ class InfluenceDisplay(ResultDisplay):
         for place in np.argsort(-np.abs(np.nan_to_num(values)))[: self.n_labels]:
             point = place, values[place]
             ax.annotate(text(labels[place]), point, (4, 0), textcoords="offset points", va="center")
-        ax.locator_params("x", integer=True)
+        longest = max(len(str(label)) for label in labels)
+        ax.locator_params("x", integer=True, nbins=int(np.clip(56 // (longest + 1), 2, 9)))
         ax.xaxis.set_major_formatter(partial(_label_at, labels))  # a lambda could not be pickled
         ax.set(
             xlabel=text(labels.name or "row"),

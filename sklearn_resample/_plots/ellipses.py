@@ -18,6 +18,8 @@ from .base import ResultDisplay, formulas_of, names_of, text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_NAMED = 40
+
 
 @public("sklearn_resample.plot")
 @shared_docs
@@ -25,7 +27,7 @@ class EllipseDisplay(ResultDisplay):
     """Loadings or categories on two components, each with its confidence ellipse.
 
     Each is Hotelling's ellipse, from the covariance of the point's replicates. A point whose error
-    bar was withheld has none.
+    bar was withheld has none. The points are named if there are at most 40.
 
     Make the display with :meth:`from_estimator` or :meth:`from_result`. It keeps its parameters as
     attributes.
@@ -139,7 +141,8 @@ class EllipseDisplay(ResultDisplay):
         ax.axvline(0, color="0.6", linewidth=0.8)
         for point, shape, colour in zip(self.points, self.shapes, colours):
             ax.fill(*(point[:, None] + shape @ circle), color=f"C{colour}", alpha=0.2, linewidth=0)
-        for point, name, (right, above) in zip(self.points, names, _corners(self.points)):
+        corners = _corners(self.points) if len(self.points) <= _MOST_NAMED else []
+        for point, name, (right, above) in zip(self.points, names, corners):
             offset = (4 if right else -4, 1 if above else -2)
             anchor: dict[str, Any] = {
                 "ha": "left" if right else "right",

@@ -25,8 +25,9 @@ _MOST_IN_FOREST, _MOST_ROWS = 40, 150
 class IntervalDisplay(ResultDisplay):
     """Estimates with their intervals, as a forest plot or as a band along a spectrum.
 
-    An estimate is drawn solid, or bold, where its interval shows that it differs from the null
-    value, which is the grey line. An element whose error bar was withheld is marked "no interval".
+    An estimate is drawn solid, or bold, where it differs significantly from the null value, which
+    is the grey line. For VIP that test is one-sided. An element whose error bar was withheld is
+    marked "no interval".
 
     Make the display with :meth:`from_estimator` or :meth:`from_result`. It keeps its parameters as
     attributes.
@@ -47,8 +48,8 @@ class IntervalDisplay(ResultDisplay):
         The positions along a band.
     null : float or ndarray of shape (n_elements,), default=0
         The null values. No line is drawn for NaN.
-    alternative : {"two-sided", "less", "greater"}, default="two-sided"
-        The side of the null value on which an estimate can be solid. For VIP it is ``"greater"``.
+    significant : ndarray of bool of shape (n_elements,), optional
+        Which estimates are solid. By default, those whose interval excludes the null value.
 
     Attributes
     ----------
@@ -66,7 +67,7 @@ class IntervalDisplay(ResultDisplay):
 
     # For displays that were stored without these.
     null: Array | float = 0.0
-    alternative = "two-sided"
+    significant: Array | None = None
 
     def __init__(
         self,
@@ -77,11 +78,11 @@ class IntervalDisplay(ResultDisplay):
         kind: str,
         x: Any,
         null: Array | float = 0.0,
-        alternative: str = "two-sided",
+        significant: Array | None = None,
     ) -> None:
         self.labels, self.estimate, self.limits = labels, estimate, limits
         self.name, self.kind, self.x = name, kind, x
-        self.null, self.alternative = null, alternative
+        self.null, self.significant = null, significant
 
     @classmethod
     @shared_docs
@@ -135,8 +136,15 @@ class IntervalDisplay(ResultDisplay):
         name = f"{result.name}, with {100 * level:g}% {'simultaneous ' * simultaneous}interval"
         interval = result.simultaneous_interval if simultaneous else result.interval
         limits = interval(confidence_level).reshape(-1, 2)
-        estimate, test = inference.centre.copy(), (inference.null(null), inference.side())
-        return cls(labels, estimate, limits, name, kind, x, *test).plot(ax)
+        null, one_test = (
+            inference.null(null),
+            inference.resolve(level, alternative=inference.side()),
+        )
+        p = inference.adjusted("max_t", null) if simultaneous else inference.p_value(one_test, null)
+        significant = p < round(1 - level, 12)
+        return cls(labels, inference.centre.copy(), limits, name, kind, x, null, significant).plot(
+            ax
+        )
 
     @property
     def _nulls(self) -> Array:
@@ -157,9 +165,10 @@ class IntervalDisplay(ResultDisplay):
         shown = np.concatenate([self.limits[np.isfinite(self.limits)], self.estimate, self._nulls])
         margin = 0.05 * (np.nanmax(shown) - np.nanmin(shown))
         limits = self.limits.clip(np.nanmin(shown) - margin, np.nanmax(shown) + margin)
-        above = (self.limits[:, 0] > self.null) & (self.alternative != "less")
-        below = (self.limits[:, 1] < self.null) & (self.alternative != "greater")
-        clear = above | below | (np.isnan(self.null) & ~self._withheld)
+        clear = self.significant
+        if clear is None:
+            clear = (self.limits[:, 0] > self.null) | (self.limits[:, 1] < self.null)
+        clear = clear | (np.isnan(self.null) & ~self._withheld)
         (self._forest if self.kind == "forest" else self._band)(ax, limits, clear)
 
     def _forest(self, ax: Axes, limits: Array, clear: Array) -> None:
@@ -181,19 +190,26 @@ class IntervalDisplay(ResultDisplay):
         curve_of, curves = pd.factorize(np.array(names_of(others), dtype=object))
         if len(self._nulls) == 1:
             ax.axhline(self._nulls[0], color="0.6", linewidth=0.8)
+        nulls, strong = (
+            np.broadcast_to(self.null, len(limits)),
+            np.where(clear, self.estimate, np.nan),
+        )
+        values = np.column_stack([nulls, limits, self.estimate, strong])
         places = np.empty(len(limits), dtype=object)
         for number, name in enumerate(curves):
             rows, colour = np.flatnonzero(curve_of == number), f"C{number}"
             x, unit = positions_of(self.labels[along].iloc[rows], self.x)
+            places[rows] = x
+            # NaN stops a line, so none is drawn across a range that was cut out.
+            gaps = _gaps(x)
+            null, lower, upper, estimate, bold = np.insert(values[rows], gaps, np.nan, axis=0).T
+            x = np.insert(x, gaps, x[gaps])
             if len(self._nulls) > 1:
-                ax.plot(x, np.asarray(self.null)[rows], color="0.6", linewidth=0.8)
-            estimate = self.estimate[rows]
-            ax.fill_between(x, *limits[rows].T, color=colour, alpha=0.25, linewidth=0)
+                ax.plot(x, null, color="0.6", linewidth=0.8)
+            ax.fill_between(x, lower, upper, color=colour, alpha=0.25, linewidth=0)
             ax.plot(x, estimate, color=colour, linewidth=0.8, label=text(name) * (len(curves) > 1))
             # The dots show a clear element that has no clear neighbour to draw a line to.
-            bold = np.where(clear[rows], estimate, np.nan)
             ax.plot(x, bold, ".-", color=colour, linewidth=2, markersize=4, markeredgewidth=0)
-            places[rows] = x
         if self._withheld.any():
             lacking = places[self._withheld], self.estimate[self._withheld]
             ax.plot(*lacking, "x", color="black", label="no interval")
@@ -201,6 +217,14 @@ class IntervalDisplay(ResultDisplay):
         ax.margins(x=0)
         if len(curves) > 1 or self._withheld.any():
             ax.legend()
+
+
+def _gaps(x: Array) -> Array:
+    """The places that follow a step of over three times the steps on both sides of it."""
+    if x.dtype.kind not in "iuf" or len(x) < 4:
+        return np.empty(0, int)
+    steps = np.abs(np.diff(x.astype(float)))
+    return 2 + np.flatnonzero(steps[1:-1] > 3 * np.maximum(steps[:-2], steps[2:]))
 
 
 def _along(labels: pd.DataFrame) -> str:

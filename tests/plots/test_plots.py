@@ -146,12 +146,36 @@ def test_forest_is_solid_where_the_interval_excludes_the_null(linear):
     assert [line[0, 0] for line in display.ax_.collections[0].get_segments()] == [1, -2, 5, 3]
 
 
-def test_vip_is_solid_only_above_one(linear):
-    display = plot.IntervalDisplay.from_estimator(
-        JackknifeEstimator(PLSRegression(), statistics="vip", confidence_level=0.8).fit(*linear)
-    )
-    assert (display.limits[:, 1] < 1).any() and (display.limits[:, 0] > 1).any()
-    assert solid(display) == list(display.limits[:, 0] > 1)
+def test_vip_is_solid_where_its_one_sided_test_rejects(linear):
+    model = JackknifeEstimator(PLSRegression(), statistics="vip").fit(*linear)
+    display = plot.IntervalDisplay.from_estimator(model)
+    assert display.limits[3, 1] < 1 and display.limits[0, 0] < 1
+    assert solid(display) == list(model.summary()["p_value"] < 0.05) == [True, True, False, False]
+
+
+def test_band_is_broken_where_a_range_was_cut_out(rng):
+    model = JackknifeEstimator(Ridge()).fit(rng.normal(size=(30, 8)), rng.normal(size=30))
+    ax = plot.IntervalDisplay.from_estimator(model, x=[1, 2, 3, 4, 20, 21, 22, 23]).ax_
+    close(ax.lines[1].get_ydata(), np.insert(model.coef_, 4, np.nan))
+    assert [np.ptp(part.vertices[:, 0]) for part in ax.collections[0].get_paths()] == [3, 3]
+    ax = plot.IntervalDisplay.from_estimator(model, x=4.0 ** np.arange(8)).ax_
+    close(ax.lines[1].get_ydata(), model.coef_)
+
+
+def test_dates_do_not_overprint(rng):
+    values = pd.Series(rng.normal(size=200), pd.date_range("2020-01-01", periods=200))
+    display = plot.InfluenceDisplay.from_result(jackknife(np.mean, values))
+    display.figure_.canvas.draw()
+    ticks = [label for label in display.ax_.get_xticklabels() if label.get_text()]
+    boxes = [label.get_window_extent() for label in ticks]
+    assert ticks[0].get_text() == "2020-01-01" and len(ticks) > 2
+    assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+
+
+def test_many_ellipses_go_without_names(rng):
+    model = JackknifeEstimator(PCA(2)).fit(rng.normal(size=(30, 41)))
+    assert not plot.EllipseDisplay.from_estimator(model).ax_.texts
+    assert len(plot.EllipseDisplay.from_estimator(model, select=["x0", "x1"]).ax_.texts) == 2
 
 
 def test_a_statistic_without_a_null_has_no_line(linear):
@@ -191,7 +215,7 @@ def test_withheld_elements_are_marked(linear):
 @pytest.mark.parametrize("kind", [plot.IntervalDisplay, plot.ReplicateDisplay])
 def test_displays_that_were_stored_without_a_null_still_draw(linear, kind):
     display = kind.from_estimator(JackknifeEstimator(Ridge()).fit(*linear))
-    for added in ("null", "alternative"):
+    for added in ("null", "significant"):
         vars(display).pop(added, None)
     opened = pickle.loads(pickle.dumps(display)).plot()
     assert opened.ax_.get_xlim() == display.ax_.get_xlim()
