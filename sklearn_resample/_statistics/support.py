@@ -59,7 +59,7 @@ class Support:
         shares = np.average(seen, axis=0, weights=self.units.counts[rows])[:, None]
         # Three units are all absent from one bootstrap sample in twenty, which guards the level.
         few = (counts > TOO_FEW + (not keeps_rows)) & (counts <= self.units.total / 2)
-        return lacks & few & ((1 - shares) ** counts > 0.1)
+        return lacks & few & ((1 - shares) ** counts > 0.025)
 
     def count(self, differs: Any, rows: Array) -> Array:
         """For each column of a mask over the rows, the number of units that it marks."""
