@@ -28,9 +28,10 @@ def page(module, name):
     kind = "function"
     if inspect.isclass(named):
         kind = "exception" if issubclass(named, Exception) else "class"
+    shown = f"{name}()" if name.endswith(("Result", "Curve")) else name  # users do not build these
     text = (
         f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: {module}\n\n"
-        f".. code-block:: python\n\n   from {module} import {name}\n\n.. auto{kind}:: {name}\n"
+        f".. code-block:: python\n\n   from {module} import {name}\n\n.. auto{kind}:: {shown}\n"
     )
     for method in own_methods(named) if kind == "class" else ():
         text += f"\n   .. automethod:: {method}\n"
