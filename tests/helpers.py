@@ -13,6 +13,11 @@ tolerant = pytest.mark.filterwarnings("ignore::sklearn_resample.ResampleWarning"
 """For tests whose small samples rightly draw cautions that are beside their point."""
 
 
+def slow(*values):
+    """One case of a parametrized test, which only ``pytest -m slow`` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def close(actual, desired, tol=1e-8):
     """Agreement relative to the largest entry, with NaN in the same places."""
     desired = np.asarray(desired, dtype=float)

@@ -131,8 +131,8 @@ SURVEY, ROWS = R.sample_survey, R.sample_survey.data
 DESIGN = {"groups": ROWS.unit, "strata": ROWS.stratum, "sample_weight": ROWS.weight}
 
 
-def total(x, sample_weight):
-    return x @ sample_weight
+def total(x, sample_weight, axis=-1):
+    return (x * sample_weight).sum(axis=axis)
 
 
 def mean(x, sample_weight):
@@ -143,7 +143,7 @@ def mean(x, sample_weight):
 def test_survey_total(key, sizes):
     result = jackknife(total, ROWS.x, population_size=sizes, **DESIGN)
     close([result.estimate, result.standard_error], SURVEY[key])
-    drawn = bootstrap(total, ROWS.x, population_size=sizes, **DESIGN, **MANY)
+    drawn = bootstrap(total, ROWS.x, population_size=sizes, vectorized=True, **DESIGN, **MANY)
     close(drawn.standard_error, SURVEY[key][1], NOISE)
 
 

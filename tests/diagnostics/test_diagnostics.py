@@ -26,7 +26,7 @@ def means(X):
 
 def test_solver_error_draws_a_warning_until_tol_is_lowered():
     X, y = load_breast_cancer(return_X_y=True)
-    X = scale(X[:, :10])
+    X, y = scale(X[::2, :10]), y[::2]
     with pytest.warns(ResampleWarning, match="Solver error.*tol"):
         JackknifeEstimator(LogisticRegression(), engine="refit").fit(X, y)
     tight = LogisticRegression(solver="newton-cholesky", tol=1e-10)

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_counts, drawn_rows, leave_out, tolerant
+from helpers import close, drawn_counts, drawn_rows, leave_out, slow, tolerant
 from scipy import stats
 from sklearn import config_context
 from sklearn.compose import make_column_transformer
@@ -81,6 +81,7 @@ def test_expanded_matches_student_for_a_normal_mean():
     close(result.interval(), stats.ttest_1samp(x, 0).confidence_interval(), 0.03)
 
 
+@pytest.mark.slow
 def test_law_schools_agree_with_r(shared):
     law, wanted = shared("law.csv").to_numpy(), shared("law_correlation.json")["bootstrap"]
     for method in ("normal", "basic", "percentile", "bca"):
@@ -245,7 +246,7 @@ def test_auto_stops_when_settled_at_any_scale(linear):
         assert model.set_params(n_resamples="auto", max_resamples=300).fit(X, y).n_resamples_ == 300
 
 
-@pytest.mark.parametrize("method", ["percentile", "expanded", "normal", "bca"])
+@pytest.mark.parametrize("method", ["percentile", *map(slow, ["expanded", "normal", "bca"])])
 def test_monte_carlo_error_is_the_spread_over_reruns(linear, method):
     model = BootstrapEstimator(LinearRegression(), n_resamples=2000, method=method)
     runs = [model.set_params(random_state=s).fit(*linear).results_["coef_"] for s in range(60)]

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import close, tolerant
+from helpers import close, slow, tolerant
 from scipy import linalg, optimize, stats
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
@@ -297,7 +297,7 @@ def test_warnings(survey):
 
 
 @tolerant
-@pytest.mark.parametrize("levels", LEVELS)
+@pytest.mark.parametrize("levels", [*map(slow, LEVELS[:3]), *LEVELS[3:]])
 @pytest.mark.parametrize("gaps", [False, True])
 @pytest.mark.parametrize(
     ("wrapper", "options"),

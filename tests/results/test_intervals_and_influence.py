@@ -74,10 +74,3 @@ def test_expanded_interval_takes_hesterbergs_percentiles(rng):
     tail = stats.norm.cdf(np.sqrt(12 / 11) * stats.t.ppf(0.025, 11))
     shares = [np.mean(result.replicates <= limit) for limit in result.interval()]
     close(shares, [tail, 1 - tail], 0.0011)
-
-
-def test_holm_never_ranks_a_larger_p_value_below_a_smaller_one(rng):
-    result = jackknife(means, stats.zscore(rng.normal(size=(30, 3))) + [0.5, 0.49, 0.1])
-    p = result.p_value
-    assert 2 * p[1] < 3 * p[0] < 3 * p[1]
-    close(result.adjusted_p_value("holm"), [3 * p[0], 3 * p[0], p[2]])

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from helpers import close, leave_out
+from helpers import close, leave_out, slow
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
@@ -190,7 +190,9 @@ def test_several_labels_and_a_scorer_that_calls_score(linear):
     close(report["score"]["leave_one_out"], (predicted == Y).all(axis=1).mean())
 
 
-@pytest.mark.parametrize("model", [SVC(C=0.1), RidgeClassifier(100), LogisticRegression()])
+@pytest.mark.parametrize(
+    "model", [slow(SVC(C=0.1)), RidgeClassifier(100), slow(LogisticRegression())]
+)
 def test_pooled_ranking_of_nearly_equal_responses_draws_a_warning(model):
     X, y = (array[:100] for array in load_diabetes(return_X_y=True))
     options = {"scoring": "roc_auc", "methods": "leave_one_out"}

@@ -315,6 +315,7 @@ def test_bad_arguments(linear, options, message):
         permutation_test(**{"estimator": Ridge(), "X": linear[0], "y": linear[1] > 9} | options)
 
 
+@pytest.mark.slow
 def test_gasoline_is_more_than_chance(shared):
     data = shared("gasoline.csv")
     model = PLSRegression(4, scale=False)

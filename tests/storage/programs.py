@@ -475,6 +475,10 @@ def raised():
     try:
         jackknife(fussy_mean, y)
     except ResampleError as error:
+        # Once Dask is imported, tracebacks are pickled too, and they mention private modules.
+        link = error
+        while link is not None:
+            link = link.with_traceback(None).__cause__ or link.__context__
         return error
 
 

@@ -8,7 +8,6 @@ from stored_fits import FOLDER, read
 
 from sklearn_resample import jackknife
 
-
 # scikit-learn's pickles open only under the version that wrote them. test_release.py covers all.
 STORED = sorted(FOLDER.glob(f"*-sklearn-{sklearn.__version__}/*.pickle"))
 
