@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from helpers import close, drawn_counts
+from helpers import close, drawn_counts, slow
 from sklearn import (
     cluster,
     cross_decomposition,
@@ -912,7 +912,8 @@ def with_score(fit, *_):
 
 
 @pytest.mark.parametrize(
-    ("for_fit", "for_score"), [(True, True), (False, True), (True, "test_weight"), (True, False)]
+    ("for_fit", "for_score"),
+    [slow(True, True), (False, True), (True, "test_weight"), slow(True, False)],
 )
 def test_scorer_that_asks_for_weights(for_fit, for_score):
     params = {"sample_weight": WEIGHTS}

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import close, leave_out, tolerant
+from helpers import close, leave_out, slow, tolerant
 from scipy import sparse
 from sklearn.cluster import DBSCAN
 from sklearn.cross_decomposition import PLSRegression
@@ -58,7 +58,7 @@ def wrap(request):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.DataConversionWarning")
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("engine", ["refit", "kernel"])
-@pytest.mark.parametrize("model", [PLSRegression(), LinearDiscriminantAnalysis()])
+@pytest.mark.parametrize("model", [PLSRegression(), slow(LinearDiscriminantAnalysis())])
 def test_same_result_as_clean_arrays(linear, wrap, form, engine, model):
     X, y = (10 * linear[0]).round(), np.digitize(linear[1], [5, 12])
     X[1], y[1] = X[0], y[0]
@@ -67,7 +67,7 @@ def test_same_result_as_clean_arrays(linear, wrap, form, engine, model):
 
 
 @pytest.mark.parametrize("form", ["csr", "csc", "coo", "bsr", "lil", "dok", "dia"])
-@pytest.mark.parametrize("kind", ["array", "matrix"])
+@pytest.mark.parametrize("kind", ["array", slow("matrix")])
 def test_every_sparse_format(linear, wrap, form, kind):
     X, y = linear[0][:20] * (linear[0][:20] > 0), linear[1][:20]
     wrapper = wrap(Lasso(0.1, tol=1e-12, max_iter=10**5))

@@ -1,7 +1,7 @@
 """What the compatibility test stores, and what it reads back.
 
-`python tests/storage/stored_fits.py` writes tests/data/stored/format-N-sklearn-VERSION, unless it exists.
-Never regenerate an existing folder: it stands for what users have on disk.
+`python tests/storage/stored_fits.py` writes tests/data/stored/format-N-sklearn-VERSION, unless it
+exists. Never regenerate an existing folder: it stands for what users have on disk.
 """
 
 import json
