@@ -209,6 +209,31 @@ def r_seconds(X, y):
     return float(done.stdout) if done.returncode == 0 else None
 
 
+def beside_arch():
+    from arch import bootstrap as arch
+
+    X, y = make_data(1000, 5)
+    kinds = {"circular": arch.CircularBlockBootstrap, "stationary": arch.StationaryBootstrap}
+
+    def slopes(X, y):
+        return LinearRegression().fit(X, y).coef_
+
+    def lag(y):
+        return y[1:] @ y[:-1] / (y @ y)
+
+    for scheme, kind in kinds.items():
+        options = {"scheme": scheme, "block_length": 20}
+        model = BootstrapEstimator(LinearRegression(), **options)
+        for task, function, data, ours in (
+            ("`np.mean`", np.mean, (y,), partial(bootstrap, np.mean, y, **options)),
+            ("A function of our own", lag, (y,), partial(bootstrap, lag, y, **options)),
+            ("Least squares", slopes, (X, y), partial(model.fit, X, y)),
+        ):
+            theirs = partial(kind(20, *data).conf_int, function, 1000, method="percentile")
+            both = side_by_side(partial(seconds, theirs, 1), partial(seconds, ours, 1), 3)
+            yield f"{task}, 1,000 rows, {scheme} blocks", "`arch`", *both
+
+
 def others():
     def row(task, software, theirs, ours):
         return task, software, duration(theirs), duration(ours), times(theirs / ours)
@@ -228,6 +253,8 @@ def others():
             )
             task = f"`np.{statistic.__name__}` of 3,000 values, bootstrap"
             yield row(task, "`scipy.stats.bootstrap`", theirs, ours)
+        if find_spec("arch"):
+            yield from (row(*each) for each in beside_arch())
 
     show("Against other software", ["Task", "Software", "Its time", "Ours", "Speed-up"], rows())
 

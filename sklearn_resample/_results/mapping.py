@@ -200,7 +200,7 @@ class FunctionScale:
     @cached_property
     def _is_of_one_combination(self) -> Array:
         """Whether each output is the same wherever its tangent is."""
-        found = self._slopes.any(axis=0)
+        found = np.asarray(self._slopes.any(axis=0))
         for row in self.base.centre + self._moves[:4]:
             along, actual = (
                 self._along(self._linear(row[None])[0], found),

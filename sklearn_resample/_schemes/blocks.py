@@ -30,11 +30,13 @@ class Blocks(Bootstrap):
         return self._tally(self.drawn(indices))
 
     def resamples(self, indices: Array) -> Iterator[Resample]:
+        ones = self.units.counts
         for chunk in chunks(indices, 2**16 // self.width):
             for number, rows in zip(chunk, self.drawn(chunk)):
                 if self.units.groups is not None:
                     rows = np.concatenate([self._members[unit] for unit in rows])
-                yield Resample(rows, self.units.counts[rows], serial=True, number=int(number))
+                repeats = ones if len(rows) == len(ones) else np.ones_like(rows)
+                yield Resample(rows, repeats, serial=True, number=int(number))
 
     @lazy
     def _members(self) -> list[Array]:

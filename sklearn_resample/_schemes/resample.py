@@ -18,13 +18,13 @@ class Resample:
     y: Data = None
     """For each row of the sample, a new target."""
     serial: bool = False
-    """Whether the order of the rows was drawn, and so must be kept."""
+    """Whether the order of the rows was drawn, and so must be kept. Each then stands for one."""
     number: int = -1
 
     @property
     def observations(self) -> Array:
         """The rows, with each counted observation written out."""
-        return np.repeat(self.rows, self.repeats)
+        return self.rows if self.serial else self.rows.repeat(self.repeats)
 
     def counts(self, n_rows: int) -> Array:
         return np.bincount(self.rows, self.repeats, n_rows).astype(np.int64)

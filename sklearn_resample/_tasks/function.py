@@ -1,6 +1,7 @@
 """The task of ``jackknife()`` and ``bootstrap()``: call a plain function on a resample."""
 
 import dis
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -89,10 +90,16 @@ class FunctionTask(Task):
         return {self.name: Estimate(self.name, values, axes, null=null)}
 
     def evaluate(self, resample: Resample) -> Any:
-        return self._call(self._data(self.arrangement.ordered(resample)))
+        resample = self.arrangement.ordered(resample)
+        if self._plain_arrays and len(rows := resample.observations):
+            return self.function(*[array.take(rows, 0) for array in self._plain_arrays])
+        return self._call(self._data(resample))
 
     def __call__(self, resample: Resample) -> Outcome:
         estimate, output = self.estimates[self.name], self.evaluate(resample)
+        # A plain number is the commonest output, and often cheaper than the checks below.
+        if isinstance(output, float) and not estimate.axes and math.isfinite(output):
+            return Outcome({self.name: np.asarray(output)})
         values, own_labels = as_labelled(self.name, output)
         values, defect = labels.not_finite(self.name, values, estimate.value)
         if own_labels is not None:
@@ -114,7 +121,7 @@ class FunctionTask(Task):
                 )
             found = np.moveaxis(found, -1, 0)
             # Any that are not finite are done again singly, which gives the account of them.
-            finite = np.isfinite(found).reshape(len(places), -1).all(axis=1)
+            finite = np.asarray(np.isfinite(found).reshape(len(places), -1).all(axis=1))
             if self.align is not None:
                 found[finite] = [self._aligner(each) for each in found[finite]]
             if self.takes_axis and not number and finite[0]:
@@ -174,6 +181,14 @@ class FunctionTask(Task):
             return resample.weights[rows]
         n_units = len(rows) if units.groups is None else self._unit_shares[rows].sum().round()
         return np.full(len(rows), units.total / n_units)
+
+    @lazy
+    def _plain_arrays(self) -> tuple[Array, ...]:
+        """The data, if nothing need be done to them but to take rows."""
+        arrays = self.sample.arrays
+        more = self.sample.row_params or self.takes_axis or self.arrangement.identities
+        plain = all(type(array) is np.ndarray and array.flags.c_contiguous for array in arrays)
+        return arrays if plain and not more else ()
 
     @lazy
     def _unit_shares(self) -> Array:
