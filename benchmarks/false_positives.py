@@ -60,11 +60,15 @@ MODELS = {
         "class",
         ["coef_", "standardized_coef", "structure_coef"],
     ),
-    "OVERALS": (OVERALS(1, levels="numerical"), "category", ["weights_", "component_loadings_"]),
+    "OVERALS, 199 resamples": (
+        OVERALS(1, levels="numerical", n_init=1),
+        "category",
+        ["weights_", "component_loadings_"],
+    ),
 }
 
 
-def one_data_set(model, target, statistics, seed):
+def one_data_set(model, target, statistics, few, seed):
     """Three columns share a factor with the target. The others, which are tested, are noise."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([2025, seed])
@@ -76,7 +80,7 @@ def one_data_set(model, target, statistics, seed):
     rates = []
     for wrapper in (JackknifeEstimator, BootstrapEstimator):
         fit = wrapper(model, statistics=statistics, random_state=seed)
-        if wrapper is BootstrapEstimator and "marginal_effect" in statistics:
+        if wrapper is BootstrapEstimator and few:
             fit.set_params(n_resamples=199)
         results = fit.fit(*data).results_
         tables = [result.summary(tidy=True) for result in results.values()]
@@ -90,7 +94,7 @@ def main(n_data_sets=200, only=""):
         if only in label:
             study = delayed(one_data_set)
             runs = Parallel(-1)(
-                study(model, target, statistics, s) for s in range(int(n_data_sets))
+                study(model, target, statistics, "199" in label, s) for s in range(int(n_data_sets))
             )
             for name, rates in zip(statistics, 100 * np.mean(runs, axis=0).T):
                 rows.append([f"{label}: `{name}`", *(f"{rate:.1f}" for rate in rates)])

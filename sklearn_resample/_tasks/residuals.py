@@ -91,14 +91,17 @@ def corrected_residuals(task: ModelTask, options: RunOptions, centre: bool) -> d
             "of the errors. Use a model with fewer terms, or repeat some runs."
         )
     held_out = np.where(known, held_out, own / np.where(0 < leverage < 1, 1 - leverage, 1))
-    if exact := _is_least_squares(own, fitted):
+    exact = units.groups is None and _is_least_squares(own, fitted)
+    if units.groups is not None:  # as in the cluster jackknife, which holds its level with few
+        residuals = held_out
+    elif exact:
         inflation = _inflation(own, held_out, units.of_row)
         residuals = own * np.sqrt(inflation)[units.of_row]
         if len(folds) == len(y):
             leverage = 1 - float(np.mean(1 / np.maximum(inflation, 1)))
     else:
         residuals = held_out * np.sqrt(1 - leverage + leverage**2)
-    if exact and rank is None and len(y) <= _MOST_FOLDS and units.groups is None:
+    if exact and rank is None and len(y) <= _MOST_FOLDS:
         kept = _share_of_errors_kept(task, own, runner)
         if kept < 0.9 * (1 - leverage):
             residuals, leverage = own / np.sqrt(kept), 1 - kept
