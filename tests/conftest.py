@@ -1,5 +1,9 @@
 import json
+import os
 from pathlib import Path
+
+# Threads only get in each other's way on such small data. This must precede the import of numpy.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import matplotlib
 import numpy as np

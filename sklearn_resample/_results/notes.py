@@ -60,8 +60,9 @@ def _unmoved_scores(estimate: Estimate, fits: Array) -> list[Withheld]:
     inside = (low + 1e-12 < estimate.centre) & (estimate.centre < high - 1e-12)
     stuck = np.fmax.reduce(fits) - np.fmin.reduce(fits) < 1e-12
     warning = (
-        "The score is the same in every resample, as it is for a model that never predicts one of "
-        "the classes. Report the recall of each class, which gets an exact limit."
+        "The score is the same in every resample, as it is for a model that makes no error, or "
+        "never predicts one of the classes. "
+        "Report the recall of each class, which gets an exact limit."
     )
     return [
         Withheld(inside & stuck & (estimate.centre != 0), "the same in every resample", warning)

@@ -190,7 +190,9 @@ class Smoother(TransformerMixin, BaseEstimator):
         return savgol_filter(X, self.window_, 2)
 
 
-@pytest.mark.parametrize("step", [FunctionTransformer(snv), Smoother()], ids=repr)
+@pytest.mark.parametrize(
+    "step", [FunctionTransformer(snv), Smoother()], ids=lambda step: type(step).__name__
+)
 def test_preprocessed_spectra(rng, step):
     X = rng.normal(size=(30, 50)).cumsum(axis=1)
     model, y = make_pipeline(step, PLSRegression(3)), X[:, 20] + rng.normal(size=30)

@@ -23,6 +23,7 @@ def client(request):
 
 
 @pytest.mark.parametrize("client", [2, 1], indirect=True)
+@pytest.mark.filterwarnings("ignore:The estimate lies outside")
 def test_same_numbers_and_one_scatter(client, linear, monkeypatch):
     scattered, scatter = [], client.scatter
     monkeypatch.setattr(client, "scatter", lambda *a, **k: scattered.append(1) or scatter(*a, **k))

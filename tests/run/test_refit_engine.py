@@ -8,6 +8,7 @@ import warnings
 import joblib
 import numpy as np
 import pytest
+import threadpoolctl
 from helpers import close, drawn_counts, recorded, tolerant
 from joblib.parallel import ThreadingBackend
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -158,13 +159,13 @@ def test_verbose_shows_progress_and_the_time_left(linear, capsys):
     assert "40/40 [00:00<00:00" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("ignore:The estimate lies outside")
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_threads_are_not_oversubscribed(backend):
-    before = most_threads(None)
-    with joblib.parallel_config(backend=backend):
-        result = bootstrap(most_threads, np.arange(9), n_resamples=40, n_jobs=joblib.cpu_count())
-    assert result.replicates.max() == 1 or os.environ.get("OMP_NUM_THREADS")
-    assert most_threads(None) == before
+    with threadpoolctl.threadpool_limits(2), joblib.parallel_config(backend=backend):
+        before, n_jobs = most_threads(None), max(joblib.cpu_count(), 2)
+        result = bootstrap(most_threads, np.arange(20), n_resamples=40, n_jobs=n_jobs)
+        assert result.replicates.max() == 1 and most_threads(None) == before == 2
 
 
 class CountsPickles(np.ndarray):

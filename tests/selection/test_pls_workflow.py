@@ -99,7 +99,8 @@ def test_rules_against_their_definitions(size):
             np.sqrt(np.mean(errors**2, axis=0)),
             (errors**2).reshape(12, size, -1).sum(axis=1),
         )
-        assert curve.best("onesigma") == np.argmax(rmse - stats.sem(errors) < rmse.min())
+        sigma = errors.std(axis=0) / np.sqrt(12 - 1)  # of the 12 groups, whatever their size
+        assert curve.best("onesigma") == np.argmax(rmse - sigma < rmse.min())
         excess = squares - squares[:, [rmse.argmin()]]
         exact = stats.permutation_test(
             (excess,), np.sum, permutation_type="samples", alternative="greater"

@@ -119,6 +119,7 @@ def test_a_scorer_that_only_shares_a_standard_name_is_called(classes):
     close(result.replicates[:, 0], by_loop(model, X, y, [scorer]))
 
 
+@pytest.mark.filterwarnings("ignore:There is no interval")  # the model is perfect on these rows
 def test_several_labels_and_a_dict_of_scores(linear):
     X, Y = linear[0], linear[0][:, :2] > [1, -2]
     model = KNeighborsClassifier(9).fit(X, Y)

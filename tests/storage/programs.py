@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+# It adds a method to scikit-learn's routing, so both ends of a pickle must have it, or neither.
+import imblearn  # noqa: F401
 import numpy as np
 import pandas as pd
 import sklearn
