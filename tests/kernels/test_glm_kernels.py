@@ -19,7 +19,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
 from sklearn_resample._kernels.newton import Problems
 
-pytestmark = tolerant
+# At so tight a tolerance, a refit's line search can run out of digits.
+pytestmark = [tolerant, pytest.mark.filterwarnings("ignore:lbfgs failed to converge")]
 TIGHT = {"solver": "newton-cholesky", "tol": 1e-12, "max_iter": 500}
 NAMES = ["coef_", "intercept_", "standardized_coef"]
 

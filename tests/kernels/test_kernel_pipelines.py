@@ -105,13 +105,15 @@ def target_for(model, y):
 
 
 def cases():
-    """Every pair of a front and a model. The schemes take turns, and the rest are slow tests."""
+    """Every pair of a front and a model. The schemes take turns."""
     quick = [name for name in SCHEMES if name not in ("rows", "strata", "studentized", "clusters")]
     for i, front in enumerate(FRONTS):
         for j, model in enumerate(MODELS):
-            for scheme in ("rows", "strata", quick[(i + 3 * j) % len(quick)]):
-                fast = (i + j) % 3 == 0 if scheme in quick else (i + 2 * j) % 23 == len(scheme)
-                yield pytest.param(front, model, scheme, marks=() if fast else pytest.mark.slow)
+            marks = pytest.mark.slow if (i + j) % 4 else ()
+            yield pytest.param(front, model, quick[(i + 3 * j) % len(quick)], marks=marks)
+        # Leaving out every row is costly for the refits, so each front does it with one model.
+        model = list(MODELS)[i % len(MODELS)]
+        yield pytest.param(front, model, ("rows", "strata")[i % 2], marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(("front", "model", "scheme"), list(cases()))

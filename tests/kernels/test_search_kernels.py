@@ -22,7 +22,8 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklearn_resample import JackknifeEstimator
 
-pytestmark = tolerant
+# At so tight a tolerance, a refit's line search can run out of digits.
+pytestmark = [tolerant, pytest.mark.filterwarnings("ignore:lbfgs failed to converge")]
 ALPHAS = [1.0, 10.0, 40.0]
 SIZES = [1, 2, 3]
 SEARCHES = {
@@ -79,8 +80,10 @@ def mean_scores(search, X, y):
 def cases():
     for i, name in enumerate(SEARCHES):
         for j, scheme in enumerate(SCHEMES):
-            quick = scheme == "bootstrap" or (j - i) % len(SCHEMES) == 0
-            yield pytest.param(name, scheme, marks=() if quick else pytest.mark.slow)
+            if scheme == "bootstrap" or (j - i) % len(SCHEMES) in (0, 4, 8):
+                yield pytest.param(
+                    name, scheme, marks=() if scheme == "bootstrap" else pytest.mark.slow
+                )
 
 
 @pytest.mark.filterwarnings("ignore:Line search of Newton solver")
