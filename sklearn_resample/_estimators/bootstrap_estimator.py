@@ -28,7 +28,7 @@ from .._schemes.units import Units
 from .._statistics.estimate import NOTHING
 from .._statistics.selection import check_statistics
 from .._storage.state import public
-from .._tasks.model import ModelTask
+from .._tasks.model import ModelTask, has_callable
 from .._tasks.residuals import check_fixed_design, corrected_residuals
 from .._typing import Array, Data, Model, Seed
 from .design import Design
@@ -182,7 +182,7 @@ class BootstrapEstimator(Wrapper):
         template, sample, weighted = task.template, task.sample, False
         if self.scheme == "bayesian":
             check_weighted(task, "scheme='bayesian'", "use the default scheme")
-        elif task.units.strata is not None and not self._calls():
+        elif task.units.strata is not None and not has_callable(task.request):
             # A callable is not given the weights, so it gets whole copies of units instead.
             weighted = takes_weights(template) and not unweighted_steps(template, task.full_fit)
         residuals = partial(corrected_residuals, task, runner.options, self.scheme == "residual")

@@ -16,7 +16,6 @@ from .._docstrings import shared_docs
 from .._families import family_of
 from .._model import tree
 from .._model.refit import HowToFit
-from .._model.row_order import ignores_row_order
 from .._model.weights import takes_weights
 from .._results.jackknife import JackknifeInference
 from .._results.public import JackknifeResult
@@ -25,8 +24,9 @@ from .._run.runner import Runner
 from .._sample import Sample
 from .._schemes.jackknife import Jackknife
 from .._statistics.estimate import NOTHING
+from .._statistics.selection import check_statistics
 from .._storage.state import public
-from .._tasks.model import ModelTask
+from .._tasks.model import ModelTask, twins_of
 from .._typing import Array, Model, Seed
 from .design import Design, JackknifeChoice
 from .prediction import Predictors, Residuals, jackknife_residuals
@@ -111,8 +111,7 @@ class JackknifeEstimator(Wrapper):
         seed = draw_seed(self.random_state)
         template, sample, units = self._template(seed, *choice.units(sample))
         reweight = units.strata is not None and takes_weights(template)
-        shared = not self._calls() and ignores_row_order(template, units.n_given)
-        twins = sample.row_codes if shared else lambda: np.arange(len(sample))
+        twins = twins_of(template, check_statistics(self.statistics), sample, units)
         weights = None if design.replicate_weights is None else given_weights(template, sample)
         scheme = choice.scheme(units, twins, seed, reweight, weights)
         remedy = "Merge the rarest classes, or leave out fewer rows at a time."

@@ -246,10 +246,6 @@ class Wrapper(ResampleAttributes):
             output = task.fit_all_rows(how)
         return task, Runner(task, self._run_options(), Account(said)), output
 
-    def _calls(self) -> bool:
-        """Whether any statistic is a function of the user's."""
-        return any(map(callable, (check_statistics(self.statistics) or {}).values()))
-
 
 def given_weights(template: Model, sample: Sample) -> Data:
     """The user's weights for the last step that has any."""

@@ -161,8 +161,7 @@ class ModelTask(Task):
         return KernelChain(self.full_fit, self.refitter, self.reference, self.keep, forced)
 
     def twins(self, sample: Sample) -> Twins:
-        shared = not self._calls and ignores_row_order(self.template, self.units.n_given)
-        return sample.row_codes if shared else lambda: np.arange(len(sample))
+        return twins_of(self.template, self.request, sample, self.units)
 
     def remedy(self, resample: Resample) -> str:
         classes, y = self.reference.classes, self.sample.y
@@ -176,7 +175,7 @@ class ModelTask(Task):
 
     @property
     def _calls(self) -> bool:
-        return any(map(callable, (self.request or {}).values()))
+        return has_callable(self.request)
 
     def _asked(self, fit: FittedModel) -> list[Statistic]:
         asked = select(self.request, fit, self.sample.X)
@@ -270,3 +269,16 @@ def _hidden(asked: list[Statistic], fit: FittedModel, X: Data) -> list[Statistic
         with suppress(TypeError, ValueError):  # a coef_ that is no statistic, and was not asked for
             hidden.append(replace(by_name(HIDDEN_COEF, "coef_", fit), hidden=True))
     return hidden
+
+
+def has_callable(request: dict[str, Any] | None) -> bool:
+    """Whether any statistic is a function of the user's."""
+    return any(map(callable, (request or {}).values()))
+
+
+def twins_of(
+    template: Model, request: dict[str, Any] | None, sample: Sample, units: Units
+) -> Twins:
+    """Identical rows share a fit only where nothing can read the order of the rows."""
+    shared = not has_callable(request) and ignores_row_order(template, units.n_given)
+    return sample.row_codes if shared else lambda: np.arange(len(sample))
