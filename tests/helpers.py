@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.linear_model import LogisticRegression
 
 from sklearn_resample import ResampleWarning, bootstrap
 
@@ -64,3 +65,15 @@ class Marker(ClassifierMixin, BaseEstimator):
     def decision_function(self, X):
         self.calls += 1
         return np.asarray(X, dtype=float)[:, self.column]
+
+
+def logistic_with(strength, l1=False, **options):
+    """A penalised logistic regression, as the installed scikit-learn would have it written."""
+    defaults = LogisticRegression().get_params()
+    if "alpha" in defaults:
+        options["alpha"] = strength
+    else:
+        options["C"] = 1 / strength if strength else np.inf
+    if l1:
+        options |= {"penalty": "l1"} if defaults.get("penalty") == "l2" else {"l1_ratio": 1}
+    return LogisticRegression(**options)

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import combinations
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier
 from sklearn.linear_model import (
-    ARDRegression,
-    BayesianRidge,
     GammaRegressor,
-    HuberRegressor,
     LinearRegression,
     LogisticRegression,
     PoissonRegressor,
@@ -22,15 +18,14 @@ from sklearn.linear_model import (
     Ridge,
     RidgeClassifier,
     RidgeCV,
-    TheilSenRegressor,
     TweedieRegressor,
 )
 from sklearn.svm import SVC, NuSVC
 
-from .._model.tree import from_sklearn
 from .._typing import Array, Model
 from .base import COEFFICIENTS, Alignment, Derived, Diagnostics, Family, Fitting, Statistics, Step
 from .matchers import is_block
+from .penalties import is_penalised, logistic_penalty
 
 
 def coef_matrix(model: Model) -> Array:
@@ -58,24 +53,6 @@ def _has_link(model: Model) -> bool:
     return isinstance(model, PoissonRegressor | GammaRegressor)
 
 
-def _is_penalised(model: Model) -> bool | None:
-    """None where that cannot be told. A penalty can be too small to matter, as C=1e9 is."""
-    if isinstance(model, LogisticRegression):
-        weak = np.min(model.C_ if hasattr(model, "Cs") else model.C) >= 1e4
-        return getattr(model, "penalty", "l2") is not None and not weak
-    if isinstance(model, LinearRegression | TheilSenRegressor):
-        return False
-    if not from_sklearn(model):
-        strength = getattr(model, "alpha", None)
-        return True if isinstance(strength, Real) and float(strength) > 1e-6 else None
-    if getattr(model, "penalty", "l2") is None:
-        return False
-    learned = isinstance(model, BayesianRidge | ARDRegression)
-    strength = 1 if learned else getattr(model, "alpha_", getattr(model, "alpha", 1))
-    # Huber's default penalty is there only to steady the solver.
-    return bool(np.max(strength) > (1e-4 if isinstance(model, HuberRegressor) else 1e-6))
-
-
 class _Statistics(Statistics):
     axes: ClassVar = {
         "coef_": ("output", "feature"),
@@ -96,7 +73,7 @@ class _Statistics(Statistics):
         return ("coef_", "standardized_coef") if getattr(model, "positive", False) else ()
 
     def zero_if_absent(self, model: Model) -> tuple[str, ...]:
-        return tuple(COEFFICIENTS) if _is_penalised(model) else ("feature_importances_",)
+        return tuple(COEFFICIENTS) if is_penalised(model) else ("feature_importances_",)
 
     def affine(self, step: Step) -> tuple[Array, Array] | None:
         if _has_link(step.model):
@@ -108,9 +85,9 @@ class _Statistics(Statistics):
 
 class _Alignment(Alignment):
     def ignores_rotation(self, model: Model, rescaled: bool) -> bool:
-        ridge_like = isinstance(model, LinearRegression | Ridge | RidgeClassifier | RidgeCV)
         if isinstance(model, LogisticRegression):
-            ridge_like = not model.l1_ratio and getattr(model, "penalty", None) != "l1"
+            return not (rescaled or logistic_penalty(model).has_l1)
+        ridge_like = isinstance(model, LinearRegression | Ridge | RidgeClassifier | RidgeCV)
         penalised = not isinstance(model, LinearRegression) and np.any(getattr(model, "alpha", 1))
         return ridge_like and not getattr(model, "positive", False) and not (rescaled and penalised)
 
@@ -142,7 +119,7 @@ class _Diagnostics(Diagnostics):
         )
 
     def unpenalised(self, model: Model) -> bool:
-        return _is_penalised(model) is False
+        return is_penalised(model) is False
 
     def separable(self, model: Model) -> bool:
         likelihood = isinstance(model, LogisticRegression) or self.outcome(model) == "counts"

@@ -11,6 +11,7 @@ from sklearn.linear_model import GammaRegressor, PoissonRegressor
 from sklearn.utils.class_weight import compute_class_weight
 
 from .._families import family_of
+from .._families.penalties import logistic_penalty
 from .._lazy import lazy
 from .._typing import Array, Data, Model
 from .base import Predictor
@@ -66,7 +67,7 @@ class _GeneralizedLinear(Predictor):
         # Each of about five Newton steps forms a Hessian. The costs are in nanoseconds.
         outputs, p = max(1, len(np.atleast_2d(model.coef_)) - 1), model.n_features_in_ + 1
         hessian = outputs * (outputs + 1) * p**2 * (n_rows / 50 + p / 8) + (outputs * p) ** 3 / 15
-        sweeps = 3 + np.max(model.n_iter_) * (1 if model.solver == "lbfgs" else 5)
+        sweeps = 3 + np.max(model.n_iter_) * (1 if model.solver in ("lbfgs", "auto") else 5)
         return bool(5 * hessian > 1e6 + sweeps * (1e5 + n_rows * outputs * (p / 2 + 20)))
 
     @classmethod
@@ -235,9 +236,7 @@ class LogisticKernel(_GeneralizedLinear):
     def objection(cls, model: Model) -> str | None:
         if model.solver == "liblinear":
             return "solver='liblinear', which penalises the intercept"
-        penalty = getattr(model, "penalty", "deprecated")
-        by_ratio = penalty == "elasticnet" or (penalty == "deprecated" and np.inf > model.C)
-        return "an L1 penalty" if penalty == "l1" or (by_ratio and model.l1_ratio) else None
+        return "an L1 penalty" if logistic_penalty(model).has_l1 else None
 
     @classmethod
     def targets(cls, model: Model, y: Data) -> Array:
@@ -245,8 +244,7 @@ class LogisticKernel(_GeneralizedLinear):
 
     @property
     def strength(self) -> Array:
-        model = self.reference
-        return np.array(0.0 if getattr(model, "penalty", "l2") is None else 1 / model.C)
+        return np.array(logistic_penalty(self.reference).strength)
 
     def _outputs(self, values: Array) -> Array:
         return self.loss.contrasts.T @ values if isinstance(self.loss, Multinomial) else values
@@ -264,7 +262,7 @@ class TweedieKernel(_GeneralizedLinear):
     def objection(cls, model: Model) -> str | None:
         if _power(model) < 0 or (_power(model) > 0 and not _has_log_link(model)):
             return f"power={model.power} with link={model.link!r}"
-        return None
+        return "an L1 penalty" if getattr(model, "l1_ratio", 0) else None
 
     @classmethod
     def deviance(cls, model: Model, y: Array, predicted: Array) -> Array:

@@ -139,8 +139,9 @@ def _fields(array: Data, units: Units) -> Iterator[tuple[str, int, Data]]:
     else:
         columns = [] if hasattr(array, "tocsr") else [array]
     for position, column in enumerate(columns):
-        fractional = np.asarray(column[:50]).dtype.kind == "f" and (np.asarray(column) % 1).any()
-        if not fractional and np.asarray(column[:1]).ndim == 1:
+        head = np.asarray(column.iloc[:50] if isinstance(column, pd.Series) else column[:50])
+        fractional = head.dtype.kind == "f" and (np.asarray(column) % 1).any()
+        if not fractional and head.ndim == 1:
             yield "column", position, column
 
 

@@ -117,11 +117,11 @@ def validation_report(
 
     Examples
     --------
-    >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    >>> from sklearn.linear_model import LogisticRegression
     >>> from sklearn_resample.datasets import load_teachers
     >>> from sklearn_resample.model_selection import validation_report
     >>> validation_report(
-    ...     LinearDiscriminantAnalysis(),
+    ...     LogisticRegression(),
     ...     *load_teachers(return_X_y=True),
     ...     scoring=["roc_auc", "calibration_slope"],
     ...     methods=["apparent", "optimism_corrected"],
@@ -129,8 +129,8 @@ def validation_report(
     ... ).round(2)
                         roc_auc  calibration_slope  n_fits
     method
-    apparent               0.77               1.06       1
-    optimism_corrected     0.75               0.91     200
+    apparent               0.78               1.00       1
+    optimism_corrected     0.75               0.86     200
     """
     methods = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
     for method in methods:

@@ -151,7 +151,9 @@ class SelectSignificant(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         MetadataRouter
             The routing.
         """
+        # A pipeline calls fit_transform, for which scikit-learn 1.6 ignores the route of fit.
         mapping = MethodMapping().add(caller="fit", callee="fit")
+        mapping.add(caller="fit_transform", callee="fit")
         return MetadataRouter(type(self).__name__).add(
             estimator=self.estimator, method_mapping=mapping
         )

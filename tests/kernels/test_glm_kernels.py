@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from engines import SCHEMES, assert_same, both_engines, under_scheme
-from helpers import close, recorded, tolerant
+from helpers import close, logistic_with, recorded, tolerant
 from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import (
@@ -40,9 +40,7 @@ def random_model(kind, rng):
     penalty = rng.choice([0, rng.uniform(0.05, 2)])
     if kind in ("binary", "multinomial"):
         weights = [None, "balanced", {"a": 2.0}][rng.integers(3)]
-        return LogisticRegression(
-            C=1 / penalty if penalty else np.inf, class_weight=weights, **options
-        )
+        return logistic_with(penalty, class_weight=weights, **options)
     if kind in ("poisson", "gamma"):
         return (PoissonRegressor if kind == "poisson" else GammaRegressor)(alpha=penalty, **options)
     power = {"tweedie": 1.4, "normal": 0, "inverse gaussian": 3}[kind]
@@ -193,7 +191,7 @@ def test_resample_that_is_handed_back_is_an_optimum_too(rng):
     ("model", "reason"),
     [
         (LogisticRegression(solver="liblinear"), "liblinear"),
-        (LogisticRegression(solver="saga", penalty="l1", l1_ratio=1), "L1"),
+        (logistic_with(1, l1=True, solver="saga"), "L1"),
         (TweedieRegressor(power=1, link="identity"), "identity"),
     ],
 )
@@ -201,6 +199,12 @@ def test_another_objective_is_declined(rng, model, reason):
     X, y = draw("binary", rng)
     fitted = JackknifeEstimator(model, n_blocks=3).fit(X, (y == "a") + 5)
     assert fitted.engine_ == "refit" and reason in fitted.engine_reason_
+
+
+@pytest.mark.skipif(not hasattr(PoissonRegressor(), "l1_ratio"), reason="needs scikit-learn 1.10")
+def test_poisson_with_an_l1_penalty_is_refitted(rng):
+    fitted = JackknifeEstimator(PoissonRegressor(alpha=0.1, l1_ratio=0.5, tol=1e-10), n_blocks=9)
+    assert "L1" in fitted.fit(*draw("poisson", rng)).engine_reason_
 
 
 def test_changed_objective_costs_speed_and_not_correctness(rng, monkeypatch):

@@ -38,16 +38,18 @@ MODELS = {
     "cca": CCA(2),
     "plssvd": PLSSVD(2),
 }
+# From scikit-learn 1.7, least squares drops the directions that are small beside the largest.
+TRUNCATES = ["ols"] if hasattr(LinearRegression(), "tol") else []
 # For each trouble, the models whose kernel is always declined, and those that a scaler saves.
 DECLINED = {
     "large means": ([], []),
-    "outlier": ([], ["unscaled pls", "ols", "pca", "logistic", "RidgeCV"]),
+    "outlier": ([], ["unscaled pls", "pca", "logistic", "RidgeCV", *TRUNCATES]),
     "outlier in y": ([], []),
     "single 1": ([], []),
     "constant": (["lda", "cca"], []),
     "duplicates": (["lda", "cca"], []),
     "near duplicates": (["ols", "lda", "cca"], []),
-    "units": ([], ["ols"]),
+    "units": ([], TRUNCATES),
     "tiny": ([], ["RidgeCV"]),
     "wide": (["ols", "lda", "cca"], []),
     "float32": ([], []),

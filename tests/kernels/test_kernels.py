@@ -134,7 +134,10 @@ def test_rounding_error_in_a_constant_column_is_not_significant(rng, wrapper, mo
     assert (result.p_value[..., 2] > 0.05).all()
 
 
-@pytest.mark.parametrize("last", [PLSRegression(2), LinearDiscriminantAnalysis(), PCA(2)], ids=repr)
+# Scaled principal components would leave nothing but rounding error for a second PLS component.
+@pytest.mark.parametrize(
+    "last", [PLSRegression(2, scale=False), LinearDiscriminantAnalysis(), PCA(2)], ids=repr
+)
 def test_any_kernel_follows_principal_components(linear, last):
     model, y = make_pipeline(PCA(3), last), linear[1] > np.median(linear[1])
     kernel, refit = both_engines(JackknifeEstimator, model, linear[0], y)
