@@ -56,20 +56,21 @@ def one_data_set(population, seed, every_method):
     return found
 
 
-def coverage(runs, key):
+def coverage(runs, key, with_error=False):
     if key not in runs[0]:
         return ""
     # The elements of one data set are not independent, so the error is taken over data sets.
     covered = 100 * np.array([run[key][0] for run in runs])
     covered = covered[~np.isnan(covered)]
-    return f"{covered.mean():.1f} ± {covered.std(ddof=1) / np.sqrt(len(covered)):.1f}"
+    error = covered.std(ddof=1) / np.sqrt(len(covered))
+    return f"{covered.mean():.1f}" + f" ± {error:.1f}" * with_error
 
 
 def default(runs, key):
     if key not in runs[0]:
         return ""
     methods = [run[key][1] for run in runs]
-    return f"{coverage(runs, key)} ({max(methods, key=methods.count)})"
+    return f"{coverage(runs, key, with_error=True)} ({max(methods, key=methods.count)})"
 
 
 def main(n_data_sets=400, only=""):

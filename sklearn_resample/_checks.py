@@ -1,6 +1,7 @@
-"""Checks of option values, shared by everything public."""
+"""Checks of options and callables, shared by everything public."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
+from inspect import Parameter, signature
 from numbers import Integral, Real
 from typing import Any
 
@@ -74,6 +75,18 @@ def check_weights(sample_weight: Data, n_rows: int) -> Array:
             "row a weight of 0 or more."
         )
     return weights
+
+
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, Parameter]:
+    try:
+        return signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
+
+
+def takes_keyword(function: Callable[..., Any], name: str) -> bool:
+    found = parameters_of(function)
+    return name in found or any(p.kind is Parameter.VAR_KEYWORD for p in found.values())
 
 
 def draw_seed(random_state: Seed) -> int:

@@ -131,6 +131,12 @@ phi[model] : callable
     proportions in the same shape.
 counts[table] : array-like of int, of any shape
     The number of observations in each cell. Empty cells stay empty.
+X[rows] : array-like of shape (n_samples, n_features)
+    The rows, in any form that the model takes.
+**params : dict
+    Passed to the model's method.
+*args : tuple
+    Passed to the model's method, such as y for a PLS model.
 attributes[display] :
     ax_ : matplotlib Axes
         The axes of the plot.
@@ -151,6 +157,52 @@ example[bootstrap] :
     >>> import numpy as np
     >>> from sklearn_resample import bootstrap
     >>> result = bootstrap(np.mean, np.arange(30.0), random_state=0)
+attributes[overals] :
+    eigenvalues_ : ndarray of shape (n_components,)
+        One minus the mean loss of each dimension. They lie between 0 and 1, in descending order.
+    canonical_correlations_ : ndarray of shape (n_components,)
+        ``(K * eigenvalues_ - 1) / (K - 1)``, where K is the number of sets.
+    loss_ : DataFrame of shape (n_sets, n_components)
+        The share of the object scores' variance that each set leaves unexplained.
+    quantifications_ : dict
+        The value of each category, by variable. A multiple nominal variable has a DataFrame of
+        shape (n_categories, n_components). Any other has a Series of shape (n_categories,).
+    category_coordinates_ : DataFrame of shape (n_categories, n_components)
+        What each category adds to its set's prediction of the object scores. The rows are labelled
+        by variable and category.
+    centroids_ : DataFrame of shape (n_categories, n_components)
+        The mean object score of the rows in each category.
+    weights_ : DataFrame of shape (n_variables, n_components)
+        The regression weight of each quantified variable within its set. A multiple nominal
+        variable is quantified afresh for each dimension.
+    component_loadings_ : DataFrame of shape (n_variables, n_components)
+        The correlation of each quantified variable with the object scores.
+    discrimination_measures_ : DataFrame of shape (n_variables, n_components)
+        The share of the object scores' variance that each variable accounts for by itself.
+    n_profiles_ : int
+        The number of distinct response patterns.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns, if they are all strings.
+example[classes] :
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    >>> from sklearn_resample import JackknifeEstimator
+    >>> X, y = load_iris(return_X_y=True)
+    >>> model = JackknifeEstimator(LinearDiscriminantAnalysis()).fit(X, y)
+example[components] :
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.decomposition import PCA
+    >>> from sklearn_resample import JackknifeEstimator
+    >>> X = load_iris().data
+    >>> model = JackknifeEstimator(PCA(2)).fit(X)
+example[regression] :
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sklearn_resample import JackknifeEstimator
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = JackknifeEstimator(LinearRegression()).fit(X, y)
 attributes[wrapper] :
     estimator_ : estimator
         The model fitted on all rows. Its fitted attributes can also be read from the wrapper.

@@ -16,6 +16,7 @@ from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from .._docstrings import shared_docs
 from .._model import tree
 from .._model.template import routing_enabled
 from .._typing import Data, Model
@@ -56,15 +57,13 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
     __metadata_request__score: ClassVar = {"sample_weight": UNUSED}
 
     @available_if(model_has("predict"))
+    @shared_docs
     def predict(self, X: Data, **params: Any) -> Any:
         """Predict with the model that was fitted to all rows.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows, in any form that the model takes.
-        **params : dict
-            Passed to the model's method.
+        {X[rows], **params}
 
         Returns
         -------
@@ -73,26 +72,20 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from sklearn.linear_model import LinearRegression
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X, y = load_diabetes(return_X_y=True)
-        >>> model = JackknifeEstimator(LinearRegression()).fit(X, y)
+        {example[regression]}
         >>> model.predict(X[:2]).round()
         array([206.,  68.])
         """
         return self._call("predict", X, **params)
 
     @available_if(model_has("predict_proba"))
+    @shared_docs
     def predict_proba(self, X: Data, **params: Any) -> Any:
         """Predict class probabilities with the model that was fitted to all rows.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows, in any form that the model takes.
-        **params : dict
-            Passed to the model's method.
+        {X[rows], **params}
 
         Returns
         -------
@@ -101,26 +94,20 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_iris
-        >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X, y = load_iris(return_X_y=True)
-        >>> model = JackknifeEstimator(LinearDiscriminantAnalysis()).fit(X, y)
+        {example[classes]}
         >>> model.predict_proba(X[:1]).round(2)
         array([[1., 0., 0.]])
         """
         return self._call("predict_proba", X, **params)
 
     @available_if(model_has("predict_log_proba"))
+    @shared_docs
     def predict_log_proba(self, X: Data, **params: Any) -> Any:
         """Predict the logarithms of class probabilities with the model that was fitted to all rows.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows, in any form that the model takes.
-        **params : dict
-            Passed to the model's method.
+        {X[rows], **params}
 
         Returns
         -------
@@ -129,26 +116,20 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_iris
-        >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X, y = load_iris(return_X_y=True)
-        >>> model = JackknifeEstimator(LinearDiscriminantAnalysis()).fit(X, y)
+        {example[classes]}
         >>> model.predict_log_proba(X[:5]).shape
         (5, 3)
         """
         return self._call("predict_log_proba", X, **params)
 
     @available_if(model_has("decision_function"))
+    @shared_docs
     def decision_function(self, X: Data, **params: Any) -> Any:
         """Compute the decision function of the model that was fitted to all rows.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows, in any form that the model takes.
-        **params : dict
-            Passed to the model's method.
+        {X[rows], **params}
 
         Returns
         -------
@@ -157,28 +138,20 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_iris
-        >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X, y = load_iris(return_X_y=True)
-        >>> model = JackknifeEstimator(LinearDiscriminantAnalysis()).fit(X, y)
+        {example[classes]}
         >>> model.decision_function(X[:5]).shape
         (5, 3)
         """
         return self._call("decision_function", X, **params)
 
     @available_if(model_has("transform"))
+    @shared_docs
     def transform(self, X: Data, *args: Any, **params: Any) -> Any:
         """Transform rows with the model that was fitted to all rows.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows, in any form that the model takes.
-        *args : tuple
-            Passed to the model's method, such as y for a PLS model.
-        **params : dict
-            Passed to the model's method.
+        {X[rows], *args, **params}
 
         Returns
         -------
@@ -187,17 +160,14 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_iris
-        >>> from sklearn.decomposition import PCA
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X = load_iris().data
-        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        {example[components]}
         >>> model.transform(X).shape
         (150, 2)
         """
         return self._call("transform", X, *args, **params)
 
     @available_if(model_has("inverse_transform"))
+    @shared_docs
     def inverse_transform(self, X: Data, *args: Any, **params: Any) -> Any:
         """Undo the transformation of the model that was fitted to all rows.
 
@@ -205,10 +175,7 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         ----------
         X : array-like of shape (n_samples, n_features_out)
             Transformed rows.
-        *args : tuple
-            Passed to the model's method, such as y for a PLS model.
-        **params : dict
-            Passed to the model's method.
+        {*args, **params}
 
         Returns
         -------
@@ -217,24 +184,20 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_iris
-        >>> from sklearn.decomposition import PCA
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X = load_iris().data
-        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        {example[components]}
         >>> model.inverse_transform(model.transform(X[:1])).round(1)
         array([[5.1, 3.5, 1.4, 0.2]])
         """
         return self._call("inverse_transform", X, *args, **params)
 
     @available_if(model_has("score_samples"))
+    @shared_docs
     def score_samples(self, X: Data) -> Any:
         """Score each row with the model that was fitted to all rows.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows, in any form that the model takes.
+        {X[rows]}
 
         Returns
         -------
@@ -243,30 +206,25 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_iris
-        >>> from sklearn.decomposition import PCA
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X = load_iris().data
-        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        {example[components]}
         >>> model.score_samples(X).shape
         (150,)
         """
         return self._call("score_samples", X)
 
     @available_if(model_has("score"))
+    @shared_docs
     def score(self, X: Data, y: Data = None, sample_weight: Data = None, **params: Any) -> Any:
         """Compute the score of the model that was fitted to all rows.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows, in any form that the model takes.
+        {X[rows]}
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             The true targets.
         sample_weight : array-like of shape (n_samples,), default=None
             The weight of each row in the score.
-        **params : dict
-            Passed to the model's method.
+        {**params}
 
         Returns
         -------
@@ -275,11 +233,7 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from sklearn.linear_model import LinearRegression
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X, y = load_diabetes(return_X_y=True)
-        >>> model = JackknifeEstimator(LinearRegression()).fit(X, y)
+        {example[regression]}
         >>> round(model.score(X, y), 2)
         0.52
         """
@@ -288,6 +242,7 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         return self._call("score", X, y, **params)
 
     @available_if(model_has("get_feature_names_out"))
+    @shared_docs
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Name the output columns of the model that was fitted to all rows.
 
@@ -303,17 +258,14 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_iris
-        >>> from sklearn.decomposition import PCA
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X = load_iris().data
-        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        {example[components]}
         >>> model.get_feature_names_out().tolist()
         ['pca0', 'pca1']
         """
         return self._call("get_feature_names_out", input_features)
 
     @available_if(model_has("set_output"))
+    @shared_docs
     def set_output(self, *, transform: str | None = None) -> Any:
         """Set the container that ``transform`` returns. The model passed in is left as it is.
 
@@ -329,11 +281,7 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from sklearn.datasets import load_iris
-        >>> from sklearn.decomposition import PCA
-        >>> from sklearn_resample import JackknifeEstimator
-        >>> X = load_iris().data
-        >>> model = JackknifeEstimator(PCA(2)).fit(X)
+        {example[components]}
         >>> model.set_output(transform="pandas").transform(X).columns.tolist()
         ['pca0', 'pca1']
         """

@@ -12,7 +12,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 
 from .._alignment.planning import check_align
-from .._checks import check_flag
+from .._checks import check_flag, takes_keyword
 from .._components import Components
 from .._docstrings import shared_docs
 from .._messages import catching
@@ -29,7 +29,6 @@ from .._schemes.units import Units
 from .._statistics.selection import check_statistics
 from .._statistics.statistic import as_labelled
 from .._tasks.model import ModelTask
-from .._tasks.vectorized import takes_keyword
 from .._typing import Data, Model, Seed
 from .attributes import ResampleAttributes
 from .delegation import model_has

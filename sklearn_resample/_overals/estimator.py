@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import check_choice, check_integer, draw_seed
+from .._docstrings import shared_docs
 from .._exceptions import warn
 from .._sample import check_length
 from .._storage.state import Stored, public
@@ -197,6 +198,7 @@ class _Base(
 
 
 @public()
+@shared_docs
 class OVERALS(_Base):
     """Nonlinear canonical correlation analysis of two or more sets of variables.
 
@@ -233,33 +235,7 @@ class OVERALS(_Base):
 
     Attributes
     ----------
-    eigenvalues_ : ndarray of shape (n_components,)
-        One minus the mean loss of each dimension. They lie between 0 and 1, in descending order.
-    canonical_correlations_ : ndarray of shape (n_components,)
-        ``(K * eigenvalues_ - 1) / (K - 1)``, where K is the number of sets.
-    loss_ : DataFrame of shape (n_sets, n_components)
-        The share of the object scores' variance that each set leaves unexplained.
-    quantifications_ : dict
-        The value of each category, by variable. A multiple nominal variable has a DataFrame of
-        shape (n_categories, n_components). Any other has a Series of shape (n_categories,).
-    category_coordinates_ : DataFrame of shape (n_categories, n_components)
-        What each category adds to its set's prediction of the object scores. The rows are labelled
-        by variable and category.
-    centroids_ : DataFrame of shape (n_categories, n_components)
-        The mean object score of the rows in each category.
-    weights_ : DataFrame of shape (n_variables, n_components)
-        The regression weight of each quantified variable within its set. A multiple nominal
-        variable is quantified afresh for each dimension.
-    component_loadings_ : DataFrame of shape (n_variables, n_components)
-        The correlation of each quantified variable with the object scores.
-    discrimination_measures_ : DataFrame of shape (n_variables, n_components)
-        The share of the object scores' variance that each variable accounts for by itself.
-    n_profiles_ : int
-        The number of distinct response patterns.
-    n_features_in_ : int
-        The number of columns seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
-        The names of those columns, if they are all strings.
+    {attributes[overals]}
     n_iter_ : int
         The number of iterations of the final solution.
 
@@ -331,6 +307,7 @@ class OVERALS(_Base):
 
 
 @public()
+@shared_docs
 class HomogeneityAnalysis(_Base):
     """Homogeneity analysis, also known as HOMALS and multiple correspondence analysis.
 
@@ -350,33 +327,7 @@ class HomogeneityAnalysis(_Base):
 
     Attributes
     ----------
-    eigenvalues_ : ndarray of shape (n_components,)
-        One minus the mean loss of each dimension. They lie between 0 and 1, in descending order.
-    canonical_correlations_ : ndarray of shape (n_components,)
-        ``(K * eigenvalues_ - 1) / (K - 1)``, where K is the number of sets.
-    loss_ : DataFrame of shape (n_sets, n_components)
-        The share of the object scores' variance that each set leaves unexplained.
-    quantifications_ : dict
-        The value of each category, by variable. A multiple nominal variable has a DataFrame of
-        shape (n_categories, n_components). Any other has a Series of shape (n_categories,).
-    category_coordinates_ : DataFrame of shape (n_categories, n_components)
-        What each category adds to its set's prediction of the object scores. The rows are labelled
-        by variable and category.
-    centroids_ : DataFrame of shape (n_categories, n_components)
-        The mean object score of the rows in each category.
-    weights_ : DataFrame of shape (n_variables, n_components)
-        The regression weight of each quantified variable within its set. A multiple nominal
-        variable is quantified afresh for each dimension.
-    component_loadings_ : DataFrame of shape (n_variables, n_components)
-        The correlation of each quantified variable with the object scores.
-    discrimination_measures_ : DataFrame of shape (n_variables, n_components)
-        The share of the object scores' variance that each variable accounts for by itself.
-    n_profiles_ : int
-        The number of distinct response patterns.
-    n_features_in_ : int
-        The number of columns seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
-        The names of those columns, if they are all strings.
+    {attributes[overals]}
 
     See Also
     --------

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_choice
 from .._docstrings import shared_docs
 from .._results.base import Inference
-from .._results.labels import terms_of as names_of
+from .._results.labels import terms_of
 from .._results.public import ResampleResult, inference_of
 from .._typing import Array
 
@@ -158,7 +158,7 @@ def find_in(labels: pd.DataFrame, statistic: str, element: Any) -> tuple[int, st
             f"element={element!r} matches {len(found)} of the {len(labels)} elements of "
             f"{statistic!r}. Give a row number of its summary, a label, or a tuple of labels."
         )
-    name = names_of(labels)[found[0]]
+    name = terms_of(labels)[found[0]]
     return found[0], f"{statistic}: {name}" if name else statistic
 
 

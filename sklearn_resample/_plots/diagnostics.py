@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._docstrings import shared_docs
+from .._results.labels import terms_of
 from .._results.public import BootstrapResult, JackknifeResult, ResampleResult
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, comparable_replicates, find_element, formulas_of, names_of, text
+from .base import ResultDisplay, comparable_replicates, find_element, formulas_of, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -212,7 +213,7 @@ class ConvergenceDisplay(ResultDisplay):
                 "converge. This plot is for a bootstrap or a random jackknife."
             )
         values, final = comparable_replicates(result), inference.error
-        names, name = names_of(inference.labels()), result.name
+        names, name = terms_of(inference.labels()), result.name
         if isinstance(result, JackknifeResult):  # whose deletions are in the order of the rows
             values = np.random.default_rng(0).permutation(values)
         if element is not None:

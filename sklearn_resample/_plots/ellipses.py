@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import stats
 
 from .._docstrings import shared_docs
+from .._results.labels import terms_of
 from .._results.public import ResampleResult
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, formulas_of, names_of, text
+from .base import ResultDisplay, formulas_of, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -136,7 +137,7 @@ class EllipseDisplay(ResultDisplay):
         by_variable = "category" in self.labels
         families = self.labels["variable"] if by_variable else np.zeros(len(self.points))
         colours, variables = pd.factorize(families)
-        names = self.labels["category"] if by_variable else names_of(self.labels)
+        names = self.labels["category"] if by_variable else terms_of(self.labels)
         ax.axhline(0, color="0.6", linewidth=0.8)
         ax.axvline(0, color="0.6", linewidth=0.8)
         for point, shape, colour in zip(self.points, self.shapes, colours):

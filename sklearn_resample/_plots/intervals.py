@@ -9,10 +9,11 @@ import pandas as pd
 
 from .._checks import check_choice
 from .._docstrings import shared_docs
+from .._results.labels import terms_of
 from .._results.public import ResampleResult
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, formulas_of, names_of, positions_of, text
+from .base import ResultDisplay, formulas_of, positions_of, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -181,13 +182,13 @@ class IntervalDisplay(ResultDisplay):
         faces = np.where(clear, "C0", "white")
         ax.scatter(self.estimate, rows, facecolors=faces, edgecolors="C0", zorder=3)
         marks = np.where(self._withheld, " (no interval)", "")
-        ax.set_yticks(rows, [text(name + mark) for name, mark in zip(names_of(self.labels), marks)])
+        ax.set_yticks(rows, [text(name + mark) for name, mark in zip(terms_of(self.labels), marks)])
         ax.set(xlabel=text(self.name), ylim=(len(rows) - 0.5, -0.5))
 
     def _band(self, ax: Axes, limits: Array, clear: Array) -> None:
         along = _along(self.labels)
         others = self.labels.drop(columns=along)
-        curve_of, curves = pd.factorize(np.array(names_of(others), dtype=object))
+        curve_of, curves = pd.factorize(np.array(terms_of(others), dtype=object))
         if len(self._nulls) == 1:
             ax.axhline(self._nulls[0], color="0.6", linewidth=0.8)
         nulls, strong = (

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._docstrings import shared_docs
+from .._results.labels import terms_of
 from .._selection.permutation import permutation_test
 from .._selection.permutation_result import PermutationResult, permutations_of
 from .._storage.state import public
 from .._typing import Array, Data, Model
-from .base import Display, find_in, names_of, positions_of, text
+from .base import Display, find_in, positions_of, text
 
 _MOST_NAMED, _ALPHA = 40, 0.05
 
@@ -53,6 +55,7 @@ class PermutationDisplay(Display):
         self.result, self.element = result, element
 
     @classmethod
+    @shared_docs
     def from_estimator(
         cls,
         estimator: Model,
@@ -73,8 +76,7 @@ class PermutationDisplay(Display):
             The data.
         element : int, label or tuple of labels, optional
             The one element to draw. By default all are drawn.
-        ax : matplotlib Axes, optional
-            By default a new figure is made.
+        {ax}
         **options : dict
             Passed to ``permutation_test``.
 
@@ -94,6 +96,7 @@ class PermutationDisplay(Display):
         return cls.from_result(permutation_test(estimator, X, y, **options), element=element, ax=ax)
 
     @classmethod
+    @shared_docs
     def from_result(
         cls, result: PermutationResult, *, element: Any = None, ax: Any = None
     ) -> PermutationDisplay:
@@ -105,8 +108,7 @@ class PermutationDisplay(Display):
             Its first statistic is drawn. For another, pass ``result[name]``.
         element : int, label or tuple of labels, optional
             The one element to draw. By default all are drawn.
-        ax : matplotlib Axes, optional
-            By default a new figure is made.
+        {ax}
 
         Returns
         -------
@@ -164,7 +166,7 @@ def _named(
     ax.hlines(rows, *chance, color="0.8", linewidth=6, label=_CHANCE)
     ax.plot(real, rows, "o", color="C0", markerfacecolor="white", label=_REAL)
     ax.plot(real[clear], rows[clear], "o", color="C0", label=_CLEAR)
-    ax.set_yticks(rows, [text(label) for label in names_of(labels)])
+    ax.set_yticks(rows, [text(label) for label in terms_of(labels)])
     ax.set(xlabel=name, ylim=(len(rows) - 0.5, -0.5))
 
 
@@ -176,7 +178,7 @@ def _spectrum(
     if varied.shape[1] == 1:
         x, unit = positions_of(varied.iloc[:, 0], None)
     elif "feature" in varied:  # one stretch of features for each target or component
-        others = pd.factorize(np.array(names_of(varied.drop(columns="feature")), dtype=object))
+        others = pd.factorize(np.array(terms_of(varied.drop(columns="feature")), dtype=object))
         order = np.argsort(others[0], kind="stable")
         real, chance, clear = real[order], chance[:, order], clear[order]
         starts = np.flatnonzero(np.diff(others[0][order], prepend=-1))

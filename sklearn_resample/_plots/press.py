@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._docstrings import shared_docs
 from .._selection.press import PressCurve, pls_press
 from .._storage.state import public
 from .._typing import Data, Model
@@ -40,6 +41,7 @@ class PressDisplay(Display):
         self.curve = curve
 
     @classmethod
+    @shared_docs
     def from_estimator(
         cls, estimator: Model, X: Data, y: Data, *, ax: Any = None, **options: Any
     ) -> PressDisplay:
@@ -51,8 +53,7 @@ class PressDisplay(Display):
             It need not be fitted.
         X, y : array-like
             The data.
-        ax : matplotlib Axes, optional
-            By default a new figure is made.
+        {ax}
         **options : dict
             Passed to ``pls_press``.
 
@@ -72,6 +73,7 @@ class PressDisplay(Display):
         return cls(pls_press(estimator, X, y, **options)).plot(ax)
 
     @classmethod
+    @shared_docs
     def from_result(cls, result: PressCurve, *, ax: Any = None) -> PressDisplay:
         """Plot the result of :func:`~sklearn_resample.model_selection.pls_press`.
 
@@ -79,8 +81,7 @@ class PressDisplay(Display):
         ----------
         result : PressCurve
             The curve.
-        ax : matplotlib Axes, optional
-            By default a new figure is made.
+        {ax}
 
         Returns
         -------

@@ -19,6 +19,7 @@ from . import intervals
 from .base import Inference, IntervalOptions, RowFunction, ratio, satterthwaite
 from .cautions import miss_rate, too_few_for_adjustment, too_few_resamples, too_few_units
 from .jackknife import JackknifeInference
+from .mapping import FunctionScale
 from .out_of_bag import check_leaves_rows_out, out_of_bag_means
 from .quantiles import Distribution, WeightedDistribution
 from .spread import Spread, error_of_deviation, largest_share, measure
@@ -374,4 +375,6 @@ class DerivedSource:
         return found and found.derived(self.estimate, self.function)
 
     def extended(self, inference: BootstrapInference, n_more: int) -> BootstrapInference:
-        return self.base.source.extended(self.base, n_more).derived(self.estimate, self.function)
+        scale, longer = inference.scale, self.base.source.extended(self.base, n_more)
+        assert isinstance(scale, FunctionScale)
+        return cast(BootstrapInference, replace(scale, base=longer).derived())

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,7 @@ from .html import render
 from .jackknife import JackknifeInference
 from .joint import joint_test
 from .labels import tidied
-from .mapping import FunctionScale, mapped
+from .mapping import mapped
 
 
 @public()
@@ -459,11 +458,7 @@ class BootstrapResult(ResampleResult):
         >>> len(result.extend(500).replicates)
         1500
         """
-        inference, scale = self._inference, self._inference.scale
-        if not isinstance(scale, FunctionScale):
-            return BootstrapResult(inference.source.extended(inference, n_more))
-        base = cast(BootstrapInference, scale.base)
-        return BootstrapResult(replace(scale, base=base.source.extended(base, n_more)).derived())
+        return BootstrapResult(self._inference.source.extended(self._inference, n_more))
 
     @shared_docs
     def influence(self, *, standardize: bool = False) -> pd.DataFrame:

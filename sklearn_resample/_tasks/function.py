@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._alignment import labels
 from .._alignment.arrays import array_aligner, check_array_align
+from .._checks import takes_keyword
 from .._components import Components
 from .._exceptions import warn
 from .._lazy import lazy
@@ -58,7 +59,7 @@ class FunctionTask(Task):
         self.name = "statistic" if name == "<lambda>" else name
         check_array_align(self.align)
         self.takes_axis = vectorized.needs_axis(self.function, self.vectorized)
-        if WEIGHT in self.sample.row_params and not vectorized.takes_keyword(self.function, WEIGHT):
+        if WEIGHT in self.sample.row_params and not takes_keyword(self.function, WEIGHT):
             raise TypeError(
                 f"The statistic {self.name!r} must take the keyword sample_weight, which holds "
                 "each resample's weights. For a mean, use "

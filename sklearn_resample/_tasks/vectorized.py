@@ -1,14 +1,14 @@
 """Calling a statistic on many resamples at once, with scipy's convention for its axes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from inspect import Parameter, signature
+from inspect import Parameter
 from typing import Any
 
 import numpy as np
 import sklearn
 
-from .._checks import check_flag
+from .._checks import check_flag, parameters_of, takes_keyword
 from .._messages import catching
 from .._sample import Sample
 from .._schemes.base import Scheme
@@ -29,22 +29,10 @@ def is_reduction(function: Callable[..., Any]) -> bool:
     return any(function is known for known in _REDUCTIONS)
 
 
-def parameters(function: Callable[..., Any]) -> Mapping[str, Parameter]:
-    try:
-        return signature(function).parameters
-    except (TypeError, ValueError):
-        return {}
-
-
-def takes_keyword(function: Callable[..., Any], name: str) -> bool:
-    found = parameters(function)
-    return name in found or any(p.kind is Parameter.VAR_KEYWORD for p in found.values())
-
-
 def needs_axis(function: Callable[..., Any], vectorized: bool | None) -> bool:
     """Whether every call, even that on the full sample, follows scipy's convention."""
     if vectorized is None:
-        return getattr(parameters(function).get("axis"), "default", None) is Parameter.empty
+        return getattr(parameters_of(function).get("axis"), "default", None) is Parameter.empty
     check_flag("vectorized", vectorized)
     if vectorized and not takes_keyword(function, "axis"):
         raise TypeError(
@@ -56,7 +44,7 @@ def needs_axis(function: Callable[..., Any], vectorized: bool | None) -> bool:
 
 def is_safe(function: Callable[..., Any], sample: Sample) -> bool:
     """Whether a function that has an ``axis`` gives the same values for a batch as singly."""
-    if "axis" not in parameters(function):
+    if "axis" not in parameters_of(function):
         return False
     for given in sample.arrays:
         # Other containers have reductions of their own, which skip what is missing.

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_rows, recorded, tolerant
+from helpers import close, drawn_rows, logistic_with, recorded, tolerant
 from scipy import sparse
 from sklearn.compose import make_column_transformer
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
@@ -150,7 +150,7 @@ def test_words_are_seldom_significant_with_random_labels(rng, wrapper, share):
 @both
 @pytest.mark.parametrize(
     "model",
-    [LogisticRegression(C=1e9), LogisticRegression(), PoissonRegressor(alpha=0)],
+    [logistic_with(1e-9), LogisticRegression(), PoissonRegressor(alpha=0)],
     ids=["negligible", "penalised", "poisson"],
 )
 def test_category_without_events_is_separation(rng, wrapper, model):
@@ -163,7 +163,7 @@ def test_category_without_events_is_separation(rng, wrapper, model):
 @both
 def test_complete_separation_withholds_everything(rng, wrapper):
     X = rng.normal(size=(40, 2))
-    table, said = fitted(wrapper, LogisticRegression(C=1e9), X, X.sum(axis=1) > 0)
+    table, said = fitted(wrapper, logistic_with(1e-9), X, X.sum(axis=1) > 0)
     assert withheld(table) == [0, 1]
     assert len(said) == 1 and "separation" in said[0]
 
@@ -171,7 +171,7 @@ def test_complete_separation_withholds_everything(rng, wrapper):
 def test_separation_in_resamples_alone_gives_no_replicate(rng):
     X = np.column_stack([np.arange(80) < 12, rng.normal(size=80)])
     y = np.r_[1, np.zeros(11), np.arange(68) % 2]
-    model = BootstrapEstimator(LogisticRegression(C=1e9), **OPTIONS)
+    model = BootstrapEstimator(logistic_with(1e-9), **OPTIONS)
     with recorded() as caught:
         model.fit(X, y)
     assert np.isnan(model.replicates_[:, 0, 0]).tolist() == [
