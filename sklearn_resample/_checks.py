@@ -1,7 +1,9 @@
 """Checks of options and callables, shared by everything public."""
 
-from collections.abc import Callable, Collection, Mapping
-from inspect import Parameter, signature
+import dis
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from inspect import Parameter, getclosurevars, isfunction, signature
 from numbers import Integral, Real
 from typing import Any
 
@@ -30,6 +32,11 @@ def check_flag(name: str, value: Any) -> None:
 
 
 def check_level(value: Any) -> None:
+    if isinstance(value, str):
+        raise ValueError(
+            f"confidence_level must be a number such as 0.95, not {value!r}. For the results of "
+            "one statistic, use model.results_[name]."
+        )
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(
             f"confidence_level must lie strictly between 0 and 1, such as 0.95, not {value!r}."
@@ -87,6 +94,33 @@ def parameters_of(function: Callable[..., Any]) -> Mapping[str, Parameter]:
 def takes_keyword(function: Callable[..., Any], name: str) -> bool:
     found = parameters_of(function)
     return name in found or any(p.kind is Parameter.VAR_KEYWORD for p in found.values())
+
+
+def never_reads(function: Callable[..., Any], name: str) -> bool:
+    """Whether a plain function has this parameter, and its code makes no use of it."""
+    code = getattr(function, "__code__", None)
+    if code is None or name not in code.co_varnames or "locals" in code.co_names:
+        return False
+    used = (step.argval for step in dis.get_instructions(code))
+    return not any(name in (each if isinstance(each, tuple) else [each]) for each in used)
+
+
+def check_reads_arguments(function: Callable[..., Any], data: Sequence[Any]) -> None:
+    """Refuse a statistic that takes the data from outside, and so never sees a resample."""
+    if not isfunction(function) or not all(
+        never_reads(function, p) for p in signature(function).parameters
+    ):
+        return
+    with suppress(ValueError):  # a variable of the closure that is not yet set
+        found = getclosurevars(function)
+        outside = {**found.globals, **found.nonlocals}
+        names = [name for name, value in outside.items() if any(value is array for array in data)]
+        if names:
+            raise TypeError(
+                f"The statistic reads {names[0]!r} from outside and never uses its own arguments, "
+                "which hold the resample. Every replicate would be the same. Compute it from the "
+                "arguments."
+            )
 
 
 def draw_seed(random_state: Seed) -> int:

@@ -161,7 +161,8 @@ attributes[overals] :
     eigenvalues_ : ndarray of shape (n_components,)
         One minus the mean loss of each dimension. They lie between 0 and 1, in descending order.
     canonical_correlations_ : ndarray of shape (n_components,)
-        ``(K * eigenvalues_ - 1) / (K - 1)``, where K is the number of sets.
+        ``(K * eigenvalues_ - 1) / (K - 1)``, where K is the number of sets. Missing values raise
+        both these and the eigenvalues, even if the sets are unrelated.
     loss_ : DataFrame of shape (n_sets, n_components)
         The share of the object scores' variance that each set leaves unexplained.
     quantifications_ : dict

@@ -14,6 +14,10 @@ from ._storage.state import stored
 from ._typing import Array, Data
 
 _MOST_VIEWS = 8
+_UNPAIRED = (
+    " For independent samples, join them into one array, and pass the sample of each row both as "
+    "a second array and as strata."
+)
 
 
 @stored("sample")
@@ -36,7 +40,7 @@ class Sample:
         for name, array in others:
             ready.append(None if array is None else indexable(name, array))
             if array is not None:
-                check_length(name, count_rows(ready[-1]), n_rows)
+                check_length(name, count_rows(ready[-1]), n_rows, "" if first == "X" else _UNPAIRED)
         row_params, other_params = {}, {}
         for name, value in (params or {}).items():
             if _is_per_row(name, value, n_rows):
@@ -102,7 +106,7 @@ class Sample:
 
 
 def _check_not_views(X: Data, y: Data) -> None:
-    """A model may take a list of tables that share their rows, or one table an observation."""
+    """A model may take a list of tables that share their rows, or whose tables are its rows."""
     if not isinstance(X, list | tuple) or not all(len(getattr(v, "shape", ())) == 2 for v in X):
         return
     heights, widths = ({view.shape[axis] for view in X} for axis in (0, 1))
@@ -128,6 +132,8 @@ def indexable(name: str, data: Data) -> Any:
             return list(data)
         # numpy would turn the numbers of a mixed list into text.
         return array if array.dtype.kind in "biufc" else list(data)
+    if is_polars(data) and hasattr(data, "collect"):
+        raise TypeError(f"{name} is a LazyFrame, whose rows cannot be taken. Call its collect().")
     if isinstance(data, pd.DataFrame | pd.Series | pd.Categorical) or is_polars(data):
         return data
     if hasattr(data, "column_names") and hasattr(data, "take"):  # a pyarrow table
@@ -137,7 +143,8 @@ def indexable(name: str, data: Data) -> Any:
         return data  # another library's matrix
     if array.ndim == 0:
         raise ValueError(
-            f"{name} must be an array-like with one row an observation, not {type(data).__name__}."
+            f"{name} must be an array-like with one row for each observation, not "
+            f"{type(data).__name__}."
         )
     return array
 
@@ -150,11 +157,11 @@ def count_rows(data: Data) -> int:
     return data.shape[0] if hasattr(data, "shape") else len(data)
 
 
-def check_length(name: str, length: int, n_rows: int) -> None:
+def check_length(name: str, length: int, n_rows: int, hint: str = "") -> None:
     if length != n_rows:
         raise ValueError(
             f"Found inconsistent numbers of samples: {name} has length {length}, but the data "
-            f"have {n_rows} rows. Give one value a row."
+            f"have {n_rows} rows. Give one value for each row.{hint}"
         )
 
 

@@ -15,6 +15,7 @@ from .._exceptions import warn
 from .._families.base import Diagnostics, Step
 from .._families.matchers import Directions, Matcher, Scores
 from .._model import tree
+from .._model.inner_splits import ChoosesByResampling
 from .._statistics.fitted_model import FittedModel
 from .._statistics.statistic import Statistic
 from .._typing import Path
@@ -82,8 +83,11 @@ def plan_aligners(
 def _declarations(fit: FittedModel, align: Any) -> Iterator[tuple[Path, bool, Components, bool]]:
     """Each path with components; whether they are an analysis; and whether they are a family's."""
     placed = not isinstance(align, Components)
-    for path, model in tree.parts(fit.model):
-        if isinstance(model, Pipeline | FrozenEstimator):
+    parts = dict(tree.parts(fit.model))
+    for path, model in parts.items():
+        # A selector passes on its columns, whichever way the components inside it point.
+        inside = any(isinstance(parts[path[:i]], ChoosesByResampling) for i in range(len(path)))
+        if inside or isinstance(model, Pipeline | FrozenEstimator):
             continue
         family, declared = fit.step(path).family, fit.declared(path)
         placed |= declared is align

@@ -31,9 +31,9 @@ RARE_REFERENCE = (
 )
 ONE_OUTCOME = (
     "separation among a few {0}s",
-    "The few {0}s of the category or word lack one of the outcomes, as they easily could by "
+    "The {0}s in which the column is not 0 lack one of the outcomes, as they easily could by "
     "chance. With this separation, every resample gives the coefficient the same sign. Merge or "
-    "drop rare ones, or use an exact test.",
+    "drop rare categories, words or classes, or use an exact test.",
 )
 ARBITRARY = (
     "collinear: depends on the solver",

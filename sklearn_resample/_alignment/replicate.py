@@ -174,5 +174,6 @@ class Replicate:
         if wanted and len(wanted) in values.shape and self._columns(self.reference.final):
             warn(
                 f"The pipeline's columns differ from the full fit's, and {name!r} has no labels. "
-                "If it has one entry a column, return a pandas Series labelled by feature name."
+                "If it has one entry for each column, return a pandas Series whose labels are "
+                "the names of the columns."
             )

@@ -24,7 +24,7 @@ def alignment_report(
     weights: Array,
     inflation: float,
 ) -> list[tuple[Any, ...]]:
-    """One row a component. ``inflation`` turns the replicates' spread into the estimate's."""
+    """One row for each component. ``inflation`` scales the replicates' spread to an error."""
     rows, worries = [], {}
     analysed = {aligner.path for aligner in aligners if aligner.on_analysis}
     for aligner in aligners:

@@ -23,8 +23,6 @@ from .._tasks.model import ModelTask
 from .._typing import Array, Model
 
 _NOT_SOLVERS = Pipeline | ColumnTransformer | FeatureUnion | FrozenEstimator
-_FAR = 0.25
-"""In standard errors."""
 
 
 def check_solver(
@@ -68,17 +66,12 @@ def check_solver(
 def check_optimum(inferences: Mapping[str, Inference]) -> None:
     """Warn if the user's own fit is far from the optimum to which the error bars belong."""
     for name, inference in inferences.items():
-        estimate = inference.estimate
-        if estimate.optimum is None or name.startswith("("):
-            continue
-        distance, error = np.abs(estimate.value - estimate.optimum).ravel(), inference.error
-        far = (distance > _FAR * error) & (distance > 1e-3 * np.abs(estimate.optimum).ravel())
-        if (far := far & (error > 0)).any():
+        if (distance := inference.short_of_optimum.max(initial=0)) and not name.startswith("("):
             warn(
                 f"The model's solver stopped far from the optimum: {name!r} is off by up to "
-                f"{np.max(distance[far] / error[far]):.2g} standard errors. The estimate is that "
-                "fit's, but the bias and the intervals are those of the optimum. Lower the model's "
-                "tol, raise its max_iter, or put a StandardScaler before it."
+                f"{distance:.2g} standard errors. The estimate is that fit's, but the bias and the "
+                "intervals are those of the optimum. Set solver='newton-cholesky' if the model has "
+                "it. Otherwise lower tol, raise max_iter, or put a StandardScaler before the model."
             )
             return
 

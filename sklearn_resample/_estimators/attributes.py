@@ -316,7 +316,7 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
             return self._linear
         if self._kept is None:
             raise ValueError(
-                "predict_interval needs the fitted replicates of a model that is not linear in "
-                "its input columns. Fit again with keep_estimators=True."
+                "predict_interval needs the fitted replicates of a model that is not known to be "
+                "linear in its input columns. Fit again with keep_estimators=True."
             )
         return KeptReplicates(self._kept, self._n_targets)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_weights, draw_seed
+from .._checks import check_reads_arguments, check_weights, draw_seed
 from .._components import Components
 from .._diagnostics.components import check_components
 from .._diagnostics.design import check_design
@@ -88,7 +88,7 @@ def jackknife(
     design = Design(groups, strata, counts, population_size, replicate_weights)
     choice = JackknifeChoice(design, n_blocks, delete, n_resamples, replicate_scale, method)
     weighted = sample_weight is not None or replicate_weights is not None
-    sample, units = choice.units(_sample(data, sample_weight, weighted))
+    sample, units = choice.units(_sample(statistic, data, sample_weight, weighted))
     copies = n_resamples is not None and delete == 1
     task = FunctionTask(statistic, sample, units, copies, align=align, vectorized=vectorized)
     scheme = choice.scheme(units, task.twins(sample), seed, weighted, sample.params.get(WEIGHT))
@@ -155,7 +155,7 @@ def bootstrap(
     how, most = RunOptions(on_error, n_jobs, verbose), most_resamples(n_resamples, max_resamples)
     weighted = sample_weight is not None or (isinstance(scheme, str) and scheme == "bayesian")
     design = Design(groups, strata, counts, population_size)
-    sample, units = design.units(_sample(data, sample_weight, weighted).copy())
+    sample, units = design.units(_sample(statistic, data, sample_weight, weighted).copy())
     choice = SchemeChoice(scheme, units, most, draw_seed(random_state), method, block_length)
     copies = choice.kind.makes_copies
     task = FunctionTask(statistic, sample, units, copies, align=align, vectorized=vectorized)
@@ -180,7 +180,9 @@ def _checked(
     return inference
 
 
-def _sample(data: tuple[Any, ...], sample_weight: Data, weighted: bool) -> Sample:
+def _sample(
+    statistic: Callable[..., Any], data: tuple[Any, ...], sample_weight: Data, weighted: bool
+) -> Sample:
     if not data:
         raise ValueError("Pass at least one array after the statistic.")
     if callable(data[0]) or (isinstance(data[0], tuple) and len(data[0]) == 1):
@@ -188,6 +190,7 @@ def _sample(data: tuple[Any, ...], sample_weight: Data, weighted: bool) -> Sampl
             "Pass the function first, and then each array as an argument of its own, as in "
             "bootstrap(np.mean, x). Unlike in scipy, the arrays are not put in a tuple."
         )
+    check_reads_arguments(statistic, data)
     arrays = (np.asarray(a) if _is_text_list(a) else a for a in data)
     sample = Sample.of({f"array {number}": array for number, array in enumerate(arrays, 1)})
     if not weighted:

@@ -1,4 +1,4 @@
-"""What is known about each family of models: one file a family, and one entry here."""
+"""What is known about each family of models: one file for each family, and one entry here."""
 
 from functools import lru_cache
 

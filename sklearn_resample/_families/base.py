@@ -217,6 +217,10 @@ class Diagnostics:
         """Why the full fit's own numbers mean nothing."""
         return None
 
+    def remark(self, model: Model, attribute: str) -> str | None:
+        """A note for the table, where the statistic does not mean what it usually does."""
+        return None
+
     def unpenalised(self, model: Model) -> bool:
         """Whether the data alone must determine the coefficients."""
         return False

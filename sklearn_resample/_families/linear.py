@@ -29,7 +29,7 @@ from .penalties import is_penalised, logistic_penalty
 
 
 def coef_matrix(model: Model) -> Array:
-    """``coef_`` with one row an output, even where there is one."""
+    """``coef_`` with one row for each output, even where there is one."""
     coef = model.coef_.toarray() if sparse.issparse(model.coef_) else np.asarray(model.coef_)
     return coef if coef.ndim == 2 + is_block(model) else coef[..., None, :]
 
@@ -143,7 +143,7 @@ class _Quantile(_Diagnostics):
 
 
 class _ByPairs(_Statistics):
-    """Support vector classifiers, whose ``coef_`` has one row a pair of classes."""
+    """Support vector classifiers, whose ``coef_`` has one row for each pair of classes."""
 
     def class_keys(self, classes: list[Any], length: int) -> list[tuple[Any, ...]]:
         if len(classes) == 2:

@@ -28,7 +28,7 @@ class Matcher(ABC):
 
     @abstractmethod
     def coordinates(self, subject: Any, reindex: Reindex) -> Array:
-        """One row a component, in a space where plain geometry is the right one."""
+        """One row for each component, in a space where plain geometry is the right one."""
 
     def similarity(self, coordinates: Array) -> Array:
         """Of each component (row) to each of the full fit (column); 1 is a perfect match."""

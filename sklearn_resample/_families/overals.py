@@ -127,6 +127,13 @@ class _Diagnostics(Diagnostics):
     def is_exact(self, model: Model) -> bool:
         return getattr(model, "tol", 0) <= 1e-9
 
+    def remark(self, model: Model, attribute: str) -> str | None:
+        """A row that is in fewer sets is easier to fit, and one in a single set fits perfectly."""
+        outputs = outputs_of(model)
+        incomplete = outputs.mass[outputs.layout.constants].min() < 0.99
+        raised = incomplete and attribute in ("eigenvalues_", "canonical_correlations_")
+        return "raised by missing values" if raised else None
+
 
 CATEGORICAL = Family(
     (OVERALS, HomogeneityAnalysis),

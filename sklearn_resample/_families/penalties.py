@@ -34,7 +34,7 @@ def logistic_penalty(model: Model) -> Penalty:
         l1_ratio = np.ravel(model.l1_ratio_)[0]
     else:
         C = getattr(model, "C", "deprecated")
-        strength = model.alpha if C == "deprecated" else 1 / C
+        strength = model.alpha if isinstance(C, str) else 1 / C
         l1_ratio = model.l1_ratio
     kind = getattr(model, "penalty", "deprecated")
     strength = 0.0 if kind is None else float(strength)

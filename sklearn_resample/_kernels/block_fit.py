@@ -51,7 +51,7 @@ class Sources:
             given = sample.row_params.get(name)
             weights = None if given is None else np.asarray(given, dtype=float)
             if weights is not None and (weights.ndim != 1 or (weights < 0).any()):
-                raise NoKernel("sample_weight is not one non-negative number a row")
+                raise NoKernel("sample_weight is not one non-negative number for each row")
             if id(given) not in tables:
                 data = parts.X, sample.y, refitter.units.counts, weights
                 with np.errstate(all="ignore"):

@@ -121,7 +121,7 @@ class Lanczos(Extraction):
 
 
 class _AmongColumns:
-    """The algorithm's vectors as it is usually written: one entry a column of X."""
+    """The algorithm's vectors as it is usually written: one entry for each column of X."""
 
     def __init__(self, data: Moments, metric: Array) -> None:
         self.data, self.metric, self.start = data, metric, data.xy.swapaxes(1, 2)

@@ -20,12 +20,23 @@ from .._schemes.units import Units
 from .._typing import Array, Data, Model
 from .hooks import changed, intercept
 from .ridge import fit_ridge
-from .splitter import LeakFreeSplit, holds_rows, named_splits
+from .splitter import LeakFreeSplit, holds_rows, named_splits, shared_by_copies
 from .tracker import RowTracker
 from .tree import grids_of, is_estimator, is_sampler, is_search, walk
 
 # Before 1.9, TargetEncoder takes only a number of folds.
 ENCODER_TAKES_SPLITTER = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
+
+
+class ChoosesByResampling:
+    """A step that learns from the error bars of its ``estimator``, which is a wrapper."""
+
+    estimator: Model
+
+
+def inner_wrappers(model: Model) -> list[Model]:
+    """To these, copies of a row or rows of a group would look like independent evidence."""
+    return [part.estimator for part in walk(model) if isinstance(part, ChoosesByResampling)]
 
 
 def cross_validators(model: Model) -> list[Model]:
@@ -68,12 +79,26 @@ class SplitGuard:
         # Even where nothing can leak, named rows must be followed and a shuffle must be seeded.
         if not (self.leaks or self.moved or any(isinstance(p, TargetEncoder) for p in owners)):
             return False
-        self.tracker.nested = len(owners) > 1 or any(map(_has_default_top, owners))
+        wrappers = inner_wrappers(model) if self.leaks else []
+        self.tracker.nested = len(owners + wrappers) > 1 or any(map(_has_default_top, owners))
         if not any(holds_rows(p, self.units) for p in walk(model) if not is_estimator(p)):
             self.sample = None  # a search with n_jobs would send it to each worker
         for owner in owners:
             intercept(owner, self._fit)
+        for wrapper in wrappers:
+            intercept(wrapper, self._fit_wrapper)
         return True
+
+    def _fit_wrapper(
+        self, wrapper: Model, method: str, /, X: Data, y: Data = None, **params: Any
+    ) -> Any:
+        rows, groups = self.tracker.distinct(X, y, self.units, self.serial)
+        _, first, row_of = np.unique(rows, return_index=True, return_inverse=True)
+        if params.get("groups") is not None:
+            groups = shared_by_copies(params["groups"], first, row_of)
+        if groups is not None or len(first) < len(rows):
+            params["groups"] = rows if groups is None else groups
+        return getattr(wrapper, method)(X, y, **params)
 
     def _fit(self, owner: Model, method: str, /, *data: Data, **params: Any) -> Any:
         fit, given = getattr(owner, method), owner.cv

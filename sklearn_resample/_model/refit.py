@@ -21,9 +21,9 @@ from .._schemes.resample import Resample
 from .._schemes.units import Units
 from .._typing import Model
 from .hooks import release
-from .inner_splits import SplitGuard, cross_validators, has_unknown_default
+from .inner_splits import SplitGuard, cross_validators, has_unknown_default, inner_wrappers
 from .row_parameters import RowParameter, as_long_as
-from .template import holds_objects, quick_clone, routing_enabled, whole_clone
+from .template import can_clone_quickly, holds_objects, quick_clone, routing_enabled, whole_clone
 from .tree import from_sklearn, holds_function, is_search, walk
 from .weights import WEIGHT, Weighting
 
@@ -58,6 +58,8 @@ class Refitter:
         everything = list(walk(template))
         self.plain = all(from_sklearn(p) and not isinstance(p, FrozenEstimator) for p in everything)
         self._clone = whole_clone if holds_objects(template) else clone
+        if self.plain and all(map(can_clone_quickly, everything)):
+            self._clone = quick_clone
         self.overwrites = not self.plain or any(
             name.startswith("copy") and value is False
             for part in everything
@@ -66,7 +68,7 @@ class Refitter:
         self.calls_user_code = not self.plain or any(map(holds_function, everything))
         # A search scores an invalid candidate as NaN, so a full fit does not vouch for them all.
         self.validated = not (self.calls_user_code or any(map(is_search, everything)))
-        self.splits = bool(cross_validators(template))
+        self.splits = bool(cross_validators(template) or inner_wrappers(template))
         self.spared = self._without_default_folds() if self.splits else set()
         self.row_parameters: list[RowParameter] = []
         self._find_row_parameters()
@@ -76,7 +78,7 @@ class Refitter:
         return Weighting(self.template)
 
     def new_model(self) -> Model:
-        return quick_clone(self.template) if self.plain else self._clone(self.template)
+        return self._clone(self.template)
 
     def data(self, resample: Resample) -> Sample:
         """A copy of an ordered resample's data, with every observation written out."""

@@ -1,4 +1,4 @@
-"""Constructor parameters that have one entry a row, such as a Gaussian process's noise."""
+"""Constructor parameters that have one entry for each row, such as a Gaussian process's noise."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -10,11 +10,11 @@ from sklearn import model_selection as selection
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._exceptions import warn
-from .._sample import Sample, has_rows, identical_rows, indexable, take
+from .._sample import Sample, has_rows, indexable, take
 from .._schemes.units import Units
 from .._typing import Array, Data
 from .hooks import Temporary
-from .tracker import RowTracker, rounded
+from .tracker import RowTracker
 from .tree import from_sklearn
 
 Splits = list[tuple[Array, Array]]
@@ -61,17 +61,7 @@ class LeakFreeSplit(Temporary):
         yield from splits
 
     def distinct(self, X: Data, y: Data) -> tuple[Array, Array | None]:
-        """A number for each row that its copies share, in the sample's order; and its group."""
-        rows, groups = self.tracker.rows(X, y), self.units.groups
-        if rows is not None:
-            return rows, None if groups is None else groups[rows]
-        if groups is not None or self.serial:
-            lost = "in order of time" if groups is None else "of a group in one fold"
-            warn(
-                "The model subsamples its rows before an inner cross-validation, which therefore "
-                f"could not keep the rows {lost}. The tuning may be too optimistic."
-            )
-        return identical_rows([rounded(X), None if y is None else np.asarray(y)]), None
+        return self.tracker.distinct(X, y, self.units, self.serial)
 
     def _splits(self, X: Data, y: Data, given_groups: Data) -> Splits:
         if isinstance(self.cv, list):
@@ -90,7 +80,11 @@ class LeakFreeSplit(Temporary):
         if from_sklearn(cv) and _wants_groups(cv):
             return list(
                 cv.split(
-                    X, y, unit_of if given_groups is None else _shared(given_groups, first, row_of)
+                    X,
+                    y,
+                    unit_of
+                    if given_groups is None
+                    else shared_by_copies(given_groups, first, row_of),
                 )
             )
         if not from_sklearn(cv) or isinstance(cv, selection.TimeSeriesSplit):
@@ -138,11 +132,7 @@ class LeakFreeSplit(Temporary):
                 "The resample lacks all the rows on one side of each split that cv names. Name "
                 "more rows, or give cv a number of folds."
             )
-        if (
-            groups is not None
-            and _parts_a_group(splits, groups[rows])
-            and not _is_for_time(self.cv)
-        ):
+        if groups is not None and parts_a_group(splits, groups[rows]) and not is_for_time(self.cv):
             warn(
                 "The splits listed in cv put rows of one group on both sides, so the tuning may "
                 "be too optimistic. Give cv a number of folds, which keeps groups whole."
@@ -179,14 +169,14 @@ def _wants_groups(cv: Any) -> bool:
     return bool(get_routing_for_object(cv).consumes("split", ["groups"]))
 
 
-def _shared(groups: Data, first: Array, row_of: Array) -> Array:
+def shared_by_copies(groups: Data, first: Array, row_of: Array) -> Array:
     """Copies may have been given labels of their own, but must not be parted."""
     return np.asarray(groups)[first][row_of]
 
 
 def _is_blind(cv: Any, splits: Splits, y: Array | None, groups: Array) -> bool:
     """Whether a splitter parts groups only because it knows nothing of the rows but y."""
-    if _is_for_time(splits) or not _parts_a_group(splits, groups):
+    if is_for_time(splits) or not parts_a_group(splits, groups):
         return False
     try:
         again = _listed(cv.split(np.empty((len(groups), 0)), y))
@@ -195,11 +185,11 @@ def _is_blind(cv: Any, splits: Splits, y: Array | None, groups: Array) -> bool:
     return [len(test) for _, test in again] == [len(test) for _, test in splits]
 
 
-def _parts_a_group(splits: Splits, groups: Array) -> bool:
+def parts_a_group(splits: Splits, groups: Array) -> bool:
     return any(np.isin(groups[test], groups[train]).any() for train, test in splits)
 
 
-def _is_for_time(splits: Splits) -> bool:
+def is_for_time(splits: Splits) -> bool:
     """Whether each test set is a stretch that follows its training set, or has a gap around it."""
     splits = [(train, test) for train, test in splits if len(train) and len(test)]
     if not all(np.ptp(test) < len(test) for _, test in splits):

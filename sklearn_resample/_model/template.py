@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from .._typing import Data, Model
+from .hooks import Temporary
 from .tree import SCALARS, children, from_sklearn, is_estimator, is_search, members, walk
 
 
@@ -56,6 +57,14 @@ def quick_clone(value: Any) -> Any:
     model = object.__new__(kind)
     vars(model).update(zip(vars(value), map(quick_clone, vars(value).values())))
     return model
+
+
+def can_clone_quickly(part: Model) -> bool:
+    """Not if it has callbacks, which its clones share, or the hooks of an outer wrapper."""
+    return not any(
+        isinstance(value, Temporary) or name.endswith("callbacks")
+        for name, value in vars(part).items()
+    )
 
 
 def holds_objects(model: Model) -> bool:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._exceptions import warn
 from .._sample import count_rows, identical_rows
+from .._schemes.units import Units
 from .._typing import Array, Data
 
 
@@ -36,6 +38,19 @@ class RowTracker:
             ):
                 return None
         return rows
+
+    def distinct(self, X: Data, y: Data, units: Units, serial: bool) -> tuple[Array, Array | None]:
+        """A number for each row that its copies share, in the sample's order; and its group."""
+        rows, groups = self.rows(X, y), units.groups
+        if rows is not None:
+            return rows, None if groups is None else groups[rows]
+        if groups is not None or serial:
+            lost = "in order of time" if groups is None else "of a group in one fold"
+            warn(
+                "The model subsamples its rows before an inner cross-validation, which therefore "
+                f"could not keep the rows {lost}. The tuning may be too optimistic."
+            )
+        return identical_rows([rounded(X), None if y is None else np.asarray(y)]), None
 
     def record(self, rows: Array, train: Array, y: Data) -> Array:
         """Note a training set, reordered if that is needed to tell it from another."""

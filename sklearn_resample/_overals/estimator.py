@@ -363,7 +363,9 @@ def _check_weights(sample_weight: Data, n_rows: int) -> Array | None:
         return None
     weights = np.asarray(sample_weight, dtype=float)
     if weights.ndim != 1:
-        raise ValueError(f"sample_weight must hold one number a row, not shape {weights.shape}.")
+        raise ValueError(
+            f"sample_weight must hold one number for each row, but has shape {weights.shape}."
+        )
     check_length("sample_weight", len(weights), n_rows)
     if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
         raise ValueError("Sample weights must be finite and non-negative, and not all zero.")

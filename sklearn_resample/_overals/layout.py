@@ -148,7 +148,7 @@ def read_requests(sets: Any, levels: Any, names: Sequence[Any]) -> list[Request]
         if len(queue) != count:
             raise ValueError(
                 f"levels gives {len(queue)} levels for {names[position]!r}, which is listed in "
-                f"sets {count} time(s). Give one level a copy."
+                f"sets {count} time(s). Give one level for each copy."
             )
         for level in queue:
             check_choice(f"levels[{names[position]!r}]", level, LEVELS)

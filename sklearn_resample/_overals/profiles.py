@@ -29,7 +29,7 @@ class Tables(NamedTuple):
 class Profiles:
     of_row: Array
     columns: Mapping[int, Coded]
-    """By position in X, with one code a profile."""
+    """By position in X, with one code for each profile."""
 
     @classmethod
     def of(cls, table: pd.DataFrame, positions: Iterable[int]) -> Profiles:

@@ -73,7 +73,7 @@ def as_table(X: Data) -> pd.DataFrame:
         array = np.asarray(X, dtype=object if isinstance(X, list | tuple) else None)
         if array.ndim != 2:
             raise ValueError(
-                f"Expected a 2D table with one column a variable, got shape {array.shape}. "
+                f"Expected a 2D table with one column for each variable, got shape {array.shape}. "
                 "Reshape your data."
             )
         table = pd.DataFrame(array, copy=False)

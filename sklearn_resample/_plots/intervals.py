@@ -27,8 +27,8 @@ class IntervalDisplay(ResultDisplay):
     """Estimates with their intervals, as a forest plot or as a band along a spectrum.
 
     An estimate is drawn solid, or bold, where it differs significantly from the null value, which
-    is the grey line. For VIP that test is one-sided. An element whose error bar was withheld is
-    marked "no interval".
+    is the grey line. For VIP that test is one-sided. An element without a null value is grey, if
+    others have one. An element whose error bar was withheld is marked "no interval".
 
     Make the display with :meth:`from_estimator` or :meth:`from_result`. It keeps its parameters as
     attributes.
@@ -169,17 +169,19 @@ class IntervalDisplay(ResultDisplay):
         clear = self.significant
         if clear is None:
             clear = (self.limits[:, 0] > self.null) | (self.limits[:, 1] < self.null)
-        clear = clear | (np.isnan(self.null) & ~self._withheld)
+        if not len(self._nulls):  # nothing is tested, so no contrast between the points is needed
+            clear = ~self._withheld
         (self._forest if self.kind == "forest" else self._band)(ax, limits, clear)
 
     def _forest(self, ax: Axes, limits: Array, clear: Array) -> None:
         rows = np.arange(len(limits))
-        if len(self._nulls) == 1:
+        untested = np.isnan(self.null) & (len(self._nulls) > 0) & ~self._withheld
+        if len(self._nulls) == 1 and not untested.any():
             ax.axvline(self._nulls[0], color="0.6", linewidth=0.8)
         elif len(self._nulls):
             ax.vlines(self.null, rows - 0.5, rows + 0.5, color="0.6", linewidth=0.8)
         ax.hlines(rows, *limits.T, color="C0")
-        faces = np.where(clear, "C0", "white")
+        faces = np.select([clear, untested], ["C0", "0.75"], "white")
         ax.scatter(self.estimate, rows, facecolors=faces, edgecolors="C0", zorder=3)
         marks = np.where(self._withheld, " (no interval)", "")
         ax.set_yticks(rows, [text(name + mark) for name, mark in zip(terms_of(self.labels), marks)])

@@ -62,7 +62,7 @@ class Scale(Protocol):
 
 @dataclass(eq=False)
 class Inference(ABC):
-    """The formulas behind a result. They work on flat arrays, with one entry an element."""
+    """The formulas behind a result. They work on flat arrays, with one entry for each element."""
 
     estimate: Estimate
     values: Array
@@ -134,6 +134,16 @@ class Inference(ABC):
         return np.where(self.notes.withheld, np.nan, self.raw_error)
 
     @property
+    def short_of_optimum(self) -> Array:
+        """How many standard errors the estimate is from the optimum, where that matters; or 0."""
+        estimate, error = self.estimate, self.error
+        if estimate.optimum is None:
+            return np.zeros(len(error))
+        distance = np.abs(estimate.value - estimate.optimum).ravel()
+        far = (distance > error / 4) & (distance > 1e-3 * np.abs(estimate.optimum).ravel())
+        return np.divide(distance, error, out=np.zeros(len(error)), where=far & (error > 0))
+
+    @property
     def replicates(self) -> Array:
         return self.fits
 
@@ -173,7 +183,7 @@ class Inference(ABC):
 
     @property
     def fits(self) -> Array:
-        """What the formulas work on: one row a fit, and one column an element."""
+        """What the formulas work on: one row for each fit, and one column for each element."""
         return self.values.reshape(len(self.values), self.centre.size)
 
     @cached_property
@@ -266,7 +276,7 @@ class Inference(ABC):
             "n_valid": self.n_valid,
             **self.more_columns(options, null, p_value),
         }
-        if any(notes := self.notes.column()):
+        if any(notes := self.notes.column(self.short_of_optimum > 0)):
             columns["note"] = notes
         labels = self.labels()
         labels.insert(0, "statistic", self.name)
@@ -276,7 +286,7 @@ class Inference(ABC):
         return element_labels(self.estimate.axes)
 
     def columns(self) -> pd.Index:
-        """The elements, as the column labels of a table with one row a unit."""
+        """The elements, as the column labels of a table with one row for each unit."""
         labels = self.labels()
         varied = labels.loc[:, labels.nunique() > 1]
         return ordered_index(varied) if varied.shape[1] else pd.Index([self.name])

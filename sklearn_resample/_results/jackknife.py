@@ -60,7 +60,7 @@ class JackknifeInference(Inference):
 
     @property
     def _stratum(self) -> Array | int:
-        """Picks each fit's row from an array with one row a stratum."""
+        """Picks each fit's row from an array with one row for each stratum."""
         return 0 if self.layout.strata is None else self.layout.strata
 
     @cached_property

@@ -79,6 +79,8 @@ def _matches(labels: pd.DataFrame, item: Any, name: str) -> Array:
         return np.array([item % len(labels)])
     rows, wanted = labels.to_numpy().tolist(), item if isinstance(item, tuple) else (item,)
     found = [all(label in row for label in wanted) for row in rows]
+    if not any(found):  # the contrasts of a factor
+        found = [any(str(label).startswith(f"{item}: ") for label in row) for row in rows]
     if not any(found) and isinstance(item, str):  # the columns that an encoder made of a factor
         start = item.removesuffix("_") + "_"
         found = [any(f"__{start}" in f"__{label}" for label in row) for row in rows]

@@ -12,7 +12,7 @@ _COLUMNS = (
 
 
 def element_labels(axes: Sequence[pd.Index]) -> pd.DataFrame:
-    """One row for each element of an array with these axes, in C order; one column a level."""
+    """The labels of the elements of an array, in C order, with one column for each level."""
     shape = [len(axis) for axis in axes]
     size = int(np.prod(shape))
     positions = np.unravel_index(np.arange(size), shape) if axes and size else [[]] * len(axes)
@@ -42,7 +42,7 @@ def stack_tables(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def terms_of(labels: pd.DataFrame) -> list[str]:
-    """One name a row, from the levels that tell the rows apart."""
+    """One name for each row, from the levels that tell the rows apart."""
     varied = labels.loc[:, labels.nunique() > 1] if len(labels) > 1 else labels
     return [
         ", ".join(

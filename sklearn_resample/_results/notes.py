@@ -37,12 +37,12 @@ class Notes:
                 self.reasons.append(Withheld(elements, reason.note, reason.warning))
                 self.withheld |= elements
 
-    def column(self) -> list[str]:
+    def column(self, unconverged: Array) -> list[str]:
         notes = [
             f"conditional: missing from {n} of {self.n_fits} resamples" if n else ""
             for n in self.missing
         ]
-        for note, elements in self.remarks.items():
+        for note, elements in {**self.remarks, "the solver has not converged": unconverged}.items():
             for place in np.flatnonzero(elements):
                 notes[place] = note
         for reason in self.reasons:

@@ -35,7 +35,7 @@ def absences(scheme: Bootstrap) -> Iterator[tuple[Array, Array]]:
 
 
 def out_of_bag_means(scheme: Bootstrap, values: Array, weights: Array | None = None) -> Array:
-    """Turn one row a resample into one row a unit; NaN for a unit that every resample has."""
+    """For each unit, the mean over the resamples that lack it, or NaN if there are none."""
     total, count = np.zeros((2, len(scheme.units), values.shape[1]))
     for indices, absent in absences(scheme):
         if weights is not None:

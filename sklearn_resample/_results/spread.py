@@ -11,7 +11,7 @@ from .._typing import Array
 
 @dataclass(frozen=True)
 class Spread:
-    """One row a stratum and one column an element."""
+    """One row for each stratum and one column for each element."""
 
     count: Array
     shift: Array

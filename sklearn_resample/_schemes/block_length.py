@@ -12,7 +12,7 @@ _FOR_INTERVALS = 3
 
 
 def best_block_length(influence: Array, stationary: bool) -> float:
-    """From one row a period and one column an element. It serves most of the elements."""
+    """A length that serves most of the elements, from their influence in each period."""
     n, centred = len(influence), np.nan_to_num(influence - np.nanmean(influence, axis=0))
     centred = centred[:, centred.any(axis=0)]
     if not centred.size:

@@ -62,7 +62,7 @@ class Bootstrap(Scheme):
 
     @property
     def by_observation(self) -> bool:
-        """One draw an observation gives counted data the very resamples of the expanded data."""
+        """Drawing each observation gives counted data the very resamples of the expanded data."""
         return self.units.total <= max(100_000, 4 * len(self.units))
 
     @lazy

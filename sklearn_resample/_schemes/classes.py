@@ -20,7 +20,7 @@ def build_class_units(
 
 
 def _classes(y: Data) -> Any:
-    """One label a row. Rows of a matrix, such as one-hot classes for PLS, are labels too."""
+    """One label for each row. Rows of a matrix, such as one-hot classes for PLS, are labels too."""
     values = np.asarray(y)
     if y is None or (values.dtype.kind == "f" and (np.nan_to_num(values) % 1).any()):
         raise ValueError(

@@ -18,7 +18,7 @@ _WEBB = np.sqrt([1.5, 1, 0.5, 0.5, 1, 1.5]) * [-1, -1, -1, 1, 1, 1]
 class FixedDesign(Bootstrap):
     fitted: Array = field(kw_only=True)
     residuals: Array = field(kw_only=True)
-    """One column a target, and as large as the true errors are."""
+    """One column for each target, and as large as the true errors are."""
     residual_df: float = field(kw_only=True)
 
     makes_copies, draws_units, keeps_rows, keeps_design = False, False, True, True

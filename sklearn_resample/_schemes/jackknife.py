@@ -59,7 +59,7 @@ class Layout:
         return np.bincount(fit_of, self.repeats, self.n_fits).astype(float)
 
     def expand(self, fits: Array) -> Array:
-        """Turn one entry a fit into one entry a replicate."""
+        """Turn one entry for each fit into one entry for each replicate."""
         fits = fits[: self.n_fits] if self.fit_of is None else fits[self.fit_of]
         return fits if self.repeats is None else np.repeat(fits, self.repeats, axis=0)
 

@@ -51,7 +51,9 @@ def _checked_table(table: Data, n_rows: int) -> Array:
         raise ValueError("replicate_weights must be a table of numbers only.") from error
     check_length("replicate_weights", len(weights), n_rows)
     if weights.shape[1] < 2:
-        raise ValueError("replicate_weights needs one column a replicate, and at least 2 of them.")
+        raise ValueError(
+            "replicate_weights needs one column for each replicate, and at least 2 of them."
+        )
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise ValueError(
             "replicate_weights has missing, infinite or negative values. Give a row that a "

@@ -189,6 +189,11 @@ def _population(units: Units, sizes: pd.Series) -> Array:
 def _labels(name: str, values: Any, n_rows: int) -> pd.Series | None:
     if values is None:
         return None
+    if isinstance(values, str):
+        raise ValueError(
+            f"{name} must hold one value for each row, and not a column's name. Pass the column "
+            f"itself, as in data[{values!r}]."
+        )
     if not isinstance(values, pd.Series | pd.Index | pd.Categorical):
         # From a list, numpy would turn a NaN among strings into the label "nan".
         values = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
@@ -196,7 +201,7 @@ def _labels(name: str, values: Any, n_rows: int) -> pd.Series | None:
             values = values[:, 0]
         if values.ndim != 1:
             raise ValueError(
-                f"{name} must hold one value a row, but has shape {values.shape}. Pass the "
+                f"{name} must hold one value for each row, but has shape {values.shape}. Pass the "
                 "values of a single column."
             )
     series = pd.Series(values).infer_objects()

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import make_scorer, r2_score
-from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
+from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, check_cv
 
 from .._checks import ALTERNATIVES, check_choice, check_integer, draw_seed
 from .._exceptions import warn
 from .._messages import catching
+from .._model.splitter import is_for_time, named_splits, parts_a_group
 from .._model.template import make_template
 from .._results.base import Failures
 from .._run.account import Account
 from .._run.runner import Runner, RunOptions
 from .._run.task import Task
-from .._sample import Sample
+from .._sample import Sample, to_floats
 from .._schemes.permutation import Shuffles
 from .._schemes.units import Units, build_units
 from .._statistics.estimate import Estimate
@@ -88,8 +89,9 @@ def permutation_test(
         the sizes of components. It is ``"two-sided"`` for the rest, callables included. Weights
         and loadings have arbitrary signs, so their magnitudes are compared.
     cv : int, splitter or iterable of splits, default=5
-        The folds of the cross-validated scores, as in ``cross_val_score``. A number of folds keeps
-        each of the ``groups`` whole. Stratified folds are made afresh for each shuffle.
+        The folds of the cross-validated scores, as in ``cross_val_score``. With ``groups``, a
+        splitter such as ``KFold`` deals out whole groups. Stratified folds are made afresh for each
+        shuffle.
     engine : {"auto", "refit", "kernel"}, default="auto"
         ``"auto"`` computes many shuffles at once where the model has a kernel.
     n_jobs : int, optional
@@ -136,7 +138,7 @@ def permutation_test(
             read = {statistic.name: statistic for statistic in own.statistics}
         if request and scorers:
             model = _fitted(template, sample, units, seed, {"coef_": "coef_"}, "auto")
-            splitter = _splitter(cv, template, sample.y, units, seed)
+            splitter = _splitter(cv, template, sample, units, seed)
             only_q2 = all(request[name] == "q2" for name in scorers)
             labels = None if groups is None else np.asarray(groups).ravel()
             tasks.append(HeldOutScores(model, scorers, splitter, labels, only_q2))
@@ -224,16 +226,41 @@ def _held_out_scorers(request: Mapping[str, Any], template: Model) -> dict[str, 
     return scorers
 
 
-def _splitter(cv: Any, template: Model, y: Array, units: Units, seed: int) -> Any:
-    """One that makes the same folds each time that it is copied and given the same y."""
-    splitter = deepcopy(check_cv(cv, y, classifier=is_classifier(template)))
-    if units.groups is not None and (cv is None or isinstance(cv, Integral)):
-        stratified = type(splitter).__name__.startswith("Stratified")
-        kind = StratifiedGroupKFold if stratified else GroupKFold
-        return kind(min(splitter.n_splits, len(units)))
+def _splitter(cv: Any, template: Model, sample: Sample, units: Units, seed: int) -> Any:
+    """Listed splits, or a splitter that makes the same folds each time it is given the same y."""
+    splits = named_splits(list(cv) if isinstance(cv, Iterator) else cv, sample, units)
+    if splits is not None:
+        if (
+            units.groups is not None
+            and parts_a_group(splits, units.groups)
+            and not is_for_time(splits)
+        ):
+            raise ValueError(
+                "The splits in cv put rows of one group on both sides, so the scores would be too "
+                "high. Give cv a number of folds, or a splitter such as GroupKFold."
+            )
+        return splits
+    splitter = deepcopy(check_cv(cv, sample.y, classifier=is_classifier(template)))
+    if cv is None or isinstance(cv, Integral):
+        if units.groups is not None:
+            kind = GroupKFold if isinstance(splitter, KFold) else StratifiedGroupKFold
+            return kind(min(splitter.n_splits, len(units)))
+        if is_regressor(template):
+            _check_not_sorted(to_floats(sample.y), splitter.n_splits)
     if getattr(splitter, "random_state", 0) is None and getattr(splitter, "shuffle", True):
         splitter.random_state = seed
     return splitter
+
+
+def _check_not_sorted(Y: Array, n_folds: int) -> None:
+    folds = np.array_split(Y - Y.mean(axis=0), min(n_folds, len(Y)))
+    between = sum(len(fold) * (fold.mean(axis=0) ** 2).sum() for fold in folds)
+    by_chance = stats.beta.isf(1e-4, (n_folds - 1) / 2, (len(Y) - n_folds) / 2)
+    if between > np.maximum(by_chance, 0.25) * len(Y) * Y.var(axis=0).sum():
+        warn(
+            "The rows seem to be sorted by y, so each fold holds values that the others lack, and "
+            "the cross-validated scores are too low. Pass cv=KFold(shuffle=True)."
+        )
 
 
 def _side(alternative: str, estimate: Estimate, statistic: Statistic | None) -> tuple[str, bool]:

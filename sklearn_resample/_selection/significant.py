@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._checks import check_choice
 from .._estimators.wrapper import Wrapper
 from .._exceptions import warn
+from .._model.inner_splits import ChoosesByResampling
 from .._model.template import routing_enabled
 from .._results.multiplicity import ADJUSTMENTS
 from .._results.public import ResampleResult, inference_of
@@ -25,7 +26,7 @@ from .._typing import Array, Data
 
 
 @public("sklearn_resample.feature_selection")
-class SelectSignificant(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
+class SelectSignificant(ChoosesByResampling, MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     """Keep the columns whose statistic is significant, as in Martens' uncertainty test.
 
     Intervals and scores that are computed from the same rows after the selection are too

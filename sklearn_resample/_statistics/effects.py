@@ -53,7 +53,7 @@ class Effects(ABC):
 
     @abstractmethod
     def _measure(self, fit: FittedModel) -> Array:
-        """With one row an output."""
+        """With one row for each output."""
 
     @abstractmethod
     def _classes(self, fit: FittedModel) -> list[Any]:

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.naive_bayes import CategoricalNB
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
 
 from .._model import tree
-from .._sample import column_names, spread_rows, to_floats
+from .._sample import spread_rows, to_floats
 from .._typing import Array, Data
 from .fitted_model import FittedModel
+from .tables import in_form_of, to_pandas
 
 _ENCODERS = OneHotEncoder, OrdinalEncoder, TargetEncoder, CategoricalNB
 _CELLS_AT_ONCE = 2**20
@@ -61,20 +61,7 @@ class Inputs:
     """A table of rows that can be changed, and handed to the model in the form that it knows."""
 
     def __init__(self, X: Data) -> None:
-        self.is_sparse, names = sparse.issparse(X), column_names(X)
-        self.is_array = names is None
-        if isinstance(X, pd.DataFrame):
-            self.table = X.reset_index(drop=True)
-        elif names is not None and len(getattr(X, "shape", ())) == 2:
-            self.table = pd.DataFrame({name: np.asarray(X[name]) for name in names})
-        else:
-            array = X.toarray() if self.is_sparse else np.asarray(X, getattr(X, "dtype", object))
-            if array.ndim != 2:
-                raise ValueError(
-                    "Effects of the input columns need X to be a table with one column a variable. "
-                    "For text, use 'coef_', which is labelled by word."
-                )
-            self.table = pd.DataFrame(array).infer_objects().add_prefix("x")
+        self.given, self.table = X, to_pandas(X)
 
     def differences(
         self, response: Callable[[Data], Array], changes: Sequence[Change], rows: Any = slice(None)
@@ -100,7 +87,7 @@ class Inputs:
                 j = change.column
                 dtype = float if isinstance(change, Slope) else part.dtypes.iloc[j]
                 stacked.isetitem(j, pd.Series(columns[j], dtype=dtype))
-            outputs = response(self._as_given(stacked)).reshape(len(batch), 2, n, -1)
+            outputs = response(in_form_of(self.given, stacked)).reshape(len(batch), 2, n, -1)
             yield from ((after - before) / size for (before, after), size in zip(outputs, sizes))
 
     def changes(self, fit: FittedModel) -> list[Change]:
@@ -133,7 +120,7 @@ class Inputs:
                 moved = part.copy()
                 moved.isetitem(j, to_floats(part.iloc[:, j])[:, 0] * (1 + 1e-9) + 1e-9)
                 old, new = (
-                    pd.DataFrame(tree.input_of(fit.model, path, self._as_given(table)))
+                    pd.DataFrame(tree.input_of(fit.model, path, in_form_of(self.given, table)))
                     for table in (part, moved)
                 )
                 differs = ((old != new) & old.notna()).to_numpy(bool, na_value=False)
@@ -141,11 +128,6 @@ class Inputs:
                 if (differs.mean(axis=0) > 0.6)[slice(None) if encodes else declared].any():
                     return True
         return False
-
-    def _as_given(self, table: pd.DataFrame) -> Data:
-        if not self.is_array:
-            return table
-        return sparse.csr_matrix(table.to_numpy()) if self.is_sparse else table.to_numpy(copy=True)
 
 
 def _levels(values: pd.Series) -> list[Any]:

@@ -126,8 +126,8 @@ def _with_kinds(statistic: Statistic, fit: FittedModel) -> Statistic:
     unexplained = kinds[:1] == ("index",) and not isinstance(value, pd.Series | pd.DataFrame)
     if attribute in PER_ROW or (unexplained and shape[0] == len(fit.sample) > 10):
         raise ValueError(
-            f"{statistic.name!r} has one entry a training row, and each resample has other rows. "
-            "Pass a callable that applies the estimator to fixed rows instead."
+            f"{statistic.name!r} has one entry for each training row, and each resample has "
+            "other rows. Pass a callable that applies the estimator to fixed rows instead."
         )
     return replace(statistic, kinds=kinds)
 

@@ -11,8 +11,10 @@ import pandas as pd
 from scipy import sparse
 
 from .._families.base import INTERCEPTS, SLOPES
+from .._sample import is_polars
 from .._typing import Labelled, Path
 from .effects import Effects
+from .tables import to_pandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,8 @@ def as_labelled(name: str, value: Any) -> Labelled:
         return value, None
     if isinstance(value, Mapping):
         value = pd.Series(value)
+    elif is_polars(value) and hasattr(value, "columns"):
+        value = _keyed(to_pandas(value))
     labels = tuple(value.axes) if isinstance(value, pd.Series | pd.DataFrame) else None
     try:
         if labels is not None:
@@ -67,6 +71,12 @@ def as_labelled(name: str, value: Any) -> Labelled:
         f"The statistic {name!r} must be a real number or a rectangular array of them, but is "
         f"{value!r:.80}."
     )
+
+
+def _keyed(table: pd.DataFrame) -> pd.DataFrame:
+    """polars has no index, so the columns that hold no numbers label the rows."""
+    keys = [name for name, column in table.items() if column.dtype.kind in "OM"]
+    return table.set_index(keys).sort_index() if 0 < len(keys) < table.shape[1] else table
 
 
 def positional_axes(shape: tuple[int, ...]) -> tuple[pd.Index, ...]:

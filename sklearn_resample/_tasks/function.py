@@ -1,6 +1,5 @@
 """The task of ``jackknife()`` and ``bootstrap()``: call a plain function on a resample."""
 
-import dis
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -13,7 +12,7 @@ import pandas as pd
 
 from .._alignment import labels
 from .._alignment.arrays import array_aligner, check_array_align
-from .._checks import takes_keyword
+from .._checks import never_reads, takes_keyword
 from .._components import Components
 from .._exceptions import warn
 from .._lazy import lazy
@@ -65,7 +64,7 @@ class FunctionTask(Task):
                 "each resample's weights. For a mean, use "
                 "lambda x, sample_weight: np.average(x, weights=sample_weight)."
             )
-        if WEIGHT in self.sample.row_params and _never_reads(self.function, WEIGHT):
+        if WEIGHT in self.sample.row_params and never_reads(self.function, WEIGHT):
             raise ValueError(
                 f"The statistic {self.name!r} never uses its sample_weight, so its error bars "
                 "would be too small. A column of weights in the data is not adjusted for each "
@@ -85,6 +84,7 @@ class FunctionTask(Task):
         output = self.evaluate(self.units.resample())
         self.seconds = perf_counter() - start
         values, axes = as_labelled(self.name, output)
+        labels.check_fixed_order(self.name, self._call, self.sample)
         values = np.array(values, dtype=float, order="C")
         unsigned = _is_tally(output) or any(self.function is known for known in _NEVER_NEGATIVE)
         axes, null = axes or positional_axes(values.shape), np.nan if unsigned else 0.0
@@ -229,15 +229,6 @@ class FunctionTask(Task):
         with catching():
             found = self(resample).values[self.name]
         return np.allclose(found, wanted, 1e-9, 0, equal_nan=True)
-
-
-def _never_reads(function: Callable[..., Any], name: str) -> bool:
-    """Whether a plain function has this parameter, and its code makes no use of it."""
-    code = getattr(function, "__code__", None)
-    if code is None or name not in code.co_varnames or "locals" in code.co_names:
-        return False
-    used = (step.argval for step in dis.get_instructions(code))
-    return not any(name in (each if isinstance(each, tuple) else [each]) for each in used)
 
 
 def _is_tally(output: Any) -> bool:

@@ -14,6 +14,7 @@ from sklearn.pipeline import Pipeline
 
 from .._alignment.aligner import MEASURES, Aligner
 from .._alignment.columns import Trace
+from .._alignment.labels import check_fixed_order
 from .._alignment.planning import cares
 from .._alignment.reasons import if_missing
 from .._alignment.reference import Reference
@@ -198,14 +199,18 @@ class ModelTask(Task):
             features = [c.name for c in trace.into(statistic.path)] if "feature" in kinds else ()
             axes = tuple(label_axis(k, n, step, features, y) for k, n in zip(kinds, values.shape))
         estimate = Estimate(statistic.name, values, axes or positional_axes(values.shape))
+        if (function := statistic.function) is not None and not statistic.hidden:
+            check_fixed_order(statistic.name, lambda s: function(fit.model, *s.arrays), self.sample)
         if (attribute := statistic.attribute) is None:
             return estimate
         step = fit.step(fit.chain[-1] if statistic.effects else statistic.path or ())
         diagnostics = step.family.diagnostics
         # To the jackknife, a statistic's growth with the number of rows looks like bias.
         comparable = self.makes_copies or attribute not in diagnostics.grow_with_rows
+        remark = diagnostics.remark(step.model, attribute)
         return replace(
             estimate,
+            remarks={remark: np.ones(values.shape, dtype=bool)} if remark else {},
             null=default_null(step, attribute, values),
             alternative=default_alternative(step, attribute),
             maximised=attribute in diagnostics.maximised and comparable,

@@ -22,6 +22,8 @@ from .._kernels.evaluation import BlockOutcome
 from .._lazy import lazy
 from .._messages import catching
 from .._model.refit import Refit
+from .._model.splitter import LeakFreeSplit, Splits
+from .._model.tracker import RowTracker
 from .._run.kernel import BlockTask
 from .._run.task import Outcome, Task
 from .._sample import to_floats
@@ -36,8 +38,6 @@ from .model import ModelTask
 from .pooling import Predictions
 from .preprocessing import after_rowwise_steps
 from .scorers import Scorer
-
-Splits = list[tuple[Array, Array]]
 
 
 @dataclass
@@ -91,7 +91,7 @@ class HeldOutScores(Task):
 
     model: ModelTask
     scorers: Mapping[str, Scorer]
-    splitter: BaseCrossValidator
+    splitter: BaseCrossValidator | Splits
     groups: Data
     only_q2: bool
 
@@ -109,7 +109,12 @@ class HeldOutScores(Task):
 
     def splits(self, y: Data) -> Splits:
         """Stratified folds must follow the shuffled y, or only the real y would be balanced."""
-        return list(deepcopy(self.splitter).split(self.model.sample.X, y, self.groups))
+        if isinstance(self.splitter, list):
+            return self.splitter
+        cv, units = deepcopy(self.splitter), self.model.units
+        if units.groups is not None:
+            cv = LeakFreeSplit(cv, cv, RowTracker(units.origin, y), units, classifier=False)
+        return list(cv.split(self.model.sample.X, y, self.groups))
 
     def __call__(self, resample: Resample) -> Outcome:
         sample, parts = self.model.sample, []

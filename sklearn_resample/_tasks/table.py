@@ -51,7 +51,7 @@ class TableTask(FunctionTask):
         return self.function(self.spread(counts / counts.sum()))
 
     def spread(self, occupied: Array) -> Array:
-        """Put one value an occupied cell into the shape of the table."""
+        """Put one value for each occupied cell into the shape of the table."""
         table = np.zeros(self.shape)
         table.flat[self.sample.X] = occupied
         return table
@@ -62,8 +62,9 @@ class TableTask(FunctionTask):
         proper = fitted.size == np.prod(self.shape) and fitted.min() >= 0
         if not (proper and abs(fitted.sum() - 1) < 1e-6):
             raise ValueError(
-                "A multinomial model must return one probability a cell, non-negative and summing "
-                f"to 1; this one returned shape {fitted.shape} with sum {fitted.sum():.6g}."
+                "A multinomial model must return one probability for each cell, and they must "
+                f"sum to 1 with none negative. This one returned shape {fitted.shape} with sum "
+                f"{fitted.sum():.6g}."
             )
         return fitted.ravel()[self.sample.X]
 

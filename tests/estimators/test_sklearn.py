@@ -1,3 +1,4 @@
+import inspect
 import pickle
 
 import numpy as np
@@ -272,3 +273,14 @@ def test_methods_that_would_change_the_model_are_not_passed_on(wrap, linear):
 def test_methods_of_a_last_step_are_not_given_untransformed_rows(wrap):
     model = wrap(make_pipeline(StandardScaler(), Survival()))
     assert not hasattr(model, "predict_survival_function")
+
+
+def test_callbacks_see_the_full_fit_and_every_refit(linear):
+    monitor = pytest.importorskip("sklearn.callback").ScoringMonitor
+    keyword = (
+        "scoring_train" if "scoring_train" in inspect.signature(monitor).parameters else "scoring"
+    )
+    monitor = monitor(**{keyword: "accuracy"})
+    model = LogisticRegression().set_callbacks(monitor)
+    BootstrapEstimator(model, n_resamples=40, engine="refit").fit(linear[0], np.arange(40) % 2)
+    assert len(monitor.get_logs(select="all")) == 41

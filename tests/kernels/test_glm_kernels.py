@@ -153,7 +153,8 @@ def test_fit_far_from_the_optimum_draws_a_warning(rng, wrapper):
     X, y = draw("binary", rng, 300)
     for max_iter, expected in ((1, 1), (100, 0)):
         with recorded() as caught:
-            wrapper(LogisticRegression(max_iter=max_iter), random_state=0).fit(X, y)
+            fitted = wrapper(LogisticRegression(max_iter=max_iter), random_state=0).fit(X, y)
+        assert ("the solver has not converged" in fitted.summary().to_string()) == expected
         assert sum("far from the optimum" in str(w.message) for w in caught) == expected
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import sklearn
 from engines import SCHEMES, assert_same, both_engines, under_scheme
-from helpers import close, leave_out, tolerant
+from helpers import close, leave_out, slow, tolerant
 from scipy.signal import savgol_filter
 from sklearn.base import BaseEstimator, TransformerMixin, clone, is_classifier
 from sklearn.compose import ColumnTransformer, make_column_selector, make_column_transformer
@@ -109,7 +109,7 @@ def cases():
     quick = [name for name in SCHEMES if name not in ("rows", "strata", "studentized", "clusters")]
     for i, front in enumerate(FRONTS):
         for j, model in enumerate(MODELS):
-            marks = pytest.mark.slow if (i + j) % 4 else ()
+            marks = pytest.mark.slow if (i + j) % 6 else ()
             yield pytest.param(front, model, quick[(i + 3 * j) % len(quick)], marks=marks)
         # Leaving out every row is costly for the refits, so each front does it with one model.
         model = list(MODELS)[i % len(MODELS)]
@@ -291,7 +291,7 @@ def test_imputer_with_something_to_fill_in_is_refitted(linear):
     assert model.engine_ == "refit"
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, slow(1)])
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_elastic_net(scheme, seed):
     rng = np.random.default_rng([seed, *scheme.encode()])

@@ -3,10 +3,11 @@ import pandas as pd
 import polars as pl
 import pytest
 from helpers import close, leave_out, slow, tolerant
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.cluster import DBSCAN
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.dummy import DummyRegressor
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.impute import SimpleImputer
 from sklearn.kernel_ridge import KernelRidge
@@ -133,8 +134,8 @@ def test_nan_is_left_to_the_model(linear):
         ({"groups": np.arange(39)}, "groups has length 39.*40 rows"),
         ({"counts": np.ones(41)}, "counts has length 41"),
         ({"sample_weight": np.ones(41)}, "sample_weight has length 41"),
-        ({"groups": np.ones((40, 2))}, "one value a row"),
-        ({"groups": "site"}, "one value a row"),
+        ({"groups": np.ones((40, 2))}, "one value for each row"),
+        ({"groups": "site"}, "not a column's name"),
         ({"counts": np.arange(40) - 1}, "negative"),
         ({"counts": np.full(40, 1.5)}, "fractional.*sample_weight"),
         ({"counts": np.arange(40) == 0}, "at least 2 rows"),
@@ -171,3 +172,44 @@ def test_mismatched_arrays(linear, wrap):
 def test_precomputed_matrices_are_refused(linear, wrap, model):
     with pytest.raises(ValueError, match="precomputed kernel or distance"):
         wrap(model).fit(np.eye(40), linear[1])
+
+
+@pytest.fixture
+def arms(rng):
+    return pl.DataFrame({"arm": rng.permutation(list("abc") * 20), "gain": rng.normal(size=60)})
+
+
+def test_rows_of_a_polars_result_are_matched_by_their_keys(arms):
+    found = jackknife(lambda t: t.group_by("arm").mean(), arms)
+    table = pd.DataFrame(arms.to_dict(as_series=False))
+    wanted = jackknife(lambda t: t.groupby("arm").mean(), table)
+    pd.testing.assert_frame_equal(found.summary(), wanted.summary())
+
+
+@pytest.mark.parametrize("in_order_of_appearance", [False, True])
+def test_polars_groups_without_keys_or_order_are_refused(arms, in_order_of_appearance):
+    def means(table):
+        return table.group_by("arm", maintain_order=in_order_of_appearance).mean()["gain"]
+
+    with pytest.raises(ValueError, match="no fixed order"):
+        jackknife(means, arms)
+    with pytest.raises(ValueError, match="no fixed order"):
+        JackknifeEstimator(DummyRegressor(), statistics=lambda m, X, y: means(X)).fit(
+            arms, arms["gain"]
+        )
+    assert jackknife(lambda t: t.group_by("arm").mean().sort("arm")["gain"], arms).df.shape == (3,)
+
+
+def test_natural_slips_are_named(arms):
+    x = arms["gain"].to_numpy()
+    with pytest.raises(TypeError, match="reads 'x' from outside"):
+        jackknife(lambda values: x.mean(), x)
+    close(jackknife(lambda values: values.mean() - x.mean(), x).standard_error, stats.sem(x))
+    with pytest.raises(ValueError, match="independent samples"):
+        jackknife(lambda a, b: a.mean() - b.mean(), x, x[:20])
+    with pytest.raises(ValueError, match="not a column's name"):
+        jackknife(np.mean, x, groups="arm")
+    with pytest.raises(TypeError, match="collect"):
+        jackknife(len, arms.lazy())
+    with pytest.raises(ValueError, match="results_"):
+        JackknifeEstimator(Ridge()).fit(x[:, None], x).summary("coef_")

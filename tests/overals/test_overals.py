@@ -375,3 +375,15 @@ def test_signs_of_dimensions_and_of_nominal_variables_are_aligned(survey):
         wrapper = BootstrapEstimator(model, statistics=names, n_resamples=20, random_state=0)
         assert wrapper.fit(X, X["b"]).summary()["standard_error"].max() < 0.15
         assert wrapper.set_params(align=None).fit(X, X["b"]).summary()["standard_error"].max() > 0.5
+
+
+@tolerant
+def test_table_says_that_missing_values_raise_the_agreement_of_unrelated_sets(rng):
+    noise = pd.DataFrame(rng.integers(3, size=(2000, 2)), dtype=float)
+    names = ["canonical_correlations_", "weights_"]
+    model = JackknifeEstimator(OVERALS(1), statistics=names, n_blocks=10, random_state=0)
+    assert "note" not in model.fit(noise).summary()
+    noise.iloc[:400, 0] = np.nan
+    table = model.fit(noise).summary()
+    assert table["estimate"].iloc[0] == pytest.approx(0.2, abs=0.05)  # the share that is missing
+    assert table["note"].tolist() == ["raised by missing values", "", ""]

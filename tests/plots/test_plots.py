@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import close, tolerant
 from matplotlib import pyplot
+from matplotlib.colors import to_hex
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LinearRegression, Ridge
@@ -236,3 +237,11 @@ def test_names_of_points_that_coincide_do_not_overlap():
     display.figure_.canvas.draw()
     boxes = [name.get_window_extent() for name in display.ax_.texts]
     assert len(boxes) == 5 and not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_element_without_a_null_is_not_drawn_as_significant(linear):
+    result = jackknife(lambda X: X.mean(axis=0), linear[0])
+    display = plot.IntervalDisplay.from_result(result, null=[100, np.nan, 100, result.estimate[3]])
+    faces = [to_hex(face) for face in display.ax_.collections[-1].get_facecolors()]
+    assert faces == [to_hex(colour) for colour in ("C0", "0.75", "C0", "white")]
+    assert not display.ax_.lines  # no null line crosses the row that has none

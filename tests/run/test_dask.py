@@ -36,6 +36,7 @@ def test_same_numbers_and_one_scatter(client, linear, monkeypatch):
     assert os.getpid() not in workers
 
 
+@pytest.mark.slow
 def test_long_kernel_job_goes_to_the_workers(client, linear):
     parent = os.getpid()
 
@@ -53,6 +54,7 @@ def test_long_kernel_job_goes_to_the_workers(client, linear):
     assert model.replicates_[:, 1].mean() > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("client", [2, 1], indirect=True)
 def test_loss_of_a_worker_is_survived(client, tmp_path):
     parent, marker = os.getpid(), tmp_path / "died"

@@ -226,6 +226,7 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+@pytest.mark.slow
 def test_ctrl_c_stops_and_leaves_no_workers():
     script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + INTERRUPTED
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as process:

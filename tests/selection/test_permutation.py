@@ -322,3 +322,25 @@ def test_gasoline_is_more_than_chance(shared):
     result = few(model, data.iloc[:, 1:], data["octane"], "q2", cv=LeaveOneOut())
     close(result.estimate, shared("gasoline_selection.json")["plsr"]["q2_1_to_10"][3])
     assert result.p_value == 1 / 21
+
+
+@pytest.mark.parametrize("cv", [KFold(4, shuffle=True, random_state=0), LeaveOneOut()], ids=repr)
+def test_a_splitter_of_rows_deals_out_whole_groups(rng, cv):
+    groups = np.arange(36) // 3
+    X, y = rng.normal(size=(12, 30))[groups], rng.normal(size=12)[groups]
+    folds = [[np.flatnonzero(np.isin(groups, g)) for g in split] for split in cv.split(range(12))]
+    found = few(PLSRegression(3), X, y, "q2", groups=groups, cv=cv)
+    close(found.estimate, r2_score(y, cross_val_predict(PLSRegression(3), X, y, cv=folds)))
+    close(
+        few(PLSRegression(3), X, y, "q2", groups=groups, cv=iter(folds)).replicates,
+        found.replicates,
+    )
+    with pytest.raises(ValueError, match="one group on both sides"):
+        few(PLSRegression(3), X, y, "q2", groups=groups, cv=list(cv.split(X)))
+
+
+def test_rows_that_are_sorted_by_y_draw_a_warning(linear):
+    X, y = (array[np.argsort(linear[1])] for array in linear)
+    with pytest.warns(ResampleWarning, match="sorted by y"):
+        few(Ridge(), X, y, "q2")
+    assert few(Ridge(), X, y, "q2", cv=KFold(shuffle=True)).estimate > 0.9

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from helpers import close, jackknife_error, leave_out, tolerant
 from scipy import sparse
@@ -158,3 +159,29 @@ def test_principal_component_regression_agrees_with_r(shared):
 def test_refusals(classes, model, name, message):
     with pytest.raises(ValueError, match=message):
         result(model, *classes, name)
+
+
+@pytest.mark.parametrize("form", [pl.DataFrame, lambda c: np.array([*c.values()], dtype=object).T])
+def test_missing_category_reaches_the_model_as_it_was_given(rng, form):
+    city, x = rng.choice(np.array(["LA", "NY", None]), 200).tolist(), rng.normal(size=200)
+    y = rng.logistic(size=200) < x + 3 * pd.isna(city)
+    encoder = OneHotEncoder(handle_unknown="ignore")
+    columns = make_column_transformer((encoder, [0]), (StandardScaler(), [1]))
+    model, X = make_pipeline(columns, LogisticRegression()), form({"city": city, "x": x})
+    low, high = (model.fit(X, y).predict_proba(form({"city": city, "x": x + d})) for d in (0, 1e-6))
+    close(result(model, X, y).estimate[1], (high - low)[:, 1].mean() / 1e-6, 1e-4)
+
+
+def test_polars_enum_keeps_its_type_and_its_order(rng):
+    level, x = rng.choice(["low", "mid", "high"], 200), rng.integers(0, 9, 200)
+    X = pl.DataFrame({"level": pl.Series(level, dtype=pl.Enum(["low", "mid", "high"])), "x": x})
+
+    def numbers(table):
+        return table.with_columns(pl.col("level").to_physical()).to_numpy()
+
+    model = make_pipeline(FunctionTransformer(numbers), LinearRegression())
+    y = numbers(X) @ [2, 3] + rng.normal(size=200)
+    found, (step, slope) = result(model, X, y), LinearRegression().fit(numbers(X), y).coef_
+    assert labels(found) == ["level: mid vs low", "level: high vs low", "x"]
+    close(found.estimate, [step, 2 * step, slope], 1e-6)
+    assert found.joint_test("level") == found.joint_test([0, 1])
