@@ -43,7 +43,8 @@ encoder = make_column_transformer(
     remainder="passthrough",
     verbose_feature_names_out=False,
 )
-# A huge C turns the penalty off, so that the odds ratios are not shrunk.
+# A huge C turns the penalty off, so that the odds ratios are not shrunk. From scikit-learn 1.10 on,
+# write alpha=0 instead.
 model = make_pipeline(encoder, LogisticRegression(C=1e9, solver="newton-cholesky"))
 bootstrap = BootstrapEstimator(
     model,

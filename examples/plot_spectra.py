@@ -46,7 +46,8 @@ ax.set(xlabel="nm", ylabel="absorbance", title="Twenty of the spectra")
 # Preprocessing, and the number of components
 # -------------------------------------------
 # Smoothing goes in the pipeline, like any other step. ``pls_press`` fits the whole pipeline afresh
-# in each fold, and tries every number of components up to 10.
+# in each fold, and tries every number of components up to 10. The plot marks two rules for
+# choosing that number. We use a third, the one-sigma rule of R's pls package.
 smooth = FunctionTransformer(
     savgol_filter, kw_args={"window_length": 9, "polyorder": 2}, feature_names_out="one-to-one"
 )
