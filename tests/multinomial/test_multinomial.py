@@ -166,7 +166,7 @@ def test_half_sample_likelihood_against_enumeration():
 def test_impossible_observation_is_reported():
     with pytest.warns(ResampleWarning, match="probability 0"):
         assert multinomial.leave_one_out_log_likelihood(lambda p: p, [1, 5]) == -np.inf
-    with pytest.raises(ValueError, match="summing to 1"):
+    with pytest.raises(ValueError, match="sum to 1"):
         multinomial.leave_one_out_log_likelihood(lambda p: 2 * p, [3, 5])
 
 
