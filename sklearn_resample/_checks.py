@@ -2,7 +2,6 @@
 
 import dis
 from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
 from inspect import Parameter, getclosurevars, isfunction, signature
 from numbers import Integral, Real
 from typing import Any
@@ -111,16 +110,17 @@ def check_reads_arguments(function: Callable[..., Any], data: Sequence[Any]) -> 
         never_reads(function, p) for p in signature(function).parameters
     ):
         return
-    with suppress(ValueError):  # a variable of the closure that is not yet set
+    try:
         found = getclosurevars(function)
         outside = {**found.globals, **found.nonlocals}
-        names = [name for name, value in outside.items() if any(value is array for array in data)]
-        if names:
-            raise TypeError(
-                f"The statistic reads {names[0]!r} from outside and never uses its own arguments, "
-                "which hold the resample. Every replicate would be the same. Compute it from the "
-                "arguments."
-            )
+        name = next(k for k, value in outside.items() if any(value is array for array in data))
+        function(*[None] * len(data))  # it may reach them in another way, as through eval
+    except Exception:
+        return
+    raise TypeError(
+        f"The statistic reads {name!r} from outside and never uses its own arguments, which hold "
+        "the resample. Every replicate would be the same. Compute it from the arguments."
+    )
 
 
 def draw_seed(random_state: Seed) -> int:

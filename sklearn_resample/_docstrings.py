@@ -63,14 +63,15 @@ scheme : str, default="auto"
     - ``"half"`` keeps each row (or group) on the toss of a fair coin, and so makes no copies.
     - ``"bayesian"`` keeps every row, and draws a ``sample_weight`` for it.
     - ``"circular"`` and ``"stationary"`` draw blocks of consecutive rows from a time series.
-    - ``"residual"`` and ``"wild"`` keep X fixed and draw new errors. They need a regressor.
+    - ``"residual"`` and ``"wild"`` keep X fixed and draw new errors. They need a regressor in a
+      :class:`~sklearn_resample.BootstrapEstimator`.
 block_length : "auto" or number, default="auto"
     The number of rows (or groups) in a block; for ``"stationary"``, the mean number. ``"auto"``
     chooses it from the influence of the rows on the statistics, with up to 500 more fits.
 method[bootstrap] : str, default="auto"
     How the limits are found: ``"percentile"``, ``"expanded"``, ``"student"``, ``"shifted"``,
-    ``"basic"``, ``"normal"``, ``"bc"``, ``"bca"`` (up to 200 more fits) or ``"studentized"`` (up to
-    ``n_inner`` more for each resample). ``"auto"`` is ``"percentile"`` unless that would miss too
+    ``"basic"``, ``"normal"``, ``"bc"``, ``"bca"`` (up to 200 more fits) or ``"studentized"`` (a
+    small jackknife within each resample). ``"auto"`` is ``"percentile"`` unless that would miss too
     often, as it does with few units or for an eigenvalue. Each result's ``method`` says which.
 n_inner : int, default=50
     The size of the jackknife within each resample, for ``method="studentized"``.
@@ -114,7 +115,7 @@ alternative[own] : {"two-sided", "less", "greater"}, optional
     that was given for the fit.
 null : float or array-like, optional
     The value that each element is tested against. The default is 0 for most statistics and 1 for
-    VIP. A statistic that cannot be negative has no p-value unless you give this.
+    VIP. A statistic that is known never to be negative has no p-value unless you give this.
 tidy : bool, default=False
     Return a flat table with one readable ``term`` column in place of the index.
 result : ResampleResult
@@ -133,6 +134,10 @@ counts[table] : array-like of int, of any shape
     The number of observations in each cell. Empty cells stay empty.
 X[rows] : array-like of shape (n_samples, n_features)
     The rows, in any form that the model takes.
+X[data] : array-like of shape (n_samples, n_features)
+    Anything that the model takes.
+y[data] : array-like of shape (n_samples,) or (n_samples, n_targets)
+    The target.
 **params : dict
     Passed to the model's method.
 *args : tuple
@@ -228,9 +233,9 @@ attributes[wrapper] :
     n_refitted_ : int
         The number of resamples to which the model itself was fitted.
     alignment_ : DataFrame
-        For each aligned component, how often it was reflected and how well it matched.
+        One row for each aligned component, with how often it was reflected and how well it matched.
     failures_ : DataFrame
-        The resamples that could not be fitted, and why.
+        One row for each resample that could not be fitted, with the reason.
     estimators_ : list of estimators
         With ``keep_estimators=True``: one for each replicate, and None where the fit failed.
 """

@@ -24,6 +24,12 @@ RARE = (
     "much its effect varies. Merge or drop rare ones, as OneHotEncoder's min_frequency and a "
     "vectorizer's min_df do.",
 )
+NO_WEIGHT = (
+    "rests on rows of weight 0",
+    "The category, or the reference level from which it is measured, occurs only in rows of weight "
+    "0. Choose a reference level that has weight, and leave out columns that do not vary among the "
+    "weighted rows.",
+)
 RARE_REFERENCE = (
     "reference level rests on one or two {0}s",
     "The reference level occurs in only one or two {0}s, which are too few to show how much a "

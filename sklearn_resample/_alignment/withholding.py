@@ -30,6 +30,7 @@ from .reasons import (
     ARBITRARY,
     CONFOUNDED,
     FIXED_EFFECT,
+    NO_WEIGHT,
     ONE_OUTCOME,
     RARE,
     RARE_REFERENCE,
@@ -122,6 +123,10 @@ class Withholder:
         settled = not (diagnostics.unpenalised(step.model) or support.rare_reference[-1])
         fixed = np.append(support.fixed_effects[:-1], support.fixed_effects[-1] and not settled)
         yield FIXED_EFFECT, fixed
+        if statistic.is_coefficient and not self.weighted.all():
+            intercept = self.collinearity.intercept or statistic.effects is not None
+            everything = Collinearity(support.design, np.arange(len(self.weighted)), intercept)
+            yield NO_WEIGHT, everything.lost_with_a_level(self.rows)
         if statistic.is_coefficient and self.infinite is not None:
             yield SEPARATION, self._through(statistic, self.infinite)
         yield RARE, support.rare

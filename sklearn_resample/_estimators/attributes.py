@@ -68,8 +68,8 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         {confidence_level[own], method[own], alternative[own]}
         null : float, array-like or dict, optional
             The value that each element is tested against, or a dict of these by statistic. The
-            default is 0 for most statistics and 1 for VIP. A statistic that cannot be negative has
-            no p-value unless you give this.
+            default is 0 for most statistics and 1 for VIP. A statistic that is known never to be
+            negative has no p-value unless you give this.
         {tidy}
 
         Returns

@@ -290,6 +290,7 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
             self.estimator_.set_output(transform=transform)
         return self
 
+    @shared_docs
     def get_metadata_routing(self) -> MetadataRouter:
         """Say where metadata go: to the model, and to the wrapper's own arguments of ``fit``.
 
@@ -297,6 +298,12 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         -------
         routing : MetadataRouter
             The requests of the model, and those of the wrapper, such as for ``groups``.
+
+        Examples
+        --------
+        {example[regression]}
+        >>> model.get_metadata_routing().consumes("fit", ["groups"])  # not until it is requested
+        set()
         """
         mapping = MethodMapping()
         for method in ("fit", "fit_transform", "fit_predict"):

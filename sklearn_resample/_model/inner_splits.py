@@ -96,9 +96,19 @@ class SplitGuard:
         _, first, row_of = np.unique(rows, return_index=True, return_inverse=True)
         if params.get("groups") is not None:
             groups = shared_by_copies(params["groups"], first, row_of)
-        if groups is not None or len(first) < len(rows):
-            params["groups"] = rows if groups is None else groups
-        return getattr(wrapper, method)(X, y, **params)
+        if groups is None and len(first) == len(rows):
+            return getattr(wrapper, method)(X, y, **params)
+        try:
+            return getattr(wrapper, method)(
+                X, y, **params | {"groups": rows if groups is None else groups}
+            )
+        except ValueError as error:
+            if "group" not in str(error).lower():
+                raise
+            raise ValueError(
+                "The wrapper inside the selector is given groups, so that it keeps the copies of a "
+                f"row, and the rows of a group, together. Choose options that allow this. {error}"
+            ) from error
 
     def _fit(self, owner: Model, method: str, /, *data: Data, **params: Any) -> Any:
         fit, given = getattr(owner, method), owner.cv

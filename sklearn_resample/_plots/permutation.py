@@ -72,8 +72,7 @@ class PermutationDisplay(Display):
         ----------
         estimator : estimator
             The model, which need not be fitted.
-        X, y : array-like
-            The data.
+        {X[data], y[data]}
         element : int, label or tuple of labels, optional
             The one element to draw. By default all are drawn.
         {ax}

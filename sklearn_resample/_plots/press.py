@@ -51,8 +51,7 @@ class PressDisplay(Display):
         ----------
         estimator : PLSRegression, or a Pipeline that ends in one
             It need not be fitted.
-        X, y : array-like
-            The data.
+        {X[data], y[data]}
         {ax}
         **options : dict
             Passed to ``pls_press``.

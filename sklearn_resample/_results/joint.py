@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 
 from .._typing import Array
 from .base import Inference
+from .bootstrap import BootstrapInference
 from .labels import terms_of
 
 
@@ -38,7 +39,10 @@ def joint_test(inference: Inference, select: Any, null: Any) -> Bunch:
         len(sizes),
         min(inference.df[chosen].min(), (len(inference.replicates) or np.inf) - 1),
     )
-    if len(chosen) > df <= rank:
+    # Pooled residuals estimate one variance, where other schemes estimate a whole covariance.
+    pooled = isinstance(inference, BootstrapInference) and inference.scheme.has_one_variance
+    pooled = pooled and len(inference.replicates) > 20 * rank  # or their own noise would count
+    if len(chosen) > df <= rank and not pooled:
         raise ValueError(
             f"There are too few units to test {len(chosen)} elements together: their standard "
             f"errors have only {df:.3g} degrees of freedom. Select fewer elements."
@@ -49,11 +53,10 @@ def joint_test(inference: Inference, select: Any, null: Any) -> Bunch:
             "These elements, or a combination of them, do not vary between resamples, so they "
             "cannot be tested against this null. Leave one of them out of select."
         )
-    statistic = ((along / sizes) ** 2).sum() / rank * (1 - (rank - 1) / df)
-    p_value = stats.f.sf(statistic, rank, min(df - rank + 1, 1e9))
-    return Bunch(
-        statistic=float(statistic), df=(rank, float(df - rank + 1)), p_value=float(p_value)
-    )
+    spent = 0 if pooled else rank - 1
+    statistic = ((along / sizes) ** 2).sum() / rank * (1 - spent / df)
+    p_value = stats.f.sf(statistic, rank, min(df - spent, 1e9))
+    return Bunch(statistic=float(statistic), df=(rank, float(df - spent)), p_value=float(p_value))
 
 
 def _selected(inference: Inference, select: Any) -> Array:

@@ -48,13 +48,14 @@ class ResampleResult(Stored):
     method : str
         The method of the default interval. It says what ``method="auto"`` chose.
     null : ndarray
-        The value that ``p_value`` tests. It is NaN for a statistic that cannot be negative.
+        The value that ``p_value`` tests. It is NaN for a statistic that is known never to be
+        negative, such as an eigenvalue, and 0 for a function of your own.
     p_value : ndarray
         The smallest significance level at which the interval excludes ``null``.
     df : ndarray
         The degrees of freedom of the standard error.
     n_valid : ndarray of int
-        The number of replicates behind each element.
+        The number of replicates behind each element; for the delta method, the number of cells.
     replicates : ndarray of shape ``(n_replicates,) + estimate.shape``
         The statistic on each resample. It is NaN where a resample failed or lacked the element.
     pseudo_values : ndarray of shape ``(n_replicates,) + estimate.shape``
@@ -63,7 +64,7 @@ class ResampleResult(Stored):
         The standard deviation of ``bias``, ``standard_error`` and ``interval`` over reruns with
         other random resamples. It is 0 where the resamples are not random.
     failures : DataFrame
-        The resamples that could not be fitted, and why.
+        One row for each resample that could not be fitted, with the reason.
 
     Examples
     --------

@@ -43,6 +43,11 @@ class Bootstrap(Scheme):
         return Counts(self.units.to_rows(self.times(indices)))
 
     @property
+    def has_one_variance(self) -> bool:
+        """Whether all errors are drawn from one pool, as the classical F test assumes."""
+        return False
+
+    @property
     def df(self) -> float:
         """The degrees of freedom of a standard error."""
         return float(self.units.total - len(self.units.stratum_sizes))

@@ -48,6 +48,10 @@ class Residual(FixedDesign):
 
     name = "residual"
 
+    @property
+    def has_one_variance(self) -> bool:
+        return self.units.strata is None and self.residuals.shape[1] == 1
+
     def errors(self, indices: Array) -> Array:
         drawn = Multinomial(self.units, self.n_resamples, self.seed).drawn(indices)
         return self.residuals[drawn[:, np.argsort(self._pool[0])]]

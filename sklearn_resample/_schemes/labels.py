@@ -106,10 +106,9 @@ def relabelled(array: Data, kind: str, position: int, labels: pd.Index) -> Data:
     elif isinstance(array, pd.Series):
         return pd.Series(_like(array, labels).array, array.index, name=array.name)
     elif is_polars(array) and hasattr(array, "columns"):
-        column = type(array[:, position])(array.columns[position], labels.to_numpy())
-        return array.with_columns(column)
+        return array.with_columns(_as_polars(array[:, position], labels))
     elif is_polars(array):
-        return type(array)(array.name, labels.to_numpy())
+        return _as_polars(array, labels)
     elif isinstance(array, np.ndarray) and array.ndim == 2:
         array = array.astype(np.result_type(array.dtype, np.asarray(labels.tolist()).dtype))
         array[:, position] = labels
@@ -118,6 +117,12 @@ def relabelled(array: Data, kind: str, position: int, labels: pd.Index) -> Data:
     else:
         return labels.tolist() if isinstance(array, list) else pd.Categorical(labels)
     return array
+
+
+def _as_polars(old: Data, labels: pd.Index) -> Data:
+    # pandas holds dates in seconds, which polars does not take.
+    coarse = getattr(labels, "unit", None) == "s"
+    return type(old)(old.name, (labels.as_unit("ms") if coarse else labels).to_numpy())
 
 
 def _like(old: pd.Index | pd.Series, labels: pd.Index) -> pd.Index:

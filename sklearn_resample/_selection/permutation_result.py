@@ -150,7 +150,7 @@ class PermutationResult(Stored):
     n_valid : ndarray of int, of shape estimate.shape
         The number of shuffles behind each p-value.
     failures : DataFrame
-        The shuffles that could not be fitted, and why.
+        One row for each shuffle that could not be fitted, with the reason.
 
     Examples
     --------

@@ -203,7 +203,14 @@ def pls_press(
         perf_counter(),
     )
     with catching() as said:
-        model = refitter.fit(units.resample())
+        try:
+            model = refitter.fit(units.resample())
+        except ValueError as error:
+            if "n_components" not in str(error) or last is estimator:
+                raise
+            raise ValueError(
+                f"{error} An earlier step, such as a selector, may have left too few columns."
+            ) from error
     most_units = math.ceil(len(units) / (n_blocks or len(units)))
     task = PressTask(refitter, model, most_units, perf_counter() - start)
     runner = Runner(task, options, Account(said))

@@ -120,9 +120,9 @@ class SelectSignificant(ChoosesByResampling, MetaEstimatorMixin, SelectorMixin, 
         self.estimator_ = fitted
         if not self.get_support().any():
             warn(
-                f"No column is significant at alpha={self.alpha:g}, so none is kept. The least "
-                f"p-value is {np.nanmin(self.pvalues_):.3g}. The data may hold no signal; if you "
-                f"want a selection regardless, raise alpha{' or drop adjust' * bool(self.adjust)}."
+                f"No column is significant at alpha={self.alpha:g}, so none is kept (see "
+                "pvalues_). The data may hold no signal. If you want a selection regardless, "
+                f"raise alpha{' or drop adjust' * bool(self.adjust)}."
             )
         return self
 
@@ -151,6 +151,15 @@ class SelectSignificant(ChoosesByResampling, MetaEstimatorMixin, SelectorMixin, 
         -------
         MetadataRouter
             The routing.
+
+        Examples
+        --------
+        >>> from sklearn.linear_model import Ridge
+        >>> from sklearn_resample import JackknifeEstimator
+        >>> from sklearn_resample.feature_selection import SelectSignificant
+        >>> routing = SelectSignificant(JackknifeEstimator(Ridge())).get_metadata_routing()
+        >>> routing.consumes("fit", ["groups"])  # not until the wrapper requests them
+        set()
         """
         # A pipeline calls fit_transform, for which scikit-learn 1.6 ignores the route of fit.
         mapping = MethodMapping().add(caller="fit", callee="fit")

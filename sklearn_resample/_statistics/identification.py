@@ -31,6 +31,14 @@ class Collinearity:
         free = self._free(rows)
         return moved_by(free, self.always_free if np.any(free) else free)
 
+    def lost_with_a_level(self, rows: Array) -> Array:
+        """As ``lost``, but the other dummies of a full set may simply do without an absent one."""
+        constant = np.append(self._varies(self.rows) & ~self._varies(rows), False)
+        if self.design.width > _WIDEST or self.design.width >= len(rows):
+            return constant
+        others = ~constant[:, None]
+        return constant | moved_by(self._free(rows) * others, self.always_free * others)
+
     @lazy
     def always_free(self) -> Array:
         return self._free(self.rows)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,7 +56,7 @@ def as_labelled(name: str, value: Any) -> Labelled:
     if isinstance(value, Mapping):
         value = pd.Series(value)
     elif is_polars(value) and hasattr(value, "columns"):
-        value = _keyed(to_pandas(value))
+        value = _keyed(name, value)
     labels = tuple(value.axes) if isinstance(value, pd.Series | pd.DataFrame) else None
     try:
         if labels is not None:
@@ -73,10 +74,18 @@ def as_labelled(name: str, value: Any) -> Labelled:
     )
 
 
-def _keyed(table: pd.DataFrame) -> pd.DataFrame:
-    """polars has no index, so the columns that hold no numbers label the rows."""
-    keys = [name for name, column in table.items() if column.dtype.kind in "OM"]
-    return table.set_index(keys).sort_index() if 0 < len(keys) < table.shape[1] else table
+def _keyed(name: str, frame: Any) -> Any:
+    """polars has no index, so its columns of text label the rows."""
+    with suppress(TypeError, ValueError):
+        return np.asarray(frame).astype(float)
+    table = to_pandas(frame)
+    keys = [key for key, column in table.items() if column.dtype.kind in "OM"]
+    if not 0 < len(keys) < table.shape[1] or table.duplicated(keys).any():
+        raise TypeError(
+            f"The statistic {name!r} must have columns of numbers, and its columns of text must "
+            "tell its rows apart. If a key is a number or a boolean, cast it to a string."
+        )
+    return table.set_index(keys).sort_index()
 
 
 def positional_axes(shape: tuple[int, ...]) -> tuple[pd.Index, ...]:

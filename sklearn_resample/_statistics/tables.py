@@ -49,11 +49,14 @@ def _named_column(column: Any) -> pd.Series:
 def _column(values: Array) -> pd.Series:
     """pandas would turn a None among strings into NaN, which is another category to an encoder."""
     column = pd.Series(values, dtype=object if values.dtype == object else None)
-    inferred = column.infer_objects()
+    decimal = pd.api.types.infer_dtype(column) == "decimal"
+    inferred = column.astype(float) if decimal else column.infer_objects()
     return column if inferred.dtype.kind == "O" else inferred
 
 
 def _polars_column(given: Any, values: pd.Series) -> Any:
+    if values.dtype.kind in "mM":
+        return type(given)(given.name, values.dt.as_unit("us").to_numpy()).cast(given.dtype)
     if values.dtype.kind != "O":
         return type(given)(given.name, values.to_numpy(), nan_to_null=given.has_nulls())
     cells = np.where(values.isna(), np.array(None), values.to_numpy(dtype=object))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._alignment import labels
 from .._alignment.arrays import array_aligner, check_array_align
+from .._alignment.order import check_fixed_order
 from .._checks import never_reads, takes_keyword
 from .._components import Components
 from .._exceptions import warn
@@ -84,7 +85,7 @@ class FunctionTask(Task):
         output = self.evaluate(self.units.resample())
         self.seconds = perf_counter() - start
         values, axes = as_labelled(self.name, output)
-        labels.check_fixed_order(self.name, self._call, self.sample)
+        check_fixed_order(self.name, output, self._call, self.sample, self.units, self.makes_copies)
         values = np.array(values, dtype=float, order="C")
         unsigned = _is_tally(output) or any(self.function is known for known in _NEVER_NEGATIVE)
         axes, null = axes or positional_axes(values.shape), np.nan if unsigned else 0.0

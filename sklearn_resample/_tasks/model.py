@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline
 
 from .._alignment.aligner import MEASURES, Aligner
 from .._alignment.columns import Trace
-from .._alignment.labels import check_fixed_order
+from .._alignment.order import check_fixed_order
 from .._alignment.planning import cares
 from .._alignment.reasons import if_missing
 from .._alignment.reference import Reference
@@ -190,7 +190,7 @@ class ModelTask(Task):
         return asked
 
     def _estimate(self, statistic: Statistic, fit: FittedModel, trace: Trace) -> Estimate:
-        values, axes = as_labelled(statistic.name, statistic.read(fit))
+        values, axes = as_labelled(statistic.name, output := statistic.read(fit))
         values, y = np.array(values, dtype=float, order="C"), self.sample.y
         if statistic.effects is not None:
             axes = statistic.effects.axes(fit, y)
@@ -200,7 +200,10 @@ class ModelTask(Task):
             axes = tuple(label_axis(k, n, step, features, y) for k, n in zip(kinds, values.shape))
         estimate = Estimate(statistic.name, values, axes or positional_axes(values.shape))
         if (function := statistic.function) is not None and not statistic.hidden:
-            check_fixed_order(statistic.name, lambda s: function(fit.model, *s.arrays), self.sample)
+            design = self.sample, self.units, self.makes_copies
+            check_fixed_order(
+                statistic.name, output, lambda s: function(fit.model, *s.arrays), *design
+            )
         if (attribute := statistic.attribute) is None:
             return estimate
         step = fit.step(fit.chain[-1] if statistic.effects else statistic.path or ())

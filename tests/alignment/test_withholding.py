@@ -10,7 +10,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
-from sklearn_resample import BootstrapEstimator, HomogeneityAnalysis, JackknifeEstimator
+from sklearn_resample import (
+    BootstrapEstimator,
+    HomogeneityAnalysis,
+    JackknifeEstimator,
+    ResampleWarning,
+)
 
 OPTIONS = {"n_resamples": 50, "random_state": 0}
 both = pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
@@ -207,3 +212,23 @@ def test_bayesian_bootstrap_withholds_three_rows_of_one_class(rng):
     X = np.column_stack([np.isin(np.arange(60), [0, 2, 4]), rng.normal(size=60)])
     model = BootstrapEstimator(LogisticRegression(), scheme="bayesian", **OPTIONS)
     assert withheld(model.fit(X, np.arange(60) % 2).summary()) == [0]
+
+
+@pytest.mark.parametrize("last", [LinearRegression(), Ridge()], ids=repr)
+@pytest.mark.parametrize(
+    ("drop", "absent", "coefficients", "contrasts"),
+    [
+        ("first", "a", [1, 1, 1, 0], [0, 1, 1, 1]),
+        ("first", "c", [0, 1, 0, 0], [0, 0, 1, 0]),
+        (None, "a", [1, 0, 0, 0, 0], [0, 1, 1, 1]),
+        (None, "c", [0, 0, 1, 0, 0], [0, 0, 1, 0]),
+    ],
+)
+def test_level_without_weight_is_withheld(rng, last, drop, absent, coefficients, contrasts):
+    X = pd.DataFrame({"x": rng.normal(size=80), "level": list("abcd") * 20})
+    columns = make_column_transformer((OneHotEncoder(drop=drop), ["level"]), ("passthrough", ["x"]))
+    model = JackknifeEstimator(make_pipeline(columns, last), statistics=["coef_", "input_coef"])
+    with pytest.warns(ResampleWarning, match="only in rows of weight 0"):
+        model.fit(X, rng.normal(size=80), sample_weight=1.0 * (X["level"] != absent))
+    for name, withheld in (("coef_", coefficients), ("input_coef", contrasts)):
+        assert np.isnan(model.results_[name].standard_error).tolist() == withheld

@@ -17,7 +17,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVR
 
-from sklearn_resample import BootstrapEstimator, JackknifeEstimator, jackknife
+from sklearn_resample import BootstrapEstimator, JackknifeEstimator, ResampleError, jackknife
 
 pytestmark = tolerant
 
@@ -205,6 +205,7 @@ def test_natural_slips_are_named(arms):
     with pytest.raises(TypeError, match="reads 'x' from outside"):
         jackknife(lambda values: x.mean(), x)
     close(jackknife(lambda values: values.mean() - x.mean(), x).standard_error, stats.sem(x))
+    close(jackknife(lambda v: eval("v").mean() - x[0], x).standard_error, stats.sem(x))
     with pytest.raises(ValueError, match="independent samples"):
         jackknife(lambda a, b: a.mean() - b.mean(), x, x[:20])
     with pytest.raises(ValueError, match="not a column's name"):
@@ -213,3 +214,33 @@ def test_natural_slips_are_named(arms):
         jackknife(len, arms.lazy())
     with pytest.raises(ValueError, match="results_"):
         JackknifeEstimator(Ridge()).fit(x[:, None], x).summary("coef_")
+
+
+def test_polars_keys_that_are_partly_numbers_are_refused(arms):
+    arms = arms.with_columns(year=np.arange(60) % 2)
+    with pytest.raises(TypeError, match="cast it to a string"):
+        jackknife(lambda t: t.group_by("arm", "year").mean(), arms)
+
+
+def test_order_is_checked_wherever_polars_makes_the_output(rng):
+    def means(keys, x):
+        return pl.DataFrame({"k": keys, "x": x}).group_by("k", maintain_order=True).mean()["x"]
+
+    x, pairs = rng.normal(size=60), np.arange(60) // 2
+    with pytest.raises(ValueError, match="no fixed order"):
+        jackknife(means, np.array([1] * 6 + [2, 3] * 27), x)
+    # Sorted keys keep their order in every resample, and so do those within whole pairs.
+    close(jackknife(means, np.arange(60) // 30, x).estimate, x.reshape(2, -1).mean(axis=1))
+    paired = jackknife(means, np.arange(60) % 2, x, groups=pairs)
+    close(paired.standard_error, stats.sem(x.reshape(-1, 2)))
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.DataFrame])
+def test_rows_without_labels_do_not_move_up_when_a_group_is_absent(rng, form):
+    def means(key, x):
+        table = pd.DataFrame({"key": key, "x": x}).groupby("key", as_index=False).mean()
+        return form(table.to_dict("list"))
+
+    key = np.repeat([0, 1, 2], [1, 20, 20])
+    with pytest.raises(ResampleError, match="on the full sample"):
+        jackknife(means, key, rng.normal(size=41))

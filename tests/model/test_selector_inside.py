@@ -78,3 +78,9 @@ def test_groups_reach_a_selector_inside_pls_press(linear):
         fit = selecting().fit(X[~out], y[~out], selectsignificant__groups=SCANS[~out])
         errors.extend(fit.predict(X[out]) - y[out])
     close(pls_press(selecting(), X, y, groups=SCANS).table["press"][1], np.sum(np.square(errors)))
+
+
+def test_selector_that_cannot_take_groups_says_where_they_come_from(linear):
+    selector = SelectSignificant(BootstrapEstimator(Ridge(), scheme="residual"))
+    with pytest.raises(ValueError, match="inside the selector is given groups"):
+        JackknifeEstimator(make_pipeline(selector, Ridge())).fit(*linear, groups=SCANS)

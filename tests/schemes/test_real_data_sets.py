@@ -58,8 +58,12 @@ def test_copies_of_a_group_get_their_own_identity(rng, label, place):
     close(found.replicates, [sales[rows].sum() / 15 for rows in drawn_rows(60, **options)])
 
 
-def test_copies_in_polars_get_their_own_identity(rng):
-    table = pl.DataFrame({"shop": np.arange(60) // 4, "sales": rng.normal(4, 1, 60)})
+@pytest.mark.parametrize(
+    "kind", [pl.Int32, pl.String, pl.Date, pl.Datetime, pl.Duration, pl.Decimal(9, 0)]
+)
+def test_copies_in_polars_get_their_own_identity(rng, kind):
+    shop = pl.Series(np.arange(60) // 4).cast(kind)
+    table = pl.DataFrame({"shop": shop, "sales": rng.normal(4, 1, 60)})
     options = {"groups": table["shop"], "n_resamples": 20, "random_state": 0}
     found = bootstrap(lambda t: t.group_by("shop").sum()["sales"].mean(), table, **options)
     close(found.replicates, bootstrap(lambda t: t["sales"].sum() / 15, table, **options).replicates)

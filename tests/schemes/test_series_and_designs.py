@@ -245,3 +245,15 @@ def test_blocks_of_unsorted_dates_draw_a_warning(rng):
     )
     with pytest.warns(ResampleWarning, match="Sort the rows by date"):
         bootstrap(np.mean, x, scheme="circular")
+
+
+def test_joint_test_under_the_residual_bootstrap_is_the_analysis_of_variance(rng):
+    treatment = np.arange(10) % 5
+    y, X = rng.normal(size=10) + 3 * (treatment == 2), np.eye(5)[treatment][:, 1:]
+    model = BootstrapEstimator(
+        LinearRegression(), scheme="residual", n_resamples=5000, random_state=0
+    )
+    found = model.fit(X, y).results_["coef_"].joint_test()
+    wanted = stats.f_oneway(*y.reshape(2, 5).T)
+    assert found.df == pytest.approx((4, 5))
+    assert found.statistic == pytest.approx(wanted.statistic, rel=0.06)

@@ -185,3 +185,17 @@ def test_polars_enum_keeps_its_type_and_its_order(rng):
     assert labels(found) == ["level: mid vs low", "level: high vs low", "x"]
     close(found.estimate, [step, 2 * step, slope], 1e-6)
     assert found.joint_test("level") == found.joint_test([0, 1])
+
+
+@pytest.mark.parametrize("kind", [pl.Date, pl.Datetime("ms", "UTC"), pl.Duration("ms"), pl.Time])
+def test_polars_dates_and_decimals_reach_the_model(rng, kind):
+    when, price = pl.Series(np.arange(40) * 1000).cast(kind), rng.integers(99, size=40)
+    X = pl.DataFrame({"when": when, "price": pl.Series(price).cast(pl.Decimal(9, 2))})
+
+    def numbers(table):
+        assert table["when"].dtype == kind and set(table["when"]) <= set(when)
+        return table.select(pl.col("price").cast(float)).to_numpy()
+
+    y = price + rng.normal(size=40)
+    found = result(make_pipeline(FunctionTransformer(numbers), LinearRegression()), X, y)
+    close(found.estimate, np.polyfit(price, y, 1)[:1], 1e-6)
