@@ -55,7 +55,7 @@ class ResampleResult(Stored):
     df : ndarray
         The degrees of freedom of the standard error.
     n_valid : ndarray of int
-        The number of replicates behind each element; for the delta method, the number of cells.
+        The number of replicates behind each element; for the delta method, of occupied cells.
     replicates : ndarray of shape ``(n_replicates,) + estimate.shape``
         The statistic on each resample. It is NaN where a resample failed or lacked the element.
     pseudo_values : ndarray of shape ``(n_replicates,) + estimate.shape``
@@ -221,8 +221,8 @@ class ResampleResult(Stored):
     def joint_test(self, select: Any = None, null: Any = None) -> Bunch:
         """Test several elements together, such as all the levels of a factor.
 
-        This is Wald's test, with Hotelling's F distribution. It is refused where there are too
-        few units for so many elements.
+        This is Wald's test, with Hotelling's F distribution, or with the classical one under
+        ``scheme="residual"``. It is refused where there are too few units for so many elements.
 
         Parameters
         ----------
