@@ -281,6 +281,6 @@ def test_callbacks_see_the_full_fit_and_every_refit(linear):
         "scoring_train" if "scoring_train" in inspect.signature(monitor).parameters else "scoring"
     )
     monitor = monitor(**{keyword: "accuracy"})
-    model = LogisticRegression().set_callbacks(monitor)
+    model = LogisticRegression(solver="lbfgs").set_callbacks(monitor)
     BootstrapEstimator(model, n_resamples=40, engine="refit").fit(linear[0], np.arange(40) % 2)
     assert len(monitor.get_logs(select="all")) == 41
