@@ -1,9 +1,9 @@
 """How well models do on new data, how many components to keep, and how collinear columns are."""
 
+from ._press.curve import PressCurve, pls_press
+from ._scoring.score_interval import score_interval
+from ._scoring.validation_report import validation_report
 from ._selection.collinearity import variance_inflation
-from ._selection.press import PressCurve, pls_press
-from ._selection.report import validation_report
-from ._selection.scores import score_interval
 from ._selection.splitters import BootstrapSplit, HalfSplit
 
 __all__ = [

@@ -5,12 +5,12 @@ given, and return the display, whose ``plot(ax)`` draws again and whose ``ax_`` 
 there to be restyled and saved.
 """
 
+from ._permutation.permutation_display import PermutationDisplay
 from ._plots.diagnostics import ConvergenceDisplay, InfluenceDisplay, ReplicateDisplay
 from ._plots.ellipses import EllipseDisplay
-from ._plots.intervals import IntervalDisplay
-from ._plots.permutation import PermutationDisplay
-from ._plots.press import PressDisplay
+from ._plots.interval_display import IntervalDisplay
 from ._plots.quantifications import QuantificationDisplay
+from ._press.press_display import PressDisplay
 
 __all__ = [
     "ConvergenceDisplay",

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from .._components import Components
-from .._families.base import Step
+from .._families.family import Step
 from .._families.matchers import Matcher, Reindex, Scores, is_block
 from .._typing import Array, Path
 from .deferred import Deferred

@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 from .._checks import check_choice
 from .._components import MODES, Components, allows
 from .._exceptions import warn
-from .._families.base import Diagnostics, Step
+from .._families.family import Diagnostics, Step
 from .._families.matchers import Directions, Matcher, Scores
 from .._model import tree
 from .._model.inner_splits import ChoosesByResampling

@@ -11,28 +11,28 @@ import pandas as pd
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._alignment.report import alignment_report, alignment_table
+from .._alignment.measures import alignment_report, alignment_table
 from .._checks import check_choice
-from .._diagnostics.inner_splits import check_inner_splits
-from .._diagnostics.replicates import check_replicates
-from .._diagnostics.serial import check_serial
-from .._diagnostics.solver import check_optimum
-from .._diagnostics.statistics import check_unaligned
 from .._docstrings import shared_docs
 from .._exceptions import warn
+from .._inference.bootstrap_inference import BootstrapInference
+from .._inference.inference import failure_table
+from .._inference.jackknife_inference import JackknifeInference
+from .._inference.terms import stack_tables, tidied
 from .._model import tree
-from .._results.base import failure_table
-from .._results.bootstrap import BootstrapInference
-from .._results.jackknife import JackknifeInference
-from .._results.labels import stack_tables, tidied
+from .._reliability.leaks import check_inner_splits
+from .._reliability.replicates import check_replicates
+from .._reliability.serial import check_serial
+from .._reliability.solver_error import check_optimum
+from .._reliability.unaligned import check_unaligned
 from .._results.public import ResampleResult, inference_of
 from .._run.batch import Replicates
 from .._run.runner import Runner
 from .._sample import indexable, to_floats
-from .._schemes.base import Scheme
+from .._schemes.scheme import Scheme
 from .._statistics.linear_map import OFFSET, SLOPE, predicts_numbers
 from .._storage.state import Stored
-from .._tasks.model import HIDDEN_COEF, ModelTask
+from .._tasks.model_task import HIDDEN_COEF, ModelTask
 from .._typing import Array, Data, Model
 from .delegation import Delegator, model_has
 from .prediction import (

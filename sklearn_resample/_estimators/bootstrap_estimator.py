@@ -14,26 +14,28 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_flag, draw_seed
 from .._components import Components
 from .._docstrings import shared_docs
-from .._model.refit import HowToFit
-from .._model.weights import takes_weights, unweighted_steps
-from .._results.bootstrap import BootstrapInference
-from .._results.out_of_bag import check_leaves_rows_out
+from .._estimate import NOTHING
+from .._inference.bootstrap_inference import BootstrapInference
+from .._inference.out_of_bag import check_leaves_rows_out
+from .._model.refitter import HowToFit
+from .._model.routes import takes_weights
+from .._model.weights import unweighted_steps
 from .._results.public import BootstrapResult, inference_of
-from .._run.bootstrap import BootstrapRun, most_resamples
-from .._run.choice import SchemeChoice
+from .._run.bootstrap_run import BootstrapRun, most_resamples
 from .._run.runner import Runner
+from .._run.scheme_choice import SchemeChoice
 from .._sample import Sample
 from .._schemes.classes import build_class_units
+from .._schemes.names import scheme_named
 from .._schemes.units import Units
-from .._statistics.estimate import NOTHING
-from .._statistics.selection import check_statistics
+from .._statistics.request import check_statistics
 from .._storage.state import public
-from .._tasks.model import ModelTask, has_callable
+from .._tasks.model_task import ModelTask, has_callable
 from .._tasks.residuals import check_fixed_design, corrected_residuals
 from .._typing import Array, Data, Model, Seed
-from .design import Design
 from .fingerprints import describe_model, digest
 from .prediction import Predictors, Residuals, out_of_bag_ensembles
+from .sampling_design import SamplingDesign
 from .wrapper import Wrapper, check_weighted
 
 _MAY_CHANGE_ON_WARM_START = {
@@ -133,7 +135,7 @@ class BootstrapEstimator(Wrapper):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _resample(self, sample: Sample, design: Design, how: HowToFit | None) -> Any:
+    def _resample(self, sample: Sample, design: SamplingDesign, how: HowToFit | None) -> Any:
         most = most_resamples(self.n_resamples, self.max_resamples)
         check_flag("stratify", self.stratify)
         check_flag("warm_start", self.warm_start)
@@ -154,7 +156,7 @@ class BootstrapEstimator(Wrapper):
             runner = Runner(task, run.options)
         else:
             if choice.kind.keeps_design:
-                check_fixed_design(self.scheme, template, sample)
+                check_fixed_design(choice.kind, template, sample)
             copies, remedy = choice.kind.makes_copies, self._class_remedy(units)
             task, runner, output = self._start(
                 template, sample, units, seed, most, copies, how, remedy, choice.kind.name
@@ -180,15 +182,15 @@ class BootstrapEstimator(Wrapper):
 
     def _first_run(self, choice: SchemeChoice, task: ModelTask, runner: Runner) -> BootstrapRun:
         template, sample, weighted = task.template, task.sample, False
-        if self.scheme == "bayesian":
-            check_weighted(task, "scheme='bayesian'", "use the default scheme")
+        if choice.kind.needs_weights:
+            check_weighted(task, f"scheme={self.scheme!r}", "use the default scheme")
         elif task.units.strata is not None and not has_callable(task.request):
             # A callable is not given the weights, so it gets whole copies of units instead.
             weighted = takes_weights(template) and not unweighted_steps(template, task.full_fit)
-        residuals = partial(corrected_residuals, task, runner.options, self.scheme == "residual")
+        residuals = partial(corrected_residuals, task, runner.options, choice.kind.pools_errors)
         return choice.start(runner, sample, self.n_inner, weighted, residuals)
 
-    def _units(self, sample: Sample, design: Design) -> tuple[Sample, Units]:
+    def _units(self, sample: Sample, design: SamplingDesign) -> tuple[Sample, Units]:
         if not self.stratify:
             return design.units(sample)
         if design.strata is not None:
@@ -199,7 +201,7 @@ class BootstrapEstimator(Wrapper):
         return build_class_units(sample, design.groups, design.counts, design.population_size)
 
     def _class_remedy(self, units: Units) -> str:
-        if self.scheme == "half":
+        if scheme_named(self.scheme).halves:
             return "Use scheme='multinomial' with stratify=True to keep every class."
         if units.groups is None and units.strata is None:
             return "Set stratify=True to keep every class."

@@ -8,29 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_reads_arguments, check_weights, draw_seed
+from .._checks import check_weights, draw_seed
 from .._components import Components
-from .._diagnostics.components import check_components
-from .._diagnostics.design import check_design
-from .._diagnostics.replicates import check_replicates
-from .._diagnostics.serial import check_serial
-from .._diagnostics.smoothness import check_smooth
 from .._docstrings import shared_docs
-from .._results.base import Inference, IntervalOptions
-from .._results.bootstrap import BootstrapInference
-from .._results.jackknife import JackknifeInference
+from .._inference.bootstrap_inference import BootstrapInference
+from .._inference.inference import Inference, IntervalOptions
+from .._inference.jackknife_inference import JackknifeInference
+from .._probes.arguments import check_reads_arguments
+from .._reliability.few_units import check_design
+from .._reliability.replicates import check_replicates
+from .._reliability.serial import check_serial
+from .._reliability.smoothness import check_smooth
+from .._reliability.unaligned import check_components
 from .._results.public import BootstrapResult, JackknifeResult
-from .._run.bootstrap import most_resamples
-from .._run.choice import SchemeChoice
-from .._run.jackknife import run_jackknife
+from .._run.bootstrap_run import most_resamples
+from .._run.jackknife_run import run_jackknife
 from .._run.runner import Runner, RunOptions
+from .._run.scheme_choice import SchemeChoice
 from .._sample import Sample
-from .._schemes.base import Scheme
 from .._schemes.jackknife import Jackknife
+from .._schemes.names import scheme_named
+from .._schemes.scheme import Scheme
 from .._storage.state import public
-from .._tasks.function import WEIGHT, FunctionTask
+from .._tasks.function_task import WEIGHT, FunctionTask
 from .._typing import Data, Seed
-from .design import Design, JackknifeChoice
+from .sampling_design import JackknifeChoice, SamplingDesign
 
 _ALIGN = "Pass align='sign', or align='permutation' if the order of the components can change too."
 
@@ -85,7 +87,7 @@ def jackknife(
     options = IntervalOptions(method, confidence_level, alternative)
     options.check(JackknifeInference.methods)
     how, seed = RunOptions(on_error, n_jobs, verbose), draw_seed(random_state)
-    design = Design(groups, strata, counts, population_size, replicate_weights)
+    design = SamplingDesign(groups, strata, counts, population_size, replicate_weights)
     choice = JackknifeChoice(design, n_blocks, delete, n_resamples, replicate_scale, method)
     weighted = sample_weight is not None or replicate_weights is not None
     sample, units = choice.units(_sample(statistic, data, sample_weight, weighted))
@@ -153,8 +155,8 @@ def bootstrap(
     options = IntervalOptions(method, confidence_level, alternative)
     options.check(BootstrapInference.methods)
     how, most = RunOptions(on_error, n_jobs, verbose), most_resamples(n_resamples, max_resamples)
-    weighted = sample_weight is not None or (isinstance(scheme, str) and scheme == "bayesian")
-    design = Design(groups, strata, counts, population_size)
+    weighted = sample_weight is not None or scheme_named(scheme).needs_weights
+    design = SamplingDesign(groups, strata, counts, population_size)
     sample, units = design.units(_sample(statistic, data, sample_weight, weighted).copy())
     choice = SchemeChoice(scheme, units, most, draw_seed(random_state), method, block_length)
     copies = choice.kind.makes_copies

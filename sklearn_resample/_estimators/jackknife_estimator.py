@@ -9,27 +9,27 @@ import numpy as np
 
 from .._checks import draw_seed
 from .._components import Components
-from .._diagnostics.design import check_design
-from .._diagnostics.smoothness import check_smooth
-from .._diagnostics.solver import check_solver
 from .._docstrings import shared_docs
+from .._estimate import NOTHING
 from .._families import family_of
+from .._inference.jackknife_inference import JackknifeInference
 from .._model import tree
-from .._model.refit import HowToFit
-from .._model.weights import takes_weights
-from .._results.jackknife import JackknifeInference
+from .._model.refitter import HowToFit
+from .._model.routes import takes_weights
+from .._reliability.few_units import check_design
+from .._reliability.smoothness import check_smooth
+from .._reliability.solver_error import check_solver
 from .._results.public import JackknifeResult
-from .._run.jackknife import jackknife_inference, run_jackknife
+from .._run.jackknife_run import jackknife_inference, run_jackknife
 from .._run.runner import Runner
 from .._sample import Sample
 from .._schemes.jackknife import Jackknife
-from .._statistics.estimate import NOTHING
-from .._statistics.selection import check_statistics
+from .._statistics.request import check_statistics
 from .._storage.state import public
-from .._tasks.model import ModelTask, twins_of
+from .._tasks.model_task import ModelTask, twins_of
 from .._typing import Array, Model, Seed
-from .design import Design, JackknifeChoice
 from .prediction import Predictors, Residuals, jackknife_residuals
+from .sampling_design import JackknifeChoice, SamplingDesign
 from .wrapper import Wrapper, check_weighted, given_weights
 
 
@@ -105,7 +105,7 @@ class JackknifeEstimator(Wrapper):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _resample(self, sample: Sample, design: Design, how: HowToFit | None) -> Any:
+    def _resample(self, sample: Sample, design: SamplingDesign, how: HowToFit | None) -> Any:
         deletions = self.n_blocks, self.delete, self.n_resamples
         choice = JackknifeChoice(design, *deletions, self.replicate_scale, self.method)
         seed = draw_seed(self.random_state)

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._estimate import Estimate
 from .._exceptions import warn
-from .._kernels.products import working_floats
-from .._results.jackknife import JackknifeInference
-from .._results.out_of_bag import absences, out_of_bag_means
+from .._inference.jackknife_inference import JackknifeInference
+from .._inference.out_of_bag import absences, out_of_bag_means
+from .._memory import working_floats
 from .._sample import Sample, copy_rows, count_rows, take, to_floats
-from .._schemes.base import chunks
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.jackknife import Jackknife
 from .._schemes.pilots import differ_in_size
-from .._statistics.estimate import Estimate
+from .._schemes.scheme import chunks
 from .._storage.state import stored
 from .._typing import Array, Data, Model
 

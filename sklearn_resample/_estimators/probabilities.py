@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from .._statistics.estimate import Estimate
+from .._estimate import Estimate
 from .._typing import Array, Data, Model
 from .prediction import KeptReplicates, LinearReplicates, Predictors, pieces
 

@@ -15,24 +15,26 @@ from .._alignment.planning import check_align
 from .._checks import check_flag, takes_keyword
 from .._components import Components
 from .._docstrings import shared_docs
+from .._inference.inference import IntervalOptions
+from .._labelled import as_labelled
 from .._messages import catching
 from .._model.inner_splits import cross_validators
-from .._model.refit import HowToFit
+from .._model.refitter import HowToFit
+from .._model.routes import takes_weights
 from .._model.template import make_template, routing_enabled
 from .._model.tree import final_path, locate
-from .._model.weights import WEIGHT, takes_weights, unweighted_steps, weight_name, weight_names
-from .._results.base import IntervalOptions
+from .._model.weights import unweighted_steps, weight_name, weight_names
 from .._run.account import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample
 from .._schemes.units import Units
-from .._statistics.selection import check_statistics
-from .._statistics.statistic import as_labelled
-from .._tasks.model import ModelTask
+from .._statistics.request import check_statistics
+from .._tasks.function_task import WEIGHT
+from .._tasks.model_task import ModelTask
 from .._typing import Data, Model, Seed
 from .attributes import ResampleAttributes
 from .delegation import model_has
-from .design import Design
+from .sampling_design import SamplingDesign
 
 
 class _NoWeights(ValueError, TypeError):
@@ -91,7 +93,7 @@ class Wrapper(ResampleAttributes):
         >>> model.replicates_.shape
         (34, 10)
         """
-        design = Design(groups, strata, counts, population_size, replicate_weights)
+        design = SamplingDesign(groups, strata, counts, population_size, replicate_weights)
         self._fit(X, y, design, fit_params, None)
         return self
 
@@ -153,11 +155,11 @@ class Wrapper(ResampleAttributes):
         return self._fit_and("predict", X, y, params)
 
     @abstractmethod
-    def _resample(self, sample: Sample, design: Design, how: HowToFit | None) -> Any:
+    def _resample(self, sample: Sample, design: SamplingDesign, how: HowToFit | None) -> Any:
         """Set the fitted attributes, and return the output of the full fit."""
 
     def _fit(
-        self, X: Data, y: Data, design: Design, params: dict[str, Any], how: HowToFit | None
+        self, X: Data, y: Data, design: SamplingDesign, params: dict[str, Any], how: HowToFit | None
     ) -> Any:
         # Every option is checked before anything slow is done.
         self._options()
@@ -178,7 +180,7 @@ class Wrapper(ResampleAttributes):
         return self._resample(Sample.of({"X": X, "y": y}, params), design, how)
 
     def _fit_and(self, method: str, X: Data, y: Data, params: dict[str, Any]) -> Any:
-        design = Design.taken_from(params)
+        design = SamplingDesign.taken_from(params)
 
         if design.counts is not None and not hasattr(self, method):
             raise ValueError(

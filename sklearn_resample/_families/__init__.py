@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 from .._typing import Model
-from . import clusters, discriminant, factors, linear, overals, pca, pls, scaler
-from .base import Family
+from . import categorical, clusters, discriminant, factors, linear, pca, pls, scaler
+from .family import Family
 
 # The first to claim a model has it; the linear family takes whatever else has coef_.
 FAMILIES = (
@@ -13,7 +13,7 @@ FAMILIES = (
     pca.KERNEL_AXES,
     discriminant.DISCRIMINANT,
     scaler.SCALER,
-    overals.CATEGORICAL,
+    categorical.CATEGORICAL,
     *factors.FAMILIES,
     *clusters.FAMILIES,
     *linear.FAMILIES,

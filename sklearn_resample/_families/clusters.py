@@ -13,7 +13,7 @@ from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from .._components import Components, FamilyComponents
 from .._model.private_api import renumber_leaves
 from .._typing import Array, Model
-from .base import Alignment, Derived, Family, Statistics, Step
+from .family import Alignment, Derived, Family, Statistics, Step
 from .matchers import Matcher, Positions, Reindex
 
 

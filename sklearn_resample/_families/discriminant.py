@@ -10,7 +10,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from .._components import Components
 from .._typing import Array, Data, Model
-from .base import SLOPES, Alignment, Derived, Diagnostics, Family, Statistics, Step
+from .family import SLOPES, Alignment, Derived, Diagnostics, Family, Statistics, Step
 from .matchers import Directions, Matcher, is_block
 from .rows import Rows
 
@@ -110,7 +110,7 @@ def is_shrunk(model: Model) -> bool:
 _FUNCTION_AXES = ("component", "feature")
 
 
-class _Statistics(Statistics):
+class _DiscriminantStatistics(Statistics):
     axes: ClassVar = {
         "coef_": ("class", "feature"),
         "intercept_": ("class",),
@@ -151,7 +151,7 @@ class _Statistics(Statistics):
         )
 
 
-class _Alignment(Alignment):
+class _DiscriminantAlignment(Alignment):
     analysis_components = Components({"functions": 0})
 
     def components(self, model: Model) -> Components | None:
@@ -171,7 +171,7 @@ class _Alignment(Alignment):
         return not (is_shrunk(model) or rescaled)
 
 
-class _Diagnostics(Diagnostics):
+class _DiscriminantDiagnostics(Diagnostics):
     def doubt(self, step: Step) -> str | None:
         X = step.data.X
         constant = (X[0] == X).all(axis=0)
@@ -191,7 +191,7 @@ class _Diagnostics(Diagnostics):
 
 DISCRIMINANT = Family(
     (LinearDiscriminantAnalysis,),
-    statistics=_Statistics(),
-    alignment=_Alignment(),
-    diagnostics=_Diagnostics(),
+    statistics=_DiscriminantStatistics(),
+    alignment=_DiscriminantAlignment(),
+    diagnostics=_DiscriminantDiagnostics(),
 )

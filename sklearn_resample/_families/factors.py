@@ -9,11 +9,11 @@ from sklearn import decomposition
 
 from .._components import Components
 from .._typing import Array, Model
-from .base import Alignment, Family, Statistics, Step
+from .family import Alignment, Family, Statistics, Step
 from .matchers import Matcher
 
 
-class _Statistics(Statistics):
+class _FactorStatistics(Statistics):
     axes: ClassVar = {"components_": ("component", "feature"), "mixing_": ("feature", "component")}
 
     def nonnegative(self, model: Model) -> tuple[str, ...]:
@@ -78,9 +78,9 @@ _PARTS = decomposition.NMF, decomposition.MiniBatchNMF, decomposition.LatentDiri
 _SPARSE = decomposition.SparsePCA, decomposition.MiniBatchSparsePCA
 _DICTIONARIES = decomposition.DictionaryLearning, decomposition.MiniBatchDictionaryLearning
 FAMILIES = (
-    Family((decomposition.FactorAnalysis,), _Statistics(), _Factors()),
-    Family((decomposition.FastICA,), _Statistics(), _Sources()),
-    Family((decomposition.NMF, decomposition.MiniBatchNMF), _Statistics(), _Factorised()),
-    Family((decomposition.LatentDirichletAllocation,), _Statistics(), _NonNegative()),
-    Family(_SPARSE + _DICTIONARIES, _Statistics(), _Sparse()),
+    Family((decomposition.FactorAnalysis,), _FactorStatistics(), _Factors()),
+    Family((decomposition.FastICA,), _FactorStatistics(), _Sources()),
+    Family((decomposition.NMF, decomposition.MiniBatchNMF), _FactorStatistics(), _Factorised()),
+    Family((decomposition.LatentDirichletAllocation,), _FactorStatistics(), _NonNegative()),
+    Family(_SPARSE + _DICTIONARIES, _FactorStatistics(), _Sparse()),
 )

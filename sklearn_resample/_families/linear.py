@@ -23,7 +23,7 @@ from sklearn.linear_model import (
 from sklearn.svm import SVC, NuSVC
 
 from .._typing import Array, Model
-from .base import COEFFICIENTS, Alignment, Derived, Diagnostics, Family, Fitting, Statistics, Step
+from .family import COEFFICIENTS, Alignment, Derived, Diagnostics, Family, Fitting, Statistics, Step
 from .matchers import is_block
 from .penalties import is_penalised, logistic_penalty
 
@@ -53,7 +53,7 @@ def _has_link(model: Model) -> bool:
     return isinstance(model, PoissonRegressor | GammaRegressor)
 
 
-class _Statistics(Statistics):
+class _LinearStatistics(Statistics):
     axes: ClassVar = {
         "coef_": ("output", "feature"),
         "intercept_": ("output",),
@@ -83,7 +83,7 @@ class _Statistics(Statistics):
         return slope, np.zeros(slope.shape[:-1]) + offset.reshape(*slope.shape[:-2], -1)
 
 
-class _Alignment(Alignment):
+class _LinearAlignment(Alignment):
     def ignores_rotation(self, model: Model, rescaled: bool) -> bool:
         if isinstance(model, LogisticRegression):
             return not (rescaled or logistic_penalty(model).has_l1)
@@ -92,13 +92,13 @@ class _Alignment(Alignment):
         return ridge_like and not getattr(model, "positive", False) and not (rescaled and penalised)
 
 
-class _Fitting(Fitting):
+class _LinearFitting(Fitting):
     def counts_as_weights(self, model: Model, n_rows: int, n_observations: int) -> bool:
-        exact = type(model) in (LinearRegression, Ridge) and _Diagnostics().is_exact(model)
+        exact = type(model) in (LinearRegression, Ridge) and _LinearDiagnostics().is_exact(model)
         return exact and n_observations > max(100_000, 4 * n_rows)
 
 
-class _Diagnostics(Diagnostics):
+class _LinearDiagnostics(Diagnostics):
     def is_exact(self, model: Model) -> bool:
         if isinstance(model, LinearRegression | Ridge):
             return getattr(model, "solver", "auto") in ("auto", "cholesky", "svd")
@@ -138,11 +138,11 @@ def _lost_rank(model: Model) -> bool:
     return rank is not None and rank < model.n_features_in_ <= len(model.singular_)
 
 
-class _Quantile(_Diagnostics):
+class _Quantile(_LinearDiagnostics):
     jumps = True
 
 
-class _ByPairs(_Statistics):
+class _ByPairs(_LinearStatistics):
     """Support vector classifiers, whose ``coef_`` has one row for each pair of classes."""
 
     def class_keys(self, classes: list[Any], length: int) -> list[tuple[Any, ...]]:
@@ -155,7 +155,9 @@ def _has_coef(model: Model) -> bool:
     return type(model) in (LinearRegression, Ridge) or hasattr(model, "coef_")
 
 
-_LINEAR = Family((), _Statistics(), _Alignment(), _Fitting(), _Diagnostics(), _has_coef)
+_LINEAR = Family(
+    (), _LinearStatistics(), _LinearAlignment(), _LinearFitting(), _LinearDiagnostics(), _has_coef
+)
 FAMILIES = (
     replace(_LINEAR, members=(SVC, NuSVC), statistics=_ByPairs()),
     replace(_LINEAR, members=(QuantileRegressor,), diagnostics=_Quantile()),

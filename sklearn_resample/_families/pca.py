@@ -10,7 +10,7 @@ from sklearn.decomposition import PCA, IncrementalPCA, KernelPCA, TruncatedSVD
 
 from .._components import Components, FamilyComponents
 from .._typing import Array, Model
-from .base import Alignment, Diagnostics, Family, Statistics, Step
+from .family import Alignment, Diagnostics, Family, Statistics, Step
 from .matchers import Matcher, Scores
 
 _VARIANCES = ("explained_variance_", "explained_variance_ratio_", "singular_values_")
@@ -41,7 +41,7 @@ def projection(model: Model) -> Array:
     return model.components_ / np.sqrt(model.explained_variance_)[..., None]
 
 
-class _Statistics(Statistics):
+class _PCAStatistics(Statistics):
     axes: ClassVar = {
         "components_": ("component", "feature"),
         **dict.fromkeys(_VARIANCES, ("component",)),
@@ -61,14 +61,14 @@ class _Statistics(Statistics):
         return slope, offset - (slope * model.mean_[..., None, :]).sum(axis=-1)
 
 
-class _Alignment(Alignment):
+class _PCAAlignment(Alignment):
     def components(self, model: Model) -> Components:
         return FamilyComponents(
             {"components_": 0}, dict.fromkeys(_VARIANCES, 0), roots=("singular_values_",)
         )
 
 
-class _Diagnostics(Diagnostics):
+class _PCADiagnostics(Diagnostics):
     def is_exact(self, model: Model) -> bool:
         return isinstance(model, PCA) and not is_approximate(
             model, model.n_samples_, model.n_features_in_
@@ -117,7 +117,7 @@ KERNEL_AXES = Family(
 )
 PRINCIPAL_AXES = Family(
     (PCA, IncrementalPCA, TruncatedSVD),
-    statistics=_Statistics(),
-    alignment=_Alignment(),
-    diagnostics=_Diagnostics(),
+    statistics=_PCAStatistics(),
+    alignment=_PCAAlignment(),
+    diagnostics=_PCADiagnostics(),
 )

@@ -10,7 +10,7 @@ from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
 from .._components import Components
 from .._sample import to_floats
 from .._typing import Array, Model
-from .base import SLOPES, Alignment, Derived, Diagnostics, Family, Statistics, Step
+from .family import SLOPES, Alignment, Derived, Diagnostics, Family, Statistics, Step
 from .linear import standardized_coef
 from .matchers import Directions, Matcher, is_block
 
@@ -73,7 +73,7 @@ def _predicts(model: Model) -> bool:
     return hasattr(model, "coef_")
 
 
-class _Statistics(Statistics):
+class _PLSStatistics(Statistics):
     axes: ClassVar = {
         "coef_": ("target", "feature"),
         "intercept_": ("target",),
@@ -105,7 +105,7 @@ class _Statistics(Statistics):
         return (step.model.coef_, conventional_intercept(step)) if _predicts(step.model) else None
 
 
-class _Alignment(Alignment):
+class _PLSAlignment(Alignment):
     def components(self, model: Model) -> Components:
         return Components(dict.fromkeys([*_MATRICES, "x_scores_", "y_scores_"], 1))
 
@@ -120,14 +120,14 @@ class _Alignment(Alignment):
         return Directions("x_rotations_", 1, root).anchored(model)
 
 
-class _Diagnostics(Diagnostics):
+class _PLSDiagnostics(Diagnostics):
     def is_exact(self, model: Model) -> bool:
         return max(getattr(model, "n_iter_", None) or [1]) == 1
 
 
 PLS = Family(
     (PLSRegression, PLSCanonical, CCA, PLSSVD),
-    statistics=_Statistics(),
-    alignment=_Alignment(),
-    diagnostics=_Diagnostics(),
+    statistics=_PLSStatistics(),
+    alignment=_PLSAlignment(),
+    diagnostics=_PLSDiagnostics(),
 )

@@ -5,10 +5,10 @@ from __future__ import annotations
 from sklearn.preprocessing import StandardScaler
 
 from .._typing import Array, Model
-from .base import Family, Statistics, Step
+from .family import Family, Statistics, Step
 
 
-class _Statistics(Statistics):
+class _ScalerStatistics(Statistics):
     def defaults(self, model: Model) -> tuple[str, ...]:
         return tuple(name for name in ("mean_", "scale_") if getattr(model, name) is not None)
 
@@ -21,4 +21,4 @@ class _Statistics(Statistics):
         return slope, offset
 
 
-SCALER = Family((StandardScaler,), statistics=_Statistics())
+SCALER = Family((StandardScaler,), statistics=_ScalerStatistics())

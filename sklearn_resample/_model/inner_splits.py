@@ -19,8 +19,8 @@ from .._sample import Sample
 from .._schemes.units import Units
 from .._typing import Array, Data, Model
 from .hooks import changed, intercept
+from .leak_free import LeakFreeSplit, holds_rows, named_splits, shared_by_copies
 from .ridge import fit_ridge
-from .splitter import LeakFreeSplit, holds_rows, named_splits, shared_by_copies
 from .tracker import RowTracker
 from .tree import grids_of, is_estimator, is_sampler, is_search, walk
 

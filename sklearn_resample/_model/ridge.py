@@ -11,7 +11,7 @@ from sklearn.metrics import get_scorer
 from .._sample import count_rows, indexable, take
 from .._typing import Array, Data, Model
 from .hooks import changed
-from .splitter import LeakFreeSplit
+from .leak_free import LeakFreeSplit
 from .template import routing_enabled
 
 _FOLDS = 10

@@ -9,13 +9,13 @@ import numpy as np
 
 from .._docstrings import shared_docs
 from .._exceptions import warn
-from .._results.base import IntervalOptions
-from .._results.delta import DeltaInference
+from .._inference.delta_inference import DeltaInference
+from .._inference.inference import IntervalOptions
+from .._labelled import as_labelled
 from .._results.public import DeltaResult
-from .._statistics.statistic import as_labelled
 from .._storage.state import public
-from .._tasks.table import TableTask
 from .._typing import Array, Data
+from .table_task import TableTask
 
 
 @public("sklearn_resample.multinomial")

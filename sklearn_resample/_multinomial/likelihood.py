@@ -13,12 +13,12 @@ from .._checks import check_integer, draw_seed
 from .._docstrings import shared_docs
 from .._exceptions import warn
 from .._run.runner import Runner, RunOptions
-from .._schemes.base import Scheme, chunks
 from .._schemes.bootstrap import HalfSampling
 from .._schemes.jackknife import leave_each_out
+from .._schemes.scheme import Scheme, chunks
 from .._storage.state import public
-from .._tasks.table import HeldOutLikelihood, TableTask
 from .._typing import Array, Data, Seed
+from .table_task import HeldOutLikelihood, TableTask
 
 
 @public("sklearn_resample.multinomial")

@@ -6,21 +6,21 @@ from collections.abc import Callable
 from typing import Any
 
 from .._checks import check_choice, check_flag, draw_seed
-from .._diagnostics.replicates import check_replicates
 from .._docstrings import shared_docs
-from .._results.base import IntervalOptions
-from .._results.bootstrap import BootstrapInference
-from .._results.jackknife import JackknifeInference
+from .._inference.bootstrap_inference import BootstrapInference
+from .._inference.inference import IntervalOptions
+from .._inference.jackknife_inference import JackknifeInference
+from .._reliability.replicates import check_replicates
 from .._results.public import BootstrapResult, JackknifeResult
-from .._run.bootstrap import BootstrapRun, most_resamples
-from .._run.jackknife import run_jackknife
+from .._run.bootstrap_run import BootstrapRun, most_resamples
+from .._run.jackknife_run import run_jackknife
 from .._run.runner import Runner, RunOptions
-from .._schemes.bootstrap import Bootstrap, HalfSampling, Multinomial
 from .._schemes.exact import enumerate_tables
 from .._schemes.jackknife import choose_jackknife
+from .._schemes.names import scheme_named
 from .._storage.state import public
-from .._tasks.table import TableTask
 from .._typing import Data, Seed
+from .table_task import TableTask
 
 
 @public("sklearn_resample.multinomial")
@@ -134,9 +134,7 @@ def bootstrap(
     task, most = TableTask.of(phi, counts), most_resamples(n_resamples, max_resamples, "exact")
     n, seed = task.units.total, draw_seed(random_state)
     factor = n / (n - 1) if correction else 1.0
-    draws: Bootstrap = (HalfSampling if scheme == "half" else Multinomial)(
-        task.units, most, seed, factor
-    )
+    draws = scheme_named(scheme)(task.units, most, seed, factor)
     if n_resamples == "exact":
         draws = enumerate_tables(task.units, draws.halves, seed, factor)
     run = BootstrapRun(task, draws, RunOptions(on_error, n_jobs, verbose), task.sample)

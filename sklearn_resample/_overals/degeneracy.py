@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._exceptions import warn
-from .solver import Solution
+from .solver import OveralsSolution
 
 LEAST_EIGENVALUE = 1e-10
 
 
-def check_solution(solution: Solution, undetermined: list[Any], afresh: bool) -> None:
+def check_solution(solution: OveralsSolution, undetermined: list[Any], afresh: bool) -> None:
     """A replicate, which is not fitted ``afresh``, has its ties reported by the alignment."""
     (eigenvalues,), (tied,) = solution.eigenvalues, solution.tied
     if eigenvalues[-1] < LEAST_EIGENVALUE:

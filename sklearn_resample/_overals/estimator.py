@@ -17,12 +17,12 @@ from .._sample import check_length
 from .._storage.state import Stored, public
 from .._typing import Array, Data, Seed
 from .degeneracy import check_solution
-from .layout import Layout, Request, read_requests
+from .layout import Request, TermLayout, read_requests
+from .output_tables import LabelledOutputs
 from .outputs import Outputs
-from .profiles import Design, Profiles
+from .profiles import Indicators, Profiles
 from .solver import Problem, iterate
 from .starts import best_start, compass, ranks
-from .tables import LabelledOutputs
 from .variables import as_table, describe_variable
 
 
@@ -30,7 +30,7 @@ class Start(NamedTuple):
     """A solution to start from, whose categories are kept even where the data lack them."""
 
     columns: list[Any]
-    layout: Layout
+    layout: TermLayout
     q: Array
 
 
@@ -75,7 +75,7 @@ class _Base(
         weights = profiles.totals(_check_weights(sample_weight, len(table)))
         start, design = self._warm_start(profiles, weights)
         if design is None:
-            design = Design(self._describe(requests, profiles, weights), profiles)
+            design = Indicators(self._describe(requests, profiles, weights), profiles)
             _warn_of_idle_rows(profiles, design, "are ignored")
         problem = Problem(design.layout, design.tables(weights), self.n_components, design.complete)
         q, undetermined = self._quantify(problem, start)
@@ -122,7 +122,7 @@ class _Base(
             raise ValueError(f"The columns must be in the order of fit: {self._columns!r:.200}.")
         outputs = self._outputs
         profiles = Profiles.for_layout(table, outputs.layout)
-        design = Design(outputs.layout, profiles, known=outputs.mass > 0)
+        design = Indicators(outputs.layout, profiles, known=outputs.mass > 0)
         if design.unseen and self.handle_unknown == "error":
             name, labels, _ = design.unseen[0]
             raise ValueError(
@@ -152,17 +152,19 @@ class _Base(
         check_integer("max_categories", self.max_categories, 2)
         check_choice("handle_unknown", self.handle_unknown, ("error", "missing"))
 
-    def _warm_start(self, profiles: Profiles, weights: Array) -> tuple[Array | None, Design | None]:
+    def _warm_start(
+        self, profiles: Profiles, weights: Array
+    ) -> tuple[Array | None, Indicators | None]:
         start: Start | None = self.__dict__.pop("_start", None)
         if start is None or start.columns != self._columns:
             return None, None
-        design = Design(start.layout, profiles)
+        design = Indicators(start.layout, profiles)
         # An earlier step of a pipeline may have made categories that the start does not have.
         if any(weights[rows].any() for *_, rows in design.unseen):
             return None, None
         return start.q[None], design
 
-    def _describe(self, requests: list[Request], profiles: Profiles, weights: Array) -> Layout:
+    def _describe(self, requests: list[Request], profiles: Profiles, weights: Array) -> TermLayout:
         if np.count_nonzero(weights) < 2:
             raise ValueError("The data have 1 sample or only identical ones, and so no variation.")
         counted: dict[int, Array] = {}
@@ -186,7 +188,7 @@ class _Base(
             variables[j] = describe_variable(
                 self._columns[j], j, coded, mass[1:], levels, self.max_categories
             )
-        layout = Layout.of(requests, variables)
+        layout = TermLayout.of(requests, variables)
         for first, *copies in layout.free_blocks:
             room = len(first.variable.categories) - 1 - (first.label in layout.beside_numerical)
             if len(copies) >= min(self.n_components, room):
@@ -372,7 +374,7 @@ def _check_weights(sample_weight: Data, n_rows: int) -> Array | None:
     return weights
 
 
-def _warn_of_idle_rows(profiles: Profiles, design: Design, fate: str) -> None:
+def _warn_of_idle_rows(profiles: Profiles, design: Indicators, fate: str) -> None:
     if not design.share.all():
         n_rows = np.count_nonzero(design.share[profiles.of_row] == 0)
         warn(f"{n_rows:,} row(s) have a missing value in every set, and {fate}.", UserWarning)

@@ -46,7 +46,7 @@ class Term:
 
 @stored("overals layout")
 @dataclass(eq=False)
-class Layout:
+class TermLayout:
     """For each set, a constant and then its terms; all 0 in a row that lacks the set."""
 
     terms: list[Term]
@@ -54,7 +54,7 @@ class Layout:
     width: int
 
     @classmethod
-    def of(cls, requests: Sequence[Request], variables: Mapping[int, Variable]) -> Layout:
+    def of(cls, requests: Sequence[Request], variables: Mapping[int, Variable]) -> TermLayout:
         terms: list[Term] = []
         constants: list[int] = []
         copies, width = Counter[int](), 0

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._storage.state import stored
 from .._typing import Array
-from .layout import Layout, Term
-from .solver import Problem, Solution
+from .layout import Term, TermLayout
+from .solver import OveralsSolution, Problem
 
 
 @stored("overals outputs")
@@ -18,7 +18,7 @@ from .solver import Problem, Solution
 class Outputs:
     """All tables derive from these few arrays, so aligning the arrays aligns them all."""
 
-    layout: Layout
+    layout: TermLayout
     eigenvalues_: Array
     coordinates: Array
     cross: Array
@@ -31,7 +31,7 @@ class Outputs:
     """For each set, the mean square of the object scores of its rows, per row of the data."""
 
     @classmethod
-    def of(cls, problem: Problem, solution: Solution, fits: int | slice) -> Outputs:
+    def of(cls, problem: Problem, solution: OveralsSolution, fits: int | slice) -> Outputs:
         layout, Y = problem.layout, solution.coordinates
         # Each dimension's sign makes its most telling column positive; the ramp settles ties.
         telling = solution.cross * (1 - 1e-7 * np.arange(layout.width))[:, None]

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._typing import Array
-from .layout import Layout
+from .layout import TermLayout
 from .variables import Coded
 
 
@@ -51,7 +51,7 @@ class Profiles:
         return cls(of_row, {j: replace(c, codes=c.codes[example]) for j, c in columns.items()})
 
     @classmethod
-    def for_layout(cls, table: pd.DataFrame, layout: Layout) -> Profiles:
+    def for_layout(cls, table: pd.DataFrame, layout: TermLayout) -> Profiles:
         return cls.of(table, (term.variable.position for term in layout.terms))
 
     def __len__(self) -> int:
@@ -64,14 +64,14 @@ class Profiles:
         return np.logical_and.reduce([self.columns[j].codes >= 0 for j in positions])
 
 
-class Design:
+class Indicators:
     """The design matrix of the profiles, held as the one entry that each term has in a row.
 
     A category that is not among ``known`` columns takes the row out of its set, as a missing
     value does. It is listed in ``unseen``, unless a missing value has already done so.
     """
 
-    def __init__(self, layout: Layout, profiles: Profiles, known: Array | None = None) -> None:
+    def __init__(self, layout: TermLayout, profiles: Profiles, known: Array | None = None) -> None:
         self.layout = layout
         self.active = np.ones((layout.n_sets, len(profiles)), dtype=bool)
         self.unseen: list[tuple[object, pd.Index, Array]] = []

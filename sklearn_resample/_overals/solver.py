@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from .._typing import Array
-from .layout import Layout, Term
+from .layout import Term, TermLayout
 from .profiles import Tables
 
 _NOTHING = 1e-13
@@ -21,7 +21,7 @@ _RANK_TOLERANCE = 1e-10
 
 
 @dataclass
-class Solution:
+class OveralsSolution:
     """Arrays are indexed by fit, by column of the centred design, and by dimension."""
 
     eigenvalues: Array
@@ -36,7 +36,9 @@ class Solution:
 
 
 class Problem:
-    def __init__(self, layout: Layout, tables: Tables, n_components: int, complete: bool) -> None:
+    def __init__(
+        self, layout: TermLayout, tables: Tables, n_components: int, complete: bool
+    ) -> None:
         self.layout, self.n_components, self.complete = layout, n_components, complete
         own_constant, columns = layout.constants[layout.set_of], np.arange(layout.width)
         self.sums = tables.within[:, own_constant, columns]
@@ -70,7 +72,7 @@ class Problem:
             q[:, term.active] = self._standardised(term, q[:, term.active])
         return q
 
-    def solve(self, q: Array) -> Solution:
+    def solve(self, q: Array) -> OveralsSolution:
         """The best solution that has these quantifications."""
         basis, rank = self._basis(q)
         collinear = np.zeros(len(basis), dtype=bool)
@@ -86,7 +88,7 @@ class Problem:
         coordinates = basis @ vectors * np.sqrt(values)[:, None, :]
         cross = image @ vectors * _inverse_root(values)[:, None, :]
         eigenvalues = np.minimum(values / self.layout.n_sets, 1)
-        return Solution(eigenvalues, coordinates, cross, q, collinear, tied)
+        return OveralsSolution(eigenvalues, coordinates, cross, q, collinear, tied)
 
     def improve(self, q: Array) -> tuple[Array, Array]:
         """One sweep of alternating least squares. Also returns the fit that ``q`` had."""

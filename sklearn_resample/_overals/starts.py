@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .layout import Layout
+from .layout import TermLayout
 from .solver import Problem, iterate
 
 _ROUGH_TOL, _ROUGH_ITER = 1e-4, 100
 _SAME_FIT, _OTHER_SHAPE = 1e-9, 1e-3
 
 
-def ranks(layout: Layout) -> Array:
+def ranks(layout: TermLayout) -> Array:
     """Quantifications that just number the categories."""
     return np.arange(layout.width, dtype=float)[None]
 
 
-def compass(layout: Layout) -> Array:
+def compass(layout: TermLayout) -> Array:
     """What a nominal quantification should rise with. The slight curve settles ties."""
     (numbers,) = ranks(layout)
     return numbers + 1e-6 * numbers**2

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._docstrings import shared_docs
-from .._results.labels import terms_of
+from .._inference.terms import terms_of
 from .._results.public import BootstrapResult, JackknifeResult, ResampleResult
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, comparable_replicates, find_element, formulas_of, text
+from .display import ResultDisplay, comparable_replicates, find_element, formulas_of, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import stats
 
 from .._docstrings import shared_docs
-from .._results.labels import terms_of
+from .._inference.terms import terms_of
 from .._results.public import ResampleResult
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, formulas_of, text
+from .display import ResultDisplay, formulas_of, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ from .._docstrings import shared_docs
 from .._results.public import ResampleResult
 from .._storage.state import public
 from .._typing import Array
-from .base import ResultDisplay, comparable_replicates, formulas_of, text
+from .display import ResultDisplay, comparable_replicates, formulas_of, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,1 +1,1 @@
-"""From replicates to bias, standard errors, pseudo-values and intervals."""
+"""The result classes that users get."""

@@ -11,17 +11,17 @@ from sklearn.utils import Bunch
 
 from .._checks import check_choice
 from .._docstrings import shared_docs
+from .._inference import multiplicity
+from .._inference.bootstrap_inference import BootstrapInference
+from .._inference.inference import Inference, failure_table, ratio
+from .._inference.jackknife_inference import JackknifeInference
+from .._inference.joint import joint_test
+from .._inference.mapping import mapped
+from .._inference.terms import tidied
 from .._schemes.blocks import Blocks
 from .._storage.state import Stored, public
 from .._typing import Array
-from . import multiplicity
-from .base import Inference, failure_table, ratio
-from .bootstrap import BootstrapInference
 from .html import render
-from .jackknife import JackknifeInference
-from .joint import joint_test
-from .labels import tidied
-from .mapping import mapped
 
 
 @public()

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._inference.inference import Failures
 from .._messages import Tally
-from .._results.base import Failures
 from .._storage.state import stored
 from .._typing import Array, Shapes
 

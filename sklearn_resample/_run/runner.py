@@ -13,21 +13,20 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_choice
+from .._estimate import Estimate
 from .._exceptions import ResampleError, describe_error, warn
-from .._kernels.base import NoKernel
-from .._kernels.chain import ILL_CONDITIONED
+from .._kernels.pipeline.chain import ILL_CONDITIONED
+from .._memory import check_memory
 from .._messages import catching
-from .._schemes.base import Scheme
-from .._statistics.estimate import Estimate
+from .._schemes.scheme import Scheme
 from .._storage.state import stored
+from .._task import BlockTask, NoKernel, Task
 from .._typing import Array
-from . import budget
 from .account import Account
 from .batch import Batch, Failure, Replicates
-from .kernel import BlockTask, run_kernel
+from .by_kernel import run_kernel
+from .by_refit import Worker, refit
 from .parallel import count_workers
-from .refit import Worker, refit
-from .task import Task
 
 
 @stored("run options")
@@ -43,6 +42,9 @@ class RunOptions:
         check_choice("engine", self.engine, ("auto", "refit", "kernel"))
         if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or not self.n_jobs):
             raise ValueError(f"n_jobs must be None or a non-zero integer, not {self.n_jobs!r}.")
+
+
+LONG_SECONDS = 3600
 
 
 class Runner:
@@ -74,7 +76,7 @@ class Runner:
         shapes = self.task.shapes
         size = sum(math.prod(shape) for shape in shapes.values())
         n_fits = len(scheme) if indices is None else len(indices)
-        budget.check_memory(
+        check_memory(
             8.0 * n_fits * size,
             f"The {n_fits:,} replicates of {size:,} numbers each",
             "Use fewer (n_resamples, or a jackknife with groups or n_blocks), or fewer statistics.",
@@ -128,15 +130,15 @@ class Runner:
     ) -> None:
         n_jobs, seconds = self.options.n_jobs, self.task.seconds
         per_worker = len(indices) / count_workers(n_jobs)
-        if seconds * per_worker > budget.LONG_SECONDS and not self._warned_of_time:
+        if seconds * per_worker > LONG_SECONDS and not self._warned_of_time:
             # The full fit may have paid for imports, so time a real replicate before saying so.
             start = perf_counter()
             into.insert(worker(indices[:1]))
             seconds, indices = perf_counter() - start, indices[1:]
             advance(1)
-            if seconds * per_worker > budget.LONG_SECONDS:
+            if seconds * per_worker > LONG_SECONDS:
                 self._warned_of_time = True
-                budget.warn_of_long_job(len(indices) + 1, seconds * per_worker)
+                warn_of_long_job(len(indices) + 1, seconds * per_worker)
         if not (into.failures and worker.stop_at_failure):
             refit(worker, indices, into, n_jobs=n_jobs, seconds_a_fit=seconds, advance=advance)
 
@@ -162,3 +164,11 @@ def _progress(total: int, verbose: int, purpose: str) -> Iterator[Callable[[int]
 
     with tqdm(total=total, desc=purpose or "Resampling", unit="fit", smoothing=0.05) as bar:
         yield bar.update
+
+
+def warn_of_long_job(n_fits: int, seconds: float) -> None:
+    warn(
+        f"These {n_fits:,} refits will take about {seconds / 3600:,.1f} hours. For far fewer, use "
+        "the grouped jackknife (n_blocks=50, or groups) or the random jackknife "
+        "(n_resamples=200); or spread the work with n_jobs."
+    )

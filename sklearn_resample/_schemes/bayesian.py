@@ -4,15 +4,17 @@ import numpy as np
 
 from .._storage.state import stored
 from .._typing import Array
-from .base import Counts
 from .bootstrap import Bootstrap
+from .scheme import Counts
 
 
 @stored("bayesian")
 class Bayesian(Bootstrap):
     """Dirichlet weights for the units, which average 1 in each stratum."""
 
-    name, makes_copies, draws_units, keeps_rows = "bayesian", False, False, True
+    name = "bayesian"
+    makes_copies = draws_units = False
+    keeps_rows = needs_weights = True
 
     def shortfall(self, sizes: Array) -> Array:
         return (sizes - 1) / (sizes + 1)

@@ -3,15 +3,16 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from .._lazy import lazy
 from .._storage.state import stored
 from .._typing import Array
-from .base import chunks
 from .bootstrap import Bootstrap
 from .resample import Resample
+from .scheme import chunks
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class Blocks(Bootstrap):
     block_length: float = field(kw_only=True)
 
     serial, draws_units = True, False
+    refuses: ClassVar = dict.fromkeys(("strata", "counts"), "it takes the rows as one series")
+    varies_length: ClassVar[bool] = False
+    """Whether ``block_length`` is the mean of random lengths, and so need not be whole."""
 
     @abstractmethod
     def drawn(self, indices: Array) -> Array:
@@ -69,7 +73,7 @@ class Circular(Blocks):
 class Stationary(Blocks):
     """Politis and Romano's blocks whose lengths are geometric, with this mean."""
 
-    name = "stationary"
+    name, varies_length = "stationary", True
 
     @property
     def df(self) -> float:

@@ -1,5 +1,6 @@
 """The bootstrap of independent units: multinomial draws, and halves by a fair coin."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,7 +9,7 @@ import numpy as np
 from .._lazy import lazy
 from .._storage.state import stored
 from .._typing import Array
-from .base import Counts, Scheme, chunks
+from .scheme import Counts, Scheme, chunks
 from .units import Units
 
 
@@ -31,6 +32,15 @@ class Bootstrap(Scheme):
     """Whether every resample holds every row."""
     keeps_design: ClassVar[bool] = False
     """Whether X is fixed, and y is drawn about the fitted values."""
+
+    pools_errors: ClassVar[bool] = False
+    """Whether a row's error is drawn from those of other rows, and so they must all be alike."""
+    needs_weights: ClassVar[bool] = False
+    """Whether only the weights vary, so that a statistic which ignores them never moves."""
+    rescales: ClassVar[bool] = False
+    """Whether the variance is right in small strata, and can allow for a finite population."""
+    refuses: ClassVar[Mapping[str, str]] = {}
+    """The arguments of a design that the scheme cannot follow, each with the reason."""
 
     def __len__(self) -> int:
         return self.n_resamples
@@ -135,6 +145,7 @@ class HalfSampling(Bootstrap):
     """Each unit is kept on the toss of a fair coin."""
 
     name, makes_copies, halves = "half", False, True
+    refuses: ClassVar = {"strata": "a fair coin does not keep the size of a stratum fixed"}
 
     def times(self, indices: Array) -> Array:
         available = self.units.multiplicity

@@ -9,8 +9,8 @@ from scipy import stats
 from .._lazy import lazy
 from .._storage.state import stored
 from .._typing import Array
-from .base import chunks
 from .bootstrap import Bootstrap
+from .scheme import chunks
 from .subsets import check_enumerable, log10_subsets, subsets_at
 from .units import Units
 

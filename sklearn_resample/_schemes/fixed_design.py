@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from .._storage.state import stored
 from .._typing import Array
-from .base import Counts
 from .bootstrap import Bootstrap, Multinomial
+from .scheme import Counts
 
 _FEW_UNITS = 15
 _WEBB = np.sqrt([1.5, 1, 0.5, 0.5, 1, 1.5]) * [-1, -1, -1, 1, 1, 1]
@@ -46,7 +47,10 @@ class FixedDesign(Bootstrap):
 class Residual(FixedDesign):
     """Each row gets the residual of a random row of its stratum."""
 
-    name = "residual"
+    name, pools_errors = "residual", True
+    refuses: ClassVar = {
+        "groups": "it would mix the residuals of different groups, unlike scheme='wild'"
+    }
 
     @property
     def has_one_variance(self) -> bool:
@@ -62,6 +66,7 @@ class Wild(FixedDesign):
     """Each unit keeps its own residuals, times a random sign."""
 
     name = "wild"
+    refuses: ClassVar = {"strata": "every row keeps its place and its own residual anyway"}
 
     def errors(self, indices: Array) -> Array:
         # A few units have too few patterns of signs, so they get Webb's six points.

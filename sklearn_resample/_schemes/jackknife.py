@@ -15,13 +15,13 @@ from .._checks import check_integer
 from .._lazy import lazy
 from .._storage.state import stored
 from .._typing import Array
-from .base import Block, Deletions, Scheme, StratumWeights, tally
+from .scheme import Block, Deletions, Scheme, StratumWeights, tally
 from .subsets import check_enumerable, log10_subsets, subsets_at
 from .units import Units
 
 _WRITE_OUT_LIMIT = 10_000_000
 
-Twins = Callable[[], Array]
+RowCodes = Callable[[], Array]
 """Numbers the distinct rows. It is called only by the schemes that can use the answer."""
 
 
@@ -163,7 +163,7 @@ def _check_options(n_blocks: int | None, delete: int, n_resamples: int | None) -
 
 def choose_jackknife(
     units: Units,
-    twins: Twins,
+    twins: RowCodes,
     *,
     n_blocks: int | None = None,
     delete: int = 1,
@@ -180,7 +180,7 @@ def choose_jackknife(
 
 def _deletions(
     units: Units,
-    twins: Twins,
+    twins: RowCodes,
     n_blocks: int | None,
     delete: int,
     n_resamples: int | None,
@@ -220,7 +220,7 @@ def _deletions(
     return leave_each_out(units, twins, reweight)
 
 
-def leave_each_out(units: Units, twins: Twins, reweight: bool = False) -> Jackknife:
+def leave_each_out(units: Units, twins: RowCodes, reweight: bool = False) -> Jackknife:
     first, fit_of = _distinct(units, twins, np.arange(len(units)))
     layout = Layout(
         units.total,
@@ -254,7 +254,7 @@ def deal(
     return sparse.csr_array((np.ones_like(pack), (hands, pack)), shape=shape)
 
 
-def _random_jackknife(units: Units, twins: Twins, size: int, seed: int) -> Jackknife:
+def _random_jackknife(units: Units, twins: RowCodes, size: int, seed: int) -> Jackknife:
     """Each chosen unit removed, then each duplicated, then the whole sample duplicated."""
     positions = np.random.default_rng(seed).choice(units.total, size, replace=False)
     chosen = units.at(np.sort(positions))
@@ -268,7 +268,7 @@ def _random_jackknife(units: Units, twins: Twins, size: int, seed: int) -> Jackk
     return ListedDeletions(units, listed, layout)
 
 
-def _distinct(units: Units, twins: Twins, chosen: Array) -> tuple[Array, Array | None]:
+def _distinct(units: Units, twins: RowCodes, chosen: Array) -> tuple[Array, Array | None]:
     """The chosen units that need a fit of their own, and the fit that serves each one."""
     keys = twins()[chosen] if units.groups is None else chosen
     if units.strata is not None:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array
-from .base import Counts, Scheme, tally
 from .bootstrap import Bootstrap
 from .jackknife import deal
+from .scheme import Counts, Scheme, tally
 
 
 class InnerJackknife(Scheme):

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._sample import check_length, column_names, to_floats
 from .._typing import Array, Data
-from .base import Counts, Scheme
 from .jackknife import Layout
+from .scheme import Counts, Scheme
 from .units import Units
 
 _USUAL_SCALES = (

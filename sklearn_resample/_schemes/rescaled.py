@@ -6,15 +6,15 @@ import numpy as np
 
 from .._storage.state import stored
 from .._typing import Array
-from .base import Counts
 from .bootstrap import Bootstrap
+from .scheme import Counts
 
 
 @stored("rescaled")
 class Rescaled(Bootstrap):
     """Rao and Wu's: draw g - 1 of a stratum's g units, and multiply weights by g / (g - 1)."""
 
-    name = "rescaled"
+    name, rescales = "rescaled", True
 
     def shortfall(self, sizes: Array) -> Array:
         return np.ones_like(sizes)
@@ -40,7 +40,7 @@ class WholeRescaled(Bootstrap):
     bootknife. To lower it, only some of the units are replaced by a draw.
     """
 
-    name = "rescaled"
+    name, rescales = "rescaled", True
 
     def shortfall(self, sizes: Array) -> Array:
         return np.ones_like(sizes)

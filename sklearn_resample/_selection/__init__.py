@@ -1,1 +1,1 @@
-"""The workings of ``sklearn_resample.model_selection``."""
+"""Splitters, the selector of significant columns, and variance inflation."""

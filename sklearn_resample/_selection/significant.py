@@ -16,9 +16,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._checks import check_choice
 from .._estimators.wrapper import Wrapper
 from .._exceptions import warn
+from .._inference.multiplicity import ADJUSTMENTS
 from .._model.inner_splits import ChoosesByResampling
 from .._model.template import routing_enabled
-from .._results.multiplicity import ADJUSTMENTS
 from .._results.public import ResampleResult, inference_of
 from .._sample import column_names, indexable
 from .._storage.state import public

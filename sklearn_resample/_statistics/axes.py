@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._families.base import Step
+from .._families.family import Step
 from .._sample import column_names
 from .._typing import Data
 

@@ -20,10 +20,10 @@ from .._model.weights import weight_name
 from .._sample import to_floats
 from .._typing import Array, Data, Model
 from .axes import class_keys, label_axis
-from .design import Design
 from .fitted_model import FittedModel
 from .inputs import Change, Inputs, Slope
 from .linear_map import is_linear, pulled_back
+from .step_input import StepInput
 
 _SHARES = 0.03, 3e-3, 2e-5, 1e-5
 """The steps that are tried for a slope, in standard deviations of its column."""
@@ -76,7 +76,7 @@ class Effects(ABC):
         outputs = (label_axis(kind, n, fit.step(fit.chain[-1]), (), y) for n in self.leading)
         return (*outputs, pd.Index([change.label for change in self.changes], name="feature"))
 
-    def reach(self, design: Design) -> Array:
+    def reach(self, design: StepInput) -> Array:
         """For each change, which of the design's columns it moves."""
         if design.model is None:
             return np.eye(design.width, dtype=bool)[[change.column for change in self.changes]]

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._components import Components
 from .._families import family_of
-from .._families.base import Step
+from .._families.family import Step
 from .._families.rows import Rows
 from .._lazy import lazy
 from .._model import tree

@@ -11,11 +11,11 @@ import pandas as pd
 from sklearn.naive_bayes import CategoricalNB
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
 
+from .._frames import in_form_of, to_pandas
 from .._model import tree
 from .._sample import spread_rows, to_floats
 from .._typing import Array, Data
 from .fitted_model import FittedModel
-from .tables import in_form_of, to_pandas
 
 _ENCODERS = OneHotEncoder, OrdinalEncoder, TargetEncoder, CategoricalNB
 _CELLS_AT_ONCE = 2**20

@@ -13,8 +13,8 @@ from .._families.linear import coef_matrix
 from .._model import tree
 from .._sample import copy_rows, spread_rows, to_floats
 from .._typing import Array, Data, Model
-from .design import Design
 from .fitted_model import FittedModel
+from .step_input import StepInput
 
 SLOPE, OFFSET = "(slope)", "(offset)"
 
@@ -82,7 +82,7 @@ def linear_statistics(fit: FittedModel, X: Data) -> dict[str, Callable[[FittedMo
     # leaves it undetermined, although most predictions are not.
     final = fit.step(fit.chain[-1])
     fragile = final.family.diagnostics.unpenalised(final.model)
-    if searched or fit.chain != [()] or (fragile and Design(X).has_ties):
+    if searched or fit.chain != [()] or (fragile and StepInput(X).has_ties):
         functions[SLOPE] = _slope
     return functions
 

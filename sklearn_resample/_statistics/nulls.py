@@ -7,7 +7,7 @@ import re
 import numpy as np
 from sklearn.base import is_regressor
 
-from .._families.base import Step
+from .._families.family import Step
 from .._model.tree import from_sklearn
 from .._typing import Array
 from .effects import EFFECTS

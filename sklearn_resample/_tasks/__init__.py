@@ -1,1 +1,1 @@
-"""What is done with one resample. There is one file for each kind of task."""
+"""The tasks of the wrappers and the plain functions: what is done with one resample."""

@@ -6,37 +6,38 @@ from typing import Any
 import numpy as np
 from sklearn.utils import get_tags
 
-from .._model.refit import Refitter
+from .._model.refitter import Refitter
 from .._run.runner import Runner, RunOptions
-from .._run.task import Outcome, Task
 from .._sample import Sample, copy_rows, take, to_floats
+from .._schemes.bootstrap import Bootstrap
 from .._schemes.fixed_design import Wild
 from .._schemes.jackknife import leave_blocks_out
 from .._schemes.resample import Resample
 from .._statistics.linear_map import predicts_numbers
+from .._task import Outcome, Task
 from .._typing import Array, Model
-from .model import ModelTask
+from .model_task import ModelTask
 
 _MOST_FOLDS, _N_PROBES = 100, 50
 
 
-def check_fixed_design(scheme: str, template: Model, sample: Sample) -> None:
+def check_fixed_design(scheme: type[Bootstrap], template: Model, sample: Sample) -> None:
     if sample.y is None or not predicts_numbers(template):
         raise ValueError(
-            f"scheme={scheme!r} needs a regressor, whose residuals it draws, but "
+            f"scheme={scheme.name!r} needs a regressor, whose residuals it draws, but "
             f"{type(template).__name__} is not one. Use the default scheme."
         )
     final = template[-1] if hasattr(template, "steps") else template
     if get_tags(final).target_tags.positive_only:
         raise ValueError(
-            f"scheme={scheme!r} cannot be combined with {type(final).__name__}: adding residuals "
-            "can make y negative. Use scheme='bayesian', which also keeps every row."
+            f"scheme={scheme.name!r} cannot be combined with {type(final).__name__}: adding "
+            "residuals can make y negative. Use scheme='bayesian', which also keeps every row."
         )
     weights = [w for name, w in sample.row_params.items() if name.endswith("sample_weight")]
-    if scheme == "residual" and any(np.ptp(to_floats(w)) for w in weights):
+    if scheme.pools_errors and any(np.ptp(to_floats(w)) for w in weights):
         raise ValueError(
-            "scheme='residual' cannot be combined with sample_weight: it takes all errors to be "
-            "alike. Use scheme='wild'."
+            f"scheme={scheme.name!r} cannot be combined with sample_weight: it takes all errors to "
+            "be alike. Use scheme='wild'."
         )
 
 

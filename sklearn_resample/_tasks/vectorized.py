@@ -11,9 +11,9 @@ import sklearn
 from .._checks import check_flag, parameters_of, takes_keyword
 from .._messages import catching
 from .._sample import Sample
-from .._schemes.base import Scheme
 from .._schemes.blocks import Blocks
 from .._schemes.bootstrap import Multinomial
+from .._schemes.scheme import Scheme
 from .._schemes.units import Units
 from .._typing import Array, Data
 

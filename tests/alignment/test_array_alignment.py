@@ -6,7 +6,7 @@ from helpers import close
 from scipy.stats import ortho_group
 
 from sklearn_resample import Components
-from sklearn_resample._alignment.arrays import array_aligner
+from sklearn_resample._alignment.array_components import array_aligner
 
 
 def scrambled(rng, rows, align, signed=True):

@@ -8,9 +8,9 @@ from helpers import close
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
 from sklearn_resample._run.runner import Runner, RunOptions
 from sklearn_resample._sample import Sample
-from sklearn_resample._schemes.base import Counts, Scheme
+from sklearn_resample._schemes.scheme import Counts, Scheme
 from sklearn_resample._schemes.units import Units, build_units
-from sklearn_resample._tasks.model import ModelTask
+from sklearn_resample._tasks.model_task import ModelTask
 
 SCHEMES = {
     "rows": (JackknifeEstimator, {}, None),

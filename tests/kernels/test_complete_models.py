@@ -25,9 +25,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
-from sklearn_resample._kernels.complete import learnt_numbers
+from sklearn_resample._kernels.pipeline.complete import learnt_numbers
 from sklearn_resample._model import tree
-from sklearn_resample._schemes.base import Counts
+from sklearn_resample._schemes.scheme import Counts
 
 pytestmark = tolerant
 TIGHT = {"solver": "newton-cholesky", "tol": 1e-12}

@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
-from sklearn_resample._kernels.newton import Problems
+from sklearn_resample._kernels.algebra.newton import Problems
 
 # At so tight a tolerance, a refit's line search can run out of digits.
 pytestmark = [tolerant, pytest.mark.filterwarnings("ignore:lbfgs failed to converge")]

@@ -35,7 +35,7 @@ from sklearn.preprocessing import (
 )
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
-from sklearn_resample._kernels.evaluation import Evaluation
+from sklearn_resample._kernels.pipeline.evaluation import Evaluation
 
 pytestmark = tolerant
 NUMBERS = list("abcd")

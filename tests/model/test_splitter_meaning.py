@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, KFold, PredefinedSplit, TimeSeriesSplit
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
-from sklearn_resample._model.refit import Refitter
+from sklearn_resample._model.refitter import Refitter
 from sklearn_resample._sample import Sample
 from sklearn_resample._schemes.resample import Resample
 from sklearn_resample._schemes.units import build_units

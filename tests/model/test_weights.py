@@ -32,7 +32,7 @@ from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_resample import JackknifeEstimator
-from sklearn_resample._model.refit import Refitter
+from sklearn_resample._model.refitter import Refitter
 from sklearn_resample._model.template import make_template
 from sklearn_resample._model.weights import unweighted_steps
 from sklearn_resample._sample import Sample

@@ -15,8 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, PolynomialFeatures, StandardScaler
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
-from sklearn_resample._run import kernel
-from sklearn_resample._schemes.base import StratumWeights
+from sklearn_resample._schemes.scheme import StratumWeights
 
 pytestmark = tolerant
 LOGISTIC = make_pipeline(StandardScaler(), LogisticRegression())
@@ -44,9 +43,9 @@ def job(name, rng, n):
 @pytest.mark.parametrize("name", JOBS)
 def test_same_numbers_from_workers(rng, monkeypatch, name, backend):
     model, X, y = job(name, rng, 200)
-    local, sent, dispatch = model.fit(X, y).replicates_, [], kernel.dispatch
-    monkeypatch.setattr(kernel, "seconds_to_start", lambda n_jobs: 0)
-    monkeypatch.setattr(kernel, "dispatch", lambda *job: sent.extend(job[1]) or dispatch(*job))
+    local, sent, dispatch = model.fit(X, y).replicates_, [], by_kernel.dispatch
+    monkeypatch.setattr(by_kernel, "seconds_to_start", lambda n_jobs: 0)
+    monkeypatch.setattr(by_kernel, "dispatch", lambda *job: sent.extend(job[1]) or dispatch(*job))
     with joblib.parallel_config(backend=backend):
         model.set_params(n_jobs=2).fit(X, y)
     assert (model.engine_, model.n_refitted_) == ("kernel", 0) and len(sent) > 2
@@ -56,7 +55,7 @@ def test_same_numbers_from_workers(rng, monkeypatch, name, backend):
 
 
 def test_short_job_stays_in_this_process(linear, monkeypatch):
-    monkeypatch.delattr(kernel, "dispatch")
+    monkeypatch.delattr(by_kernel, "dispatch")
     assert JackknifeEstimator(Ridge(), n_jobs=2).fit(*linear).engine_ == "kernel"
 
 

@@ -26,7 +26,7 @@ from sklearn_resample import (
     bootstrap,
     jackknife,
 )
-from sklearn_resample._run import budget
+from sklearn_resample._run import runner
 
 BACKENDS = ["loky", "threading", "multiprocessing"]
 
@@ -201,7 +201,7 @@ class Slow(RegressorMixin, BaseEstimator):
 
 def test_long_job_says_so_early(rng):
     Slow.fits, y = 0, rng.normal(size=500_000)
-    assert len(y) * 0.01 > budget.LONG_SECONDS
+    assert len(y) * 0.01 > runner.LONG_SECONDS
     with pytest.raises(ResampleWarning, match=r"hours.*grouped jackknife.*random jackknife"):
         JackknifeEstimator(Slow()).fit(y[:, None], y)
     assert Slow.fits == 2

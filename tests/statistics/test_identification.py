@@ -7,10 +7,10 @@ from scipy.optimize import linprog
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 
 from sklearn_resample._families import family_of
-from sklearn_resample._families.base import Step
+from sklearn_resample._families.family import Step
 from sklearn_resample._families.rows import Rows
-from sklearn_resample._statistics import directions
-from sklearn_resample._statistics.identification import separated
+from sklearn_resample._reliability import directions
+from sklearn_resample._reliability.identification import separated
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -1,1 +1,0 @@
-"""Warnings for the cases in which a correctly computed result would still mislead."""

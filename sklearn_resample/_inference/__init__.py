@@ -1,0 +1,1 @@
+"""The formulas: from replicates to bias, standard errors, pseudo-values and intervals."""

@@ -1,0 +1,386 @@
+"""The bootstrap's formulas."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol, cast
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri, stdtrit
+
+from .._estimate import Estimate
+from .._schemes.bootstrap import Bootstrap
+from .._schemes.pilots import merged_strata
+from .._storage.state import stored
+from .._typing import Array
+from . import interval_methods
+from .cautions import miss_rate, too_few_for_adjustment, too_few_resamples, too_few_units
+from .inference import Inference, IntervalOptions, RowFunction, ratio, satterthwaite
+from .jackknife_inference import JackknifeInference
+from .mapping import FunctionScale
+from .out_of_bag import check_leaves_rows_out, out_of_bag_means
+from .quantiles import Distribution, WeightedDistribution
+from .spread import Spread, error_of_deviation, largest_share, measure
+
+_BY_FORMULA = ("normal", "student")
+_USUAL_LEVELS = (0.9, 0.95, 0.99, 0.999)
+_MOST_MISSED, _LEAST_DF, _LEAST_TAIL = 0.0375, 5, 0.002
+# The largest of several tied values has this many times the bias that the bootstrap sees.
+_BIAS_AT_A_TIE = 1 / (2**0.5 - 1)
+
+
+def check_method(scheme: type[Bootstrap], method: str) -> None:
+    if method in ("bca", "studentized") and not scheme.draws_units:
+        raise ValueError(
+            f"method={method!r} cannot be combined with scheme={scheme.name!r}: it assumes that "
+            "rows or groups are drawn independently. Use method='auto'."
+        )
+
+
+class Source(Protocol):
+    """The further fits that some requests need. They are made when first asked for."""
+
+    def acceleration(self, name: str) -> Array: ...
+
+    def inner_errors(self, name: str) -> Array: ...
+
+    def jackknife_of_units(self, name: str) -> JackknifeInference: ...
+
+    def jackknife_of_strata(self, name: str) -> JackknifeInference | None: ...
+
+    def extended(self, inference: BootstrapInference, n_more: int) -> BootstrapInference: ...
+
+
+@stored("bootstrap")
+@dataclass(eq=False)
+class BootstrapInference(Inference):
+    scheme: Bootstrap
+    source: Source
+
+    methods = (
+        "percentile",
+        "expanded",
+        "basic",
+        "normal",
+        "bc",
+        "bca",
+        "studentized",
+        "student",
+        "shifted",
+    )
+    # A category of two units is missing from 13% of the resamples, and one of three from 5%.
+    most_missing, stretch = 0.09, 1.0
+
+    @property
+    def pseudo_values(self) -> Array:
+        return 2 * self.centre - self.fits
+
+    def influence(self) -> pd.DataFrame:
+        (shift,) = self._without_each_unit(1)
+        return self._by_unit(-shift)
+
+    def jackknife_after_bootstrap(self) -> pd.DataFrame:
+        shift, squares = self._without_each_unit(2)
+        return self._by_unit(np.sqrt(self.scheme.factor * np.maximum(squares - shift**2, 0)))
+
+    def adjusted(self, method: str, null: Array) -> Array:
+        adjusted, options = super().adjusted(method, null), self.resolve(alternative=self.side())
+        if method == "max_t" or options.method in _BY_FORMULA or self._exact:
+            return adjusted
+        one_sided = np.zeros(len(adjusted), dtype=bool)
+        if options.alternative != "less":
+            one_sided |= ~(self.fits <= null).any(axis=0)
+        if options.alternative != "greater":
+            one_sided |= ~(self.fits >= null).any(axis=0)
+        too_few_for_adjustment(len(self.fits), adjusted[one_sided], options)
+        return adjusted
+
+    def _without_each_unit(self, n_moments: int) -> list[Array]:
+        check_leaves_rows_out(self.scheme, "The influence of a row or group")
+        powers = np.hstack([self._about_mean() ** (k + 1) for k in range(n_moments)])
+        return np.hsplit(out_of_bag_means(self.scheme, powers, self.weights), n_moments)
+
+    def _by_unit(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, index=self.scheme.units.labels, columns=self.columns())
+
+    def like(self, estimate: Estimate, fits: Array) -> BootstrapInference:
+        """The result for another statistic of the same fits, by a method that needs no others."""
+        options = self.options
+        if options.method in ("bca", "studentized"):
+            options = replace(options, method="percentile")
+        return BootstrapInference(
+            estimate, fits, options, self.scheme, self.source, failures=self.failures
+        )
+
+    def derived(self, estimate: Estimate, function: RowFunction) -> BootstrapInference:
+        source = DerivedSource(self, estimate, function)
+        return replace(
+            self, estimate=estimate, values=function(self.fits), source=source, scale=None
+        )
+
+    @property
+    def _exact(self) -> bool:
+        return self.scheme.probabilities is not None
+
+    @property
+    def weights(self) -> Array:
+        return (
+            np.ones(len(self.fits))
+            if self.scheme.probabilities is None
+            else self.scheme.probabilities
+        )
+
+    @cached_property
+    def spread(self) -> Spread:
+        return measure(self.fits, self.centre, self.weights)
+
+    @cached_property
+    def n_valid(self) -> Array:
+        return np.count_nonzero(~np.isnan(self.fits), axis=0)
+
+    @cached_property
+    def _strata(self) -> tuple[Array, Array, Array] | None:
+        """Where small strata matter: each one's variance, degrees of freedom and shortfall."""
+        merged, sizes = merged_strata(self.scheme.units), self.scheme.units.stratum_sizes
+        if merged is None or self.scheme.keeps_design:
+            return None
+        if (jackknife := self.source.jackknife_of_strata(self.name)) is None:
+            return None
+        kept = np.bincount(merged, sizes * self.scheme.shortfall(sizes)) / np.bincount(
+            merged, sizes
+        )
+        return jackknife.variances, np.bincount(merged, sizes - 1)[:, None], kept[:, None]
+
+    @cached_property
+    def df(self) -> Array:
+        df = self.scheme.df if self._strata is None else satterthwaite(*self._strata[:2])
+        return np.minimum(df, self._n_units - 1)
+
+    @property
+    def _n_units(self) -> Array:
+        """It counts where the whole statistic rests on few units, as a rare class's score does."""
+        n_units = self.estimate.n_units
+        few = n_units is not None and np.isfinite(n_units).all()
+        return (
+            np.maximum(np.ravel(np.asarray(n_units)), 2)
+            if few
+            else np.full(self.centre.size, np.inf)
+        )
+
+    @cached_property
+    def expansion(self) -> Array | float:
+        sizes = self.scheme.units.stratum_sizes
+        overall = float(np.average(self.scheme.shortfall(sizes), weights=sizes)) ** -0.5
+        overall = np.maximum(overall, (1 - 1 / self._n_units) ** -0.5)
+        if self._strata is None:
+            return overall
+        variances, _, kept = self._strata
+        found = np.sqrt(ratio(variances.sum(axis=0), (kept * variances).sum(axis=0)))
+        return np.where(found > 0, found, overall)
+
+    def best_method(self) -> str:
+        return self._best_method
+
+    @cached_property
+    def _best_method(self) -> str:
+        if self.scheme.keeps_design:  # its replicates vary about a model that is shrunken twice
+            return "student"
+        if self.estimate.maximised:
+            return "shifted"
+        few = miss_rate(0.025, self.df, self.expansion) > _MOST_MISSED
+        return self._for_few_units() if self.scheme.serial or few.any() else "percentile"
+
+    def _for_few_units(self) -> str:
+        """Percentiles cannot reach as far as Student's t does with very few units."""
+        reach = ndtr(self.expansion * stdtrit(self.df, 0.025))
+        return "student" if ((self.df < _LEAST_DF) | (reach < _LEAST_TAIL)).any() else "expanded"
+
+    def pivots(self, method: str) -> tuple[Array, Array]:
+        if method != "shifted":
+            return super().pivots(method)
+        ends = self.centre, self.centre - _BIAS_AT_A_TIE * self.bias
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def resolve(
+        self, level: float | None = None, method: str | None = None, alternative: str | None = None
+    ) -> IntervalOptions:
+        options = super().resolve(level, method, alternative)
+        check_method(type(self.scheme), options.method)
+        return options
+
+    @property
+    def raw_bias(self) -> Array:
+        return self.scheme.factor * self.spread.shift[0]
+
+    @property
+    def _inflation(self) -> Array:
+        divisor = self.spread.count[0] - (0 if self._exact else 1)
+        return self.scheme.factor / np.where(divisor > 0, divisor, np.nan)
+
+    @property
+    def raw_error(self) -> Array:
+        return np.sqrt(self._inflation * self.spread.squares[0])
+
+    def _about_mean(self) -> Array:
+        return self.fits - self.centre - self.spread.shift
+
+    def deviations(self) -> Array:
+        scale = np.sqrt(self.weights[:, None] * self._inflation)
+        return np.nan_to_num(self._about_mean() * scale, copy=False)
+
+    def largest_share(self) -> Array:
+        return largest_share(self.fits, self.centre, self.spread) * (not self._exact)
+
+    def _distribution(self, values: Array) -> Distribution:
+        return WeightedDistribution(values, self.weights) if self._exact else Distribution(values)
+
+    @cached_property
+    def _built(self) -> dict[str, interval_methods.Method]:
+        return {}
+
+    def _method(self, name: str) -> interval_methods.Method:
+        if name not in self._built:
+            self._built.clear()  # each holds a sorted copy of the replicates
+            self._built[name] = self._build(name)
+        return self._built[name]
+
+    @property
+    def _has_inner_errors(self) -> bool:
+        """A rescaled resample of tiny strata has too few units for a jackknife of its own."""
+        units = self.scheme.units
+        tiny = units.stratum_sizes.min() < 4 or units.population is not None
+        return not (tiny and self.scheme.rescales)
+
+    def _build(self, name: str) -> interval_methods.Method:
+        estimate = self.centre
+        if name == "normal":
+            return interval_methods.Normal(estimate - self.bias, self.error, self._noise())
+        if name == "student" or (name == "studentized" and not self._has_inner_errors):
+            return interval_methods.Student(
+                estimate, self.expansion * self.error, self._noise(), self.df
+            )
+        if name == "shifted":
+            plain = self._build(self._for_few_units())
+            middle = (
+                estimate if isinstance(plain, interval_methods.Student) else estimate + self.bias
+            )
+            low, high = self.pivots(name)
+            return interval_methods.Shifted(
+                plain, low - middle, high - middle, 2 * self._noise()[0]
+            )
+        if name == "basic":
+            errors = self._distribution(self.fits - estimate)
+            return interval_methods.Pivotal(errors, estimate, np.ones_like(estimate))
+        if name == "studentized":
+            inner = self.source.inner_errors(self.name)
+            # Where a Lasso coefficient sits at 0, a resample has no standard error of its own.
+            # If the sample has none, as with a tied median, the others' are on no common scale.
+            known = inner > 1e-8 * self.error
+            inner = np.where(known & known[0], inner, self.error)
+            errors = self._distribution(ratio(self.fits - estimate, inner[1:]).clip(-1e300, 1e300))
+            return interval_methods.Pivotal(errors, estimate, inner[0])
+        values = self._distribution(self.fits)
+        if name == "percentile":
+            return interval_methods.Percentile(values)
+        if name == "expanded":
+            return interval_methods.Expanded(values, self.expansion, self.df)
+        acceleration = self.source.acceleration(self.name) if name == "bca" else 0.0
+        return interval_methods.BiasCorrected(values, estimate, 1e-9 * self.error, acceleration)
+
+    def end(self, probability: float, method: str) -> Array:
+        return self._method(method).end(ndtri(probability))
+
+    def confidence_at(self, null: Array, method: str) -> tuple[Array, Array]:
+        return self._method(method).at(null)
+
+    def p_value(self, options: IntervalOptions, null: Array) -> Array:
+        """A p-value counts replicates, and a limit lies between two. So the limit settles a tie."""
+        p_value, sides = super().p_value(options, null), 1 + (options.alternative == "two-sided")
+        if options.method in _BY_FORMULA:
+            return p_value
+        for level in sorted({*_USUAL_LEVELS, options.confidence_level}):
+            alpha = round(1 - level, 12)
+            if self._exact or sides / (len(self.fits) + 1) < alpha:
+                lower, upper = super().limits(replace(options, confidence_level=level)).T
+                excluded = (lower > null) | (upper < null)
+                p_value[excluded & (p_value >= alpha)] = 0.999 * alpha
+                p_value[~excluded & (p_value < 1 - level)] = max(alpha, 1 - level)
+        return p_value
+
+    def limits(self, options: IntervalOptions) -> Array:
+        if options not in self._checked:
+            self._checked.add(options)
+            self._warn_of_too_few(options)
+        return super().limits(options)
+
+    @cached_property
+    def _checked(self) -> set[IntervalOptions]:
+        return set()
+
+    def _warn_of_too_few(self, options: IntervalOptions) -> None:
+        inner = self.scale and self.scale.inference(self, options.method)
+        method = cast(BootstrapInference, inner or self)._method(options.method)
+        tail = options.tail
+        if not self._exact and options.method not in _BY_FORMULA:
+            reach = np.full(self.centre.size, tail)
+            if isinstance(method, interval_methods.Percentile):
+                z = ndtri(tail)
+                lower = ndtr(method.moved(z)) if options.alternative != "less" else 1.0
+                upper = ndtr(-method.moved(-z)) if options.alternative != "greater" else 1.0
+                reach[:] = np.minimum(lower, upper)
+            too_few_resamples(len(self.fits), reach[self.error > 0], options)
+        if options.method not in ("expanded", "studentized", "student", "shifted"):
+            too_few_units(self.scheme, miss_rate(tail, self.df, self.expansion), options)
+
+    def _noise(self) -> tuple[Array, Array]:
+        """The Monte Carlo error of the bias and of the standard error."""
+        bias = self.error * np.sqrt(self.scheme.factor / np.maximum(self.n_valid, 1))
+        return bias, self.error * error_of_deviation(self._about_mean(), self.weights)
+
+    def monte_carlo_error(self, options: IntervalOptions) -> tuple[Array, Array, Array]:
+        if self._exact:
+            return super().monte_carlo_error(options)
+        name = "percentile" if self.scale and options.method == "studentized" else options.method
+        method, z = self._method(name), ndtri(options.tail)
+        finite = [options.alternative != "less", options.alternative != "greater"]
+        return *self._noise(), np.column_stack([method.end_error(z), method.end_error(-z)]) * finite
+
+    def title(self) -> str:
+        kind = "Exact bootstrap" if self._exact else "Bootstrap"
+        if self.scheme.rescales or not self.scheme.draws_units:
+            kind = f"{kind} ({self.scheme.name})"
+        return f"{kind} of {self.name}: {len(self.fits):,} replicates, {self._describe_interval()}"
+
+
+@stored("derived source")
+@dataclass(eq=False)
+class DerivedSource:
+    """The further fits of one statistic, seen through a function of it."""
+
+    base: BootstrapInference
+    estimate: Estimate
+    function: RowFunction
+
+    def acceleration(self, name: str) -> Array:
+        return self.jackknife_of_units(name).acceleration()
+
+    def inner_errors(self, name: str) -> Array:
+        raise ValueError(
+            "A studentized interval is not available for a function that combines elements. Use "
+            "another method, or pass the function as a statistic of the fit."
+        )
+
+    def jackknife_of_units(self, name: str) -> JackknifeInference:
+        found = self.base.source.jackknife_of_units(self.base.name)
+        return found.derived(self.estimate, self.function)
+
+    def jackknife_of_strata(self, name: str) -> JackknifeInference | None:
+        found = self.base.source.jackknife_of_strata(self.base.name)
+        return found and found.derived(self.estimate, self.function)
+
+    def extended(self, inference: BootstrapInference, n_more: int) -> BootstrapInference:
+        scale, longer = inference.scale, self.base.source.extended(self.base, n_more)
+        assert isinstance(scale, FunctionScale)
+        return cast(BootstrapInference, replace(scale, base=longer).derived())

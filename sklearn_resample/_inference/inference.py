@@ -1,0 +1,372 @@
+"""The formulas that all schemes share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .._checks import ALTERNATIVES, check_choice, check_level
+from .._estimate import Estimate
+from .._storage.state import stored
+from .._typing import Array
+from . import multiplicity
+from .notes import Notes
+from .terms import element_labels, ordered_index
+
+Failures = tuple[tuple[int, str, str], ...]
+"""For each resample that failed: its number, its description and the error."""
+
+RowFunction = Callable[[Array], Array]
+"""Turns each row of a matrix, which holds a flat statistic, into another flat statistic."""
+
+
+@stored("interval options")
+@dataclass(frozen=True)
+class IntervalOptions:
+    method: str
+    confidence_level: float
+    alternative: str = "two-sided"
+
+    def check(self, methods: Sequence[str]) -> IntervalOptions:
+        check_choice("method", self.method, ("auto", *methods))
+        check_level(self.confidence_level)
+        check_choice("alternative", self.alternative, ALTERNATIVES)
+        return self
+
+    @property
+    def tail(self) -> float:
+        """The probability beyond a finite end."""
+        return (1 - self.confidence_level) / (2 if self.alternative == "two-sided" else 1)
+
+
+class Scale(Protocol):
+    """The scale on which a derived statistic's limits are found, and the way back from it."""
+
+    def inference(self, derived: Inference, method: str) -> Inference | None:
+        """None where the method respects the statistic's range by itself."""
+
+    def image(self, limits: Array) -> Array: ...
+
+    def preimage(self, values: Array) -> tuple[Array, Array]:
+        """Where the statistic takes these values, and whether it rises there."""
+
+    @property
+    def range(self) -> Array: ...
+
+
+@dataclass(eq=False)
+class Inference(ABC):
+    """The formulas behind a result. They work on flat arrays, with one entry for each element."""
+
+    estimate: Estimate
+    values: Array
+    """The statistic on each resample that was fitted."""
+    options: IntervalOptions
+    """As they were given. ``resolve`` turns "auto" into a method."""
+    failures: Failures = field(default=(), kw_only=True)
+    scale: Scale | None = field(default=None, kw_only=True)
+
+    methods: ClassVar[tuple[str, ...]]
+    most_missing: ClassVar[float] = 0.0
+    """The share of the replicates that an element may be missing from."""
+
+    @property
+    def name(self) -> str:
+        return self.estimate.name
+
+    @property
+    @abstractmethod
+    def raw_bias(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def raw_error(self) -> Array:
+        """The standard error, whether or not it is honest."""
+
+    @property
+    @abstractmethod
+    def n_valid(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def df(self) -> Array: ...
+
+    @abstractmethod
+    def best_method(self) -> str:
+        """What "auto" means for this statistic and design."""
+
+    @abstractmethod
+    def end(self, probability: float, method: str) -> Array:
+        """The confidence limit with this probability below it."""
+
+    @abstractmethod
+    def confidence_at(self, null: Array, method: str) -> tuple[Array, Array]:
+        """The confidence that lies at or below the null value, and at or above it."""
+
+    @abstractmethod
+    def deviations(self) -> Array:
+        """A matrix whose cross-product is the covariance."""
+
+    @abstractmethod
+    def derived(self, estimate: Estimate, function: RowFunction) -> Inference:
+        """The same for a function of the statistic, without new fits."""
+
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @cached_property
+    def notes(self) -> Notes:
+        failed = np.array([number for number, *_ in self.failures], dtype=np.intp)
+        return Notes(self.estimate, self.fits, failed, self.most_missing)
+
+    @cached_property
+    def bias(self) -> Array:
+        return np.where(self.notes.withheld, np.nan, self.raw_bias)
+
+    @cached_property
+    def error(self) -> Array:
+        return np.where(self.notes.withheld, np.nan, self.raw_error)
+
+    @property
+    def short_of_optimum(self) -> Array:
+        """How many standard errors the estimate is from the optimum, where that matters; or 0."""
+        estimate, error = self.estimate, self.error
+        if estimate.optimum is None:
+            return np.zeros(len(error))
+        distance = np.abs(estimate.value - estimate.optimum).ravel()
+        far = (distance > error / 4) & (distance > 1e-3 * np.abs(estimate.optimum).ravel())
+        return np.divide(distance, error, out=np.zeros(len(error)), where=far & (error > 0))
+
+    @property
+    def replicates(self) -> Array:
+        return self.fits
+
+    @property
+    def pseudo_values(self) -> Array:
+        return self.fits
+
+    @property
+    def expansion(self) -> Array | float:
+        """How much larger the true standard error is known to be."""
+        return 1.0
+
+    def largest_share(self) -> Array:
+        """The share of the variance that one replicate holds, at most."""
+        return np.zeros(self.centre.size)
+
+    def comparable(self) -> Array:
+        """The replicates, spread as the estimate is from sample to sample."""
+        return self.fits
+
+    def monte_carlo_error(self, options: IntervalOptions) -> tuple[Array, Array, Array]:
+        zeros = np.zeros(self.centre.size)
+        return zeros, zeros, np.column_stack([zeros, zeros])
+
+    def more_columns(
+        self, options: IntervalOptions, null: Array, p_value: Array
+    ) -> dict[str, Array]:
+        return {}
+
+    def pivots(self, method: str) -> tuple[Array, Array]:
+        """What the lower and the upper simultaneous limit are measured from."""
+        return self.centre, self.centre
+
+    @cached_property
+    def largest_errors(self) -> Array:
+        return multiplicity.largest_errors(self.deviations()[:, ~np.isnan(self.error)])
+
+    @property
+    def fits(self) -> Array:
+        """What the formulas work on: one row for each fit, and one column for each element."""
+        return self.values.reshape(len(self.values), self.centre.size)
+
+    @cached_property
+    def centre(self) -> Array:
+        return self.estimate.centre
+
+    def resolve(
+        self, level: float | None = None, method: str | None = None, alternative: str | None = None
+    ) -> IntervalOptions:
+        given = self.options
+        options = IntervalOptions(
+            given.method if method is None else method,
+            given.confidence_level if level is None else level,
+            given.alternative if alternative is None else alternative,
+        ).check(self.methods)
+        return replace(options, method=self.best_method()) if options.method == "auto" else options
+
+    def null(self, given: Any = None) -> Array:
+        """The value that each element is tested against; NaN where there is none."""
+        shape = self.estimate.value.shape
+        if isinstance(given, pd.Series) and len(shape) == 1:
+            labels = self.estimate.axes[0]
+            given = given.loc[labels] if set(given.index) == set(labels) else given
+        try:
+            values = np.asarray(self.estimate.null if given is None else given, dtype=float)
+            flat = values.shape == self.centre.shape
+            return values if flat else np.broadcast_to(values, shape).ravel()
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"null must be a number, or an array with the shape {shape} of {self.name!r}."
+            ) from None
+
+    def side(self, alternative: str | None = None) -> str:
+        """The side of the test. A statistic such as VIP has one of its own."""
+        if alternative is None and self.options.alternative == "two-sided":
+            return self.estimate.alternative
+        return alternative or self.options.alternative
+
+    def limits(self, options: IntervalOptions) -> Array:
+        limits = self._bounded(self._ends(options.tail, options.method))
+        if options.alternative != "two-sided":
+            open_end = int(options.alternative == "greater")
+            bounds = np.array([-np.inf, np.inf]) if self.scale is None else self.scale.range
+            limits[:, open_end] = bounds[..., open_end]
+        limits[np.isnan(self.error)] = np.nan
+        return limits
+
+    def p_value(self, options: IntervalOptions, null: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            below, above = self._tails(null, options.method)
+        both = np.minimum(1, 2 * np.minimum(below, above))
+        p_value = {"two-sided": both, "greater": below, "less": above}[options.alternative]
+        return np.where(np.isnan(self.error + null), np.nan, p_value)
+
+    def simultaneous_limits(self, level: float | None) -> Array:
+        """A normal band, widened wherever the pointwise interval is skewed beyond it."""
+        options = self.resolve(level, alternative="two-sided")
+        band, pointwise = self._bounded(self._band(options)), self.limits(options)
+        return np.column_stack(
+            [np.minimum(band, pointwise).min(axis=1), np.maximum(band, pointwise).max(axis=1)]
+        )
+
+    def adjusted(self, method: str, null: Array) -> Array:
+        p_value = self.p_value(self.resolve(alternative=self.side()), null)
+        if method != "max_t":
+            return multiplicity.adjust(p_value, method)
+        options = self.resolve(alternative="two-sided")
+        pointwise = np.maximum(p_value, self.p_value(options, null))
+        return np.maximum(
+            self._max_t(np.where(np.isnan(pointwise), np.nan, null), options), pointwise
+        )
+
+    def covariance(self) -> Array:
+        deviations, unknown = self.deviations(), np.isnan(self.error)
+        return np.where(unknown | unknown[:, None], np.nan, deviations.T @ deviations)
+
+    def summary(self, options: IntervalOptions, side: str, null: Array) -> pd.DataFrame:
+        lower, upper = self.limits(options).T
+        p_value = self.p_value(replace(options, alternative=side), null)
+        columns: dict[str, Any] = {
+            "estimate": self.estimate.value.ravel(),
+            "bias": self.bias,
+            "corrected": self.centre - self.bias,
+            "standard_error": self.error,
+            "lower": lower,
+            "upper": upper,
+            **({"null": null} if np.nan_to_num(null).any() else {}),
+            **({"alternative": side} if side != options.alternative else {}),
+            "p_value": p_value,
+            "n_valid": self.n_valid,
+            **self.more_columns(options, null, p_value),
+        }
+        if any(notes := self.notes.column(self.short_of_optimum > 0)):
+            columns["note"] = notes
+        labels = self.labels()
+        labels.insert(0, "statistic", self.name)
+        return pd.DataFrame(columns, index=ordered_index(labels))
+
+    def labels(self) -> pd.DataFrame:
+        return element_labels(self.estimate.axes)
+
+    def columns(self) -> pd.Index:
+        """The elements, as the column labels of a table with one row for each unit."""
+        labels = self.labels()
+        varied = labels.loc[:, labels.nunique() > 1]
+        return ordered_index(varied) if varied.shape[1] else pd.Index([self.name])
+
+    def t_values(self, null: Array, method: str) -> Array:
+        if self.scale and (inner := self.scale.inference(self, "t")):
+            at, rises = self.scale.preimage(null)
+            return np.where(rises, 1, -1) * inner.t_values(at, method)
+        low, high = self.pivots(method)
+        return ratio(np.clip(null, low, high) - null, self.error)
+
+    def _bounded(self, limits: Array) -> Array:
+        return np.clip(limits, *(np.reshape(bound, (-1, 1)) for bound in self.estimate.bounds))
+
+    def _ends(self, tail: float, method: str) -> Array:
+        if self.scale and (inner := self.scale.inference(self, method)):
+            return self.scale.image(inner._ends(tail, method))
+        ends = np.column_stack([self.end(tail, method), self.end(1 - tail, method)])
+        for side, places, inwards, n_trials in self._at_bounds():
+            ends[places, side] = self.centre[places] + inwards * (1 - tail ** (1 / n_trials))
+        return ends
+
+    def _at_bounds(self) -> Iterator[tuple[int, Array, Array, Array]]:
+        """A perfect score never moves in a resample, so it gets the exact binomial limit."""
+        if (n_trials := self.estimate.n_trials) is not None:
+            low, high, n_trials = np.broadcast_arrays(
+                *map(np.ravel, (*self.estimate.bounds, n_trials))
+            )
+            for side, bound, other in ((0, high, low), (1, low, high)):
+                places = np.flatnonzero((np.abs(self.centre - bound) < 1e-12) & (n_trials > 0))
+                yield side, places, other[places] - bound[places], n_trials[places]
+
+    def _tails(self, null: Array, method: str) -> tuple[Array, Array]:
+        if self.scale and (inner := self.scale.inference(self, method)):
+            at, rises = self.scale.preimage(null)
+            below, above = inner._tails(at, method)
+            return np.where(rises, below, above), np.where(rises, above, below)
+        tails = self.confidence_at(null, method)
+        for side, places, inwards, n_trials in self._at_bounds():
+            tails[side][places] = (1 - (null - self.centre)[places] / inwards).clip(
+                0, 1
+            ) ** n_trials
+        return tails
+
+    def _band(self, options: IntervalOptions) -> Array:
+        if self.scale and (inner := self.scale.inference(self, "t")):
+            return self.scale.image(inner._band(options))
+        level, (low, high) = options.confidence_level, self.pivots(options.method)
+        half = multiplicity.critical_t(self.largest_errors, level, self.df) * self.error
+        half *= self._band_expansion(options.method)
+        return np.column_stack([low - half, high + half])
+
+    def _max_t(self, null: Array, options: IntervalOptions) -> Array:
+        if self.scale and (inner := self.scale.inference(self, "t")):
+            return inner._max_t(self.scale.preimage(null)[0], options)
+        t = self.t_values(null, options.method) / self._band_expansion(options.method)
+        return multiplicity.max_t_p_value(self.largest_errors, t, self.df)
+
+    def _band_expansion(self, method: str) -> Array | float:
+        return self.expansion if method in ("expanded", "student", "shifted") else 1.0
+
+    def _describe_interval(self) -> str:
+        options = self.resolve()
+        sided = "" if options.alternative == "two-sided" else "one-sided "
+        return f"{100 * options.confidence_level:g}% {sided}{options.method} interval"
+
+
+def failure_table(failures: Failures) -> pd.DataFrame:
+    return pd.DataFrame(list(failures), columns=["resample", "description", "error"])
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    """Divide, with 0/0 as 0: a statistic that never moves is no evidence of anything."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where((numerator == 0) & (denominator == 0), 0.0, numerator / denominator)
+
+
+def satterthwaite(variances: Array, df: Array) -> Array:
+    """The degrees of freedom of a sum of variances, one row each; of their sum where it is 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = variances / variances.sum(axis=0)
+        found = 1 / (shares**2 / df).sum(axis=0)
+    return np.where(np.isnan(found), df.sum(axis=0), found)

@@ -1,0 +1,267 @@
+"""What earlier steps make of the table's columns in each resample, and the moments of that.
+
+Scalers and projections are affine, so any chain of them is one ``Rescaling`` or one ``Projection``
+of the table, whose moments follow from the table's. Only a step that is not affine has to be given
+every resample's rows.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._lazy import lazy
+from ..._typing import Array
+from .moments import Moments
+from .solve import Solution, solve_checked
+from .table import OneDeleted, Resampled
+
+
+@dataclass(frozen=True, eq=False)
+class Columns(ABC):
+    """An affine map for each resample. Arrays lead with the block's axis, which may be shared."""
+
+    stack: Array | None
+    """The rows that are mapped, if they are not the table's."""
+    width: int
+    """The number of columns that are mapped."""
+    offset: Array
+
+    @abstractmethod
+    def push(self, V: Array) -> Array:
+        """Apply the linear part to the rows of each resample's matrix."""
+
+    @abstractmethod
+    def pull(self, V: Array) -> Array:
+        """Restate slopes on the output, given as rows, as slopes on the input."""
+
+    @abstractmethod
+    def rescaled(self, factor: Array, offset: Array) -> Columns: ...
+
+    @abstractmethod
+    def selected(self, columns: Array) -> Columns: ...
+
+    @property
+    def p(self) -> int:
+        return self.offset.shape[1]
+
+    @property
+    def axes(self) -> Array:
+        return self.pull(np.eye(self.p)[None])
+
+    def projected(self, axes: Array, centre: Array) -> Columns:
+        offset = (axes @ (self.offset - centre)[:, :, None])[:, :, 0]
+        return Projection(self.stack, self.width, offset, self.pull(axes))
+
+    def repeated(self, owners: Array) -> Columns:
+        """For another block, each of whose resamples takes the map of one of these."""
+        arrays = {k: v for k, v in vars(self).items() if np.ndim(v) > 1 and len(v) > 1}
+        return replace(self, **{name: array[owners] for name, array in arrays.items()})
+
+    def moments(self, base: Resampled) -> Moments:
+        return Mapped(base if self.stack is None else Stacked(base, self.stack), self)
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaling(Columns):
+    kept: Array
+    """Distinct columns of the input."""
+    factor: Array
+
+    @classmethod
+    def none(cls, width: int, stack: Array | None = None) -> Rescaling:
+        return cls(stack, width, np.zeros((1, width)), np.arange(width), np.ones((1, width)))
+
+    @property
+    def keeps_all(self) -> bool:
+        return np.array_equal(self.kept, np.arange(self.width))
+
+    def push(self, V: Array) -> Array:
+        return (V if self.keeps_all else V[:, :, self.kept]) * self.factor[:, None, :]
+
+    def pull(self, V: Array) -> Array:
+        V = V * self.factor[:, None, :]
+        if self.keeps_all:
+            return V
+        pulled = np.zeros((*V.shape[:2], self.width))
+        pulled[:, :, self.kept] = V
+        return pulled
+
+    def rescaled(self, factor: Array, offset: Array) -> Columns:
+        return replace(self, factor=self.factor * factor, offset=self.offset * factor + offset)
+
+    def selected(self, columns: Array) -> Columns:
+        if len(set(columns)) < len(columns):
+            return Projection(self.stack, self.width, self.offset, self.axes).selected(columns)
+        offset, factor = self.offset[:, columns], self.factor[:, columns]
+        return replace(self, offset=offset, kept=self.kept[columns], factor=factor)
+
+    def moments(self, base: Resampled) -> Moments:
+        source = base if self.stack is None else Stacked(base, self.stack)
+        same = self.keeps_all and (self.factor == 1).all() and not self.offset.any()
+        return source if same else RescaledMoments(source, self)
+
+
+@dataclass(frozen=True, eq=False)
+class Projection(Columns):
+    matrix: Array
+
+    def push(self, V: Array) -> Array:
+        return V @ self.matrix.swapaxes(1, 2)
+
+    def pull(self, V: Array) -> Array:
+        return V @ self.matrix
+
+    def rescaled(self, factor: Array, offset: Array) -> Columns:
+        matrix = self.matrix * factor[:, :, None]
+        return replace(self, matrix=matrix, offset=self.offset * factor + offset)
+
+    def selected(self, columns: Array) -> Columns:
+        return replace(self, offset=self.offset[:, columns], matrix=self.matrix[:, columns])
+
+
+def side_by_side(parts: Sequence[Columns], base: Resampled) -> Columns:
+    def join(arrays: list[Array], axis: int = 1) -> Array:
+        size = max(map(len, arrays))
+        return np.concatenate([np.broadcast_to(a, (size, *a.shape[1:])) for a in arrays], axis)
+
+    if any(part.stack is not None for part in parts):
+        stack = join([part.moments(base).rows() for part in parts], axis=2)
+        return Rescaling.none(stack.shape[2], stack)
+    width, offset = parts[0].width, join([part.offset for part in parts])
+    rescalings = [part for part in parts if isinstance(part, Rescaling)]
+    kept = np.array([column for part in rescalings for column in part.kept])
+    if len(set(kept)) == offset.shape[1]:
+        return Rescaling(None, width, offset, kept, join([part.factor for part in rescalings]))
+    return Projection(None, width, offset, join([part.axes for part in parts]))
+
+
+class Mapped(Moments):
+    """The moments after an affine map."""
+
+    def __init__(self, source: Moments, columns: Columns) -> None:
+        self.source, self.columns, self.base = source, columns, source.base
+        self.n, self.n_rows, self.p = source.n, source.n_rows, columns.p
+
+    @lazy
+    def x_mean(self) -> Array:
+        return self.columns.push(self.source.x_mean[:, None, :])[:, 0] + self.columns.offset
+
+    @property
+    def x_squares(self) -> Array:
+        return np.einsum("bii->bi", self.xx)
+
+    @lazy
+    def xx(self) -> Array:
+        axes = np.broadcast_to(self.columns.axes, (len(self.n), self.p, self.source.p))
+        if "xx" in vars(self.source):
+            return self.columns.push(axes @ self.source.xx)
+        products = [self.source.xx_times(axes[:, k]) for k in range(self.p)]
+        return self.columns.push(np.stack(products, axis=1))
+
+    @lazy
+    def xy(self) -> Array:
+        return self.columns.push(self.source.xy.swapaxes(1, 2)).swapaxes(1, 2)
+
+    @property
+    def loss(self) -> Array:
+        return self.source.loss
+
+    def rows(self) -> Array:
+        return self.columns.push(self.source.rows()) + self.columns.offset[:, None, :]
+
+    def scores(self, V: Array) -> Array:
+        return self.source.scores(self.columns.pull(V[:, None, :])[:, 0])
+
+
+class RescaledMoments(Mapped):
+    """The moments after a map that leaves each column on its own."""
+
+    columns: Rescaling
+
+    @property
+    def x_squares(self) -> Array:
+        return self.source.x_squares[:, self.columns.kept] * self.columns.factor**2
+
+    @lazy
+    def xx(self) -> Array:
+        xx, kept, factor = self.source.xx, self.columns.kept, self.columns.factor
+        xx = xx if self.columns.keeps_all else xx[:, kept[:, None], kept]
+        scaled = xx * factor[:, None, :]
+        scaled *= factor[:, :, None]
+        return scaled
+
+    def xx_times(self, V: Array) -> Array:
+        product = self.source.xx_times(self.columns.pull(V[:, None, :])[:, 0])
+        return self.columns.push(product[:, None, :])[:, 0]
+
+    def regress(self, penalty: float) -> Solution:
+        source, factor, found = self.source, self.columns.factor, None
+        if self.columns.keeps_all and not penalty:
+            found = source.regress(0.0)  # least squares does not depend on the units
+        elif self.columns.keeps_all and isinstance(source, OneDeleted):
+            found = source.regress_with(penalty / factor**2)
+        if found is None:
+            return super().regress(penalty)
+        return found._replace(values=found.values / factor[:, :, None])
+
+    @property
+    def null_space(self) -> Array:
+        if not self.columns.keeps_all:
+            return super().null_space
+        return self.source.null_space / self.columns.factor[:, None, :]
+
+
+class Stacked(Moments):
+    """The moments of rows that are written out for each resample."""
+
+    def __init__(self, base: Resampled, stack: Array) -> None:
+        self.base, self.stack = base, stack
+        self.n, self.n_rows, self.p = base.n, base.n_rows, stack.shape[2]
+        # Starting from a row of the data leaves a constant column exactly 0.
+        self.centred = np.broadcast_to(stack, (len(self.n), *stack.shape[1:])) - stack[:, :1]
+        shift = base.row_weights[:, None, :] @ self.centred / self.n[:, None, None]
+        self.centred -= shift
+        self._mean = (stack[:, :1] + shift)[:, 0]
+
+    @property
+    def x_mean(self) -> Array:
+        return self._mean
+
+    @lazy
+    def x_squares(self) -> Array:
+        return (self.base.row_weights[:, None, :] @ self.centred**2)[:, 0]
+
+    @lazy
+    def xx(self) -> Array:
+        return (self.centred * self.base.row_weights[:, :, None]).swapaxes(1, 2) @ self.centred
+
+    @lazy
+    def xy(self) -> Array:
+        weighted = self.base.centred_targets * self.base.row_weights[:, None, :]
+        return (weighted @ self.centred).swapaxes(1, 2)
+
+    @lazy
+    def loss(self) -> Array:
+        """Infinite where a column varies only in rows that the resample lacks."""
+        everywhere = np.einsum("bnp,bnp->bp", self.centred, self.centred)
+        lost = self.x_squares < 1e-20 * everywhere * self.n[:, None] / self.stack.shape[1]
+        return np.where(lost.any(axis=1), np.inf, self.base.loss)
+
+    @lazy
+    def null_space(self) -> Array:
+        """Only the columns that are constant throughout, as a polynomial's first is."""
+        return np.eye(self.p)[None, ~self.centred.any(axis=(0, 1))]
+
+    def regress(self, penalty: float) -> Solution:
+        constant = self.null_space[0]
+        return solve_checked(self.xx + constant.T @ constant, self.xy, penalty)
+
+    def rows(self) -> Array:
+        return self.stack
+
+    def scores(self, V: Array) -> Array:
+        return (self.centred @ V[:, :, None])[:, :, 0]

@@ -1,0 +1,187 @@
+"""Leaving a few rows out of a generalised linear model, in a time that does not grow with n.
+
+The gradient of the whole sample's loss is replaced by its expansion to second order about the
+optimum. The left-out rows and the penalty enter exactly. What the expansion neglects has a bound,
+and a resample is accepted only where that is negligible.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ..._typing import Array
+from .losses import Loss
+from .moments import dots, times
+from .newton import ModelMatrix, Optima, assembled
+from .products import GroupProducts, Products
+
+NEGLIGIBLE = 1e-6
+"""The error that is allowed, as a share of the distance between a replicate and the estimate."""
+_MOST_ITERATIONS = 40
+_NUDGE = 1e-4
+
+
+class Expansion:
+    """About the full sample's ``optimum``, which is by output and column of the design."""
+
+    def __init__(
+        self,
+        loss: Loss,
+        design: ModelMatrix,
+        y: Array,
+        weights: Array,
+        optimum: Array,
+        penalty: Array,
+    ) -> None:
+        self.loss, self.design, self.y, self.weights = loss, design, y, weights
+        self.optimum, self.n_outputs = optimum, len(optimum)
+        self.eta = times(optimum[None], design.columns)
+        self.slope, self.curvature = (d[0] * weights for d in self._derivatives(self.eta))
+        self.gradient = (self.slope @ design.rows).ravel()
+        self.hessian = self._hessian(self.curvature)
+        self.metric = self.hessian + np.diag(np.tile(penalty, self.n_outputs))
+        self.inverse = np.linalg.inv(self.metric)
+        self.third = self._third_derivatives()
+        # In the metric, a step of length 1 moves a row's predictor by at most the root of this.
+        parts = self.inverse.reshape(*optimum.shape, *optimum.shape)
+        spans = np.array_split(design.rows, 1 + design.rows.size // 2**18)
+        leverage = np.concatenate([dots(x @ np.einsum("aiaj->ij", parts), x) for x in spans])
+        self.reach = np.sqrt(leverage[weights > 0].max())
+        self.envelope = self._hessian(self.curvature * leverage**2)
+        self._groups: list[GroupProducts] = []
+
+    def solve(
+        self,
+        removed: sparse.csr_array,
+        penalty: Array,
+        of_row: Array | None,
+        gains: sparse.csr_array,
+    ) -> Optima:
+        """``gains`` has, for each resample, the share by which a group's weights are raised."""
+        size = removed.shape[0]
+        equations = _Equations(self, removed, np.tile(penalty, self.n_outputs), of_row, gains)
+        delta, settled = equations.solve(np.zeros((size, self.optimum.size)), 0.0)
+        length = np.sqrt(dots(delta @ self.metric, delta))
+        near = settled & (self.reach * length < 0.5 / self.loss.roughness)
+        error = length * np.sqrt(dots(delta @ self.envelope, delta)) / 3
+        error += equations.neglected(delta) * self.reach / np.maximum(length, 1e-300)
+        error *= self.loss.roughness
+        found = near & (error <= NEGLIGIBLE)
+        again = np.flatnonzero(near & ~found)
+        if len(again):
+            # One pass over the rows measures what was neglected. That changes very little more.
+            remainder = np.zeros_like(delta)
+            for some in np.array_split(again, 1 + len(again) * self.eta.size // 2**16):
+                remainder[some] = equations.remainder(delta[some], some) if len(some) else 0
+            better, settled = equations.solve(delta, remainder)
+            moved = np.sqrt(dots((better - delta) @ self.metric, better - delta))
+            found[again] = (settled & (3 * error * moved <= NEGLIGIBLE / 100 * length))[again]
+            delta = better
+        return Optima(self.optimum + delta.reshape(size, *self.optimum.shape), found)
+
+    def expanded(self, delta: Array) -> Array:
+        """The gradient of the whole sample's loss at the optimum plus each row of ``delta``."""
+        bent = (delta @ self.third).reshape(len(delta), -1, delta.shape[1]) @ delta[:, :, None]
+        return self.gradient + delta @ self.hessian + bent[:, :, 0] / 2
+
+    def of_groups(self, of_row: Array, groups: Array) -> tuple[Array, Array]:
+        """The gradient and the Hessian of each of these groups' share of the loss."""
+        known = self._groups
+        if not (known and known[0].describes(of_row)):
+            rows, weights = self.design.rows, (*self.slope, *self.curvature)
+            known = self._groups = [GroupProducts(Products(rows, w), of_row) for w in weights]
+        gradients = np.hstack([each.sums[groups] for each in known[: self.n_outputs]])
+        pairs = np.stack([each.of(groups) for each in known[self.n_outputs :]], axis=1)
+        return gradients, assembled(pairs, self.n_outputs)
+
+    def _derivatives(self, eta: Array) -> tuple[Array, Array]:
+        return self.loss.derivatives(eta.copy(), self.y)
+
+    def _hessian(self, curvature: Array) -> Array:
+        return assembled(self.design.weighted(curvature[None]), self.n_outputs)[0]
+
+    def _third_derivatives(self) -> Array:
+        """The change in the Hessian with each coefficient, by central differences row by row."""
+        slices = []
+        for nudge in _NUDGE * np.eye(self.n_outputs)[:, :, None]:
+            above, below = (self._derivatives(self.eta + sign * nudge)[1][0] for sign in (1, -1))
+            change = (above - below) * (self.weights / (2 * _NUDGE))
+            slices += [self._hessian(change * column).ravel() for column in self.design.columns]
+        return np.array(slices)
+
+
+class _Equations:
+    """The conditions for each resample's optimum, in terms of its distance from the full one."""
+
+    def __init__(
+        self,
+        full: Expansion,
+        removed: sparse.csr_array,
+        penalty: Array,
+        of_row: Array | None,
+        gains: sparse.csr_array,
+    ) -> None:
+        self.full, self.penalty, self.of_row, self.gains = full, penalty, of_row, gains
+        self.owners, self.adder = _entries(removed)
+        self.rows = full.design.rows[removed.indices]
+        self.eta, self.y = full.eta[0][:, removed.indices], full.y[:, :, removed.indices]
+        if of_row is not None:
+            self.gainers, self.gain_adder = _entries(gains)
+            self.group_gradients, self.group_hessians = full.of_groups(of_row, gains.indices)
+
+    def solve(self, delta: Array, remainder: Array | float) -> tuple[Array, Array]:
+        """Every resample steps by the full sample's Hessian, which is nearly its own."""
+        full = self.full
+        for _ in range(_MOST_ITERATIONS):
+            residual = self._gradient(delta) + remainder
+            step = residual @ full.inverse
+            delta = delta - step
+            # Lengths are squared here. The floor is the rounding error of the gradient.
+            size = dots(step, residual)
+            settled = size <= 1e-18 * dots(delta @ full.metric, delta) + 1e-30 * full.metric.max()
+            if (settled | ~np.isfinite(size)).all():
+                break
+        return delta, settled
+
+    def neglected(self, delta: Array) -> Array | float:
+        """The groups' gains enter to first order only. This is the size of the next term."""
+        if self.of_row is None:
+            return 0.0
+        return abs(self.gain_adder) @ dots(self._of_groups(delta), delta[self.gainers])
+
+    def remainder(self, delta: Array, which: Array) -> Array:
+        """The exact gradient of these resamples, less the expanded one."""
+        full = self.full
+        eta = times(full.optimum + delta.reshape(-1, *full.optimum.shape), full.design.columns)
+        slope, expanded = full.loss.slope(eta, full.y), full.expanded(delta)
+        slope *= full.weights
+        if self.of_row is not None:
+            gained = self.gains[which]
+            gained.resize((len(which), self.of_row.max() + 1))
+            slope *= 1 + gained.toarray()[:, None, self.of_row]
+            gains = self.gain_adder[which]
+            owners, adder = _entries(gains)
+            bent = self.group_hessians[gains.indices] @ delta[owners, :, None]
+            expanded += adder @ (self.group_gradients[gains.indices] + bent[:, :, 0])
+        return times(slope, full.design.rows).reshape(delta.shape) - expanded
+
+    def _of_groups(self, delta: Array) -> Array:
+        return (self.group_hessians @ delta[self.gainers, :, None])[:, :, 0]
+
+    def _gradient(self, delta: Array) -> Array:
+        full = self.full
+        moves = delta[self.owners].reshape(-1, *full.optimum.shape)
+        eta = self.eta + np.einsum("iaj,ij->ai", moves, self.rows)
+        lost = full.loss.slope(eta[None], self.y)[0].T[:, :, None] * self.rows[:, None, :]
+        gradient = full.expanded(delta) - self.adder @ lost.reshape(len(lost), -1)
+        if self.of_row is not None:
+            gradient += self.gain_adder @ (self.group_gradients + self._of_groups(delta))
+        return gradient + self.penalty * (full.optimum.ravel() + delta)
+
+
+def _entries(matrix: sparse.csr_array) -> tuple[Array, sparse.csr_array]:
+    """The row of each stored entry, and the matrix that adds up weighted values of the entries."""
+    size, bounds = matrix.shape[0], matrix.indptr
+    adder = sparse.csr_array((matrix.data, np.arange(matrix.nnz), bounds), shape=(size, matrix.nnz))
+    return np.repeat(np.arange(size), np.diff(bounds)), adder

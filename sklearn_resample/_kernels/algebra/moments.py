@@ -1,0 +1,101 @@
+"""What a kernel may ask of the data: means and cross-products, for a block of resamples at once."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from .solve import Solution, solve_checked, spread
+
+
+class Moments(ABC):
+    """The data as they reach a step. Sums are about the mean, and lead with the block's axis."""
+
+    n: Array
+    """The total weight."""
+    n_rows: Array
+    p: int
+    base: Any
+    """The ``Resampled`` moments of the raw data, which also has those of y."""
+
+    @property
+    @abstractmethod
+    def x_mean(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def x_squares(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def xx(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def xy(self) -> Array: ...
+
+    @abstractmethod
+    def rows(self) -> Array:
+        """Every row of the sample, as each resample's earlier steps transform it."""
+
+    @abstractmethod
+    def scores(self, V: Array) -> Array:
+        """Every row, centred as each resample centres it, times that resample's row of V."""
+
+    def xx_times(self, V: Array) -> Array:
+        """Each resample's X'X times its own row of V."""
+        return (self.xx @ V[:, :, None])[:, :, 0]
+
+    def regress(self, penalty: float) -> Solution:
+        return solve_checked(self.xx, self.xy, penalty)
+
+    @property
+    def null_space(self) -> Array:
+        """As rows, the combinations of the columns that are constant on the whole sample."""
+        return np.empty((1, 0, self.p))
+
+    def narrowed(self) -> tuple[Moments, Array | None]:
+        """The same moments in fewer dimensions where the data are wide, and the way back."""
+        return self, None
+
+    @property
+    def loss(self) -> Array:
+        """The factor by which cancellation has magnified rounding error."""
+        return self.base.loss
+
+    @property
+    def x_spread(self) -> Array:
+        """A bound on the ratio of the columns' sums of squares."""
+        return spread(self.x_squares)
+
+    @property
+    def yy(self) -> Array:
+        return self.base.yy
+
+    @property
+    def x_std(self) -> Array:
+        return self._deviation(self.x_squares)
+
+    @property
+    def y_std(self) -> Array:
+        return self._deviation(self.base.y_squares)
+
+    def _deviation(self, squares: Array) -> Array:
+        return np.sqrt(squares * (self.n_rows / (self.n * (self.n_rows - 1)))[:, None])
+
+
+def dots(A: Array, B: Array) -> Array:
+    """The inner product of each row of A with the same row of B."""
+    if A.shape[1] < 64:
+        return np.einsum("ij,ij->i", A, B)
+    return (A[:, None, :] @ B[:, :, None])[:, 0, 0]  # long rows are worth a call to BLAS each
+
+
+def times(stack: Array, matrix: Array) -> Array:
+    """``stack @ matrix``, as one large product if the whole stack shares the matrix."""
+    if matrix.ndim > 2:
+        return stack @ matrix
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)

@@ -1,0 +1,124 @@
+"""Weighted cross-products of one matrix, for each resample of a block."""
+
+from __future__ import annotations
+
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+
+from ..._lazy import lazy
+from ..._memory import working_floats
+from ..._typing import Array
+
+
+class Products:
+    """Z'WZ, where W is the weight of each row on the full sample or on a resample."""
+
+    def __init__(self, Z: Array, weights: Array) -> None:
+        self.Z, self.weights = Z, weights
+        # Read here, since scikit-learn's configuration does not reach other threads.
+        self.rows_at_once = max(1, working_floats() // (2 * Z.shape[1] ** 2))
+
+    @lazy
+    def full(self) -> Array:
+        return cross_products(self.Z, self.weights)
+
+    def weighted(self, W: Array) -> Array:
+        """For each row of a dense matrix of weights."""
+        n, d = self.Z.shape
+        if (len(W) < 16 and "_all_outer" not in vars(self)) or d > 80:
+            return np.array([cross_products(self.Z, weights) for weights in W])
+        # One large matrix product with the rows' outer products beats many small ones.
+        step = self.rows_at_once
+        if step >= n:
+            packed = W @ self._all_outer.T
+        else:
+            spans = (slice(start, start + step) for start in range(0, n, step))
+            packed = reduce(np.add, (W[:, rows] @ self._outer(self.Z[rows]).T for rows in spans))
+        place = np.zeros((d, d), dtype=np.intp)
+        place[np.triu_indices(d)] = np.arange(d * (d + 1) // 2)
+        return packed.take(np.maximum(place, place.T), axis=1)
+
+    def without(self, removed: sparse.csr_array) -> Array:
+        """For each row of a sparse matrix of the weights removed."""
+        lengths = np.diff(removed.indptr)
+        if lengths.min() == lengths.max() > 0:
+            Z = self.Z[removed.indices.reshape(len(lengths), -1)]
+            taken = (Z * removed.data.reshape(len(lengths), -1, 1)).transpose(0, 2, 1)
+            parts = taken * Z if lengths[0] == 1 else taken @ Z
+        else:
+            spans = (slice(*span) for span in zip(removed.indptr[:-1], removed.indptr[1:]))
+            parts = np.array(
+                [cross_products(self.Z[removed.indices[s]], removed.data[s]) for s in spans]
+            )
+        return np.subtract(self.full, parts, out=parts)
+
+    @lazy
+    def _all_outer(self) -> Array:
+        return self._outer(self.Z)
+
+    @staticmethod
+    def _outer(Z: Array) -> Array:
+        columns = np.ascontiguousarray(Z.T)
+        d = len(columns)
+        outer, start = np.empty((d * (d + 1) // 2, len(Z))), 0
+        for j in range(d):
+            np.multiply(columns[j], columns[j:], out=outer[start : start + d - j])
+            start += d - j
+        return outer
+
+
+class GroupProducts:
+    """The share of each group of rows in the weighted sums and cross-products."""
+
+    def __init__(self, products: Products, of_row: Array) -> None:
+        self.Z, self.of_row = products.Z, of_row
+        self.members = sparse.csr_array((products.weights, (of_row, np.arange(len(of_row)))))
+        self._large: dict[int, Array] = {}
+
+    def describes(self, of_row: Array) -> bool:
+        return of_row is self.of_row or np.array_equal(of_row, self.of_row)
+
+    @lazy
+    def totals(self) -> Array:
+        return self.members.sum(axis=1)
+
+    @lazy
+    def sums(self) -> Array:
+        return self.members @ self.Z
+
+    @lazy
+    def squares(self) -> Array:
+        return self.members @ self.Z**2
+
+    def of(self, groups: Array) -> Array:
+        distinct, which = np.unique(groups, return_inverse=True)
+        return np.array([self._one(group) for group in distinct])[which]
+
+    def _one(self, group: int) -> Array:
+        if group in self._large:
+            return self._large[group]
+        span = slice(*self.members.indptr[group : group + 2])
+        rows = self.Z[self.members.indices[span]]
+        found = (rows.T * self.members.data[span]) @ rows
+        if len(rows) > len(found):  # so that all that is kept takes less room than the data
+            self._large[group] = found
+        return found
+
+
+def cross_products(Z: Array, weights: Array) -> Array:
+    if (weights == 1).all():
+        return Z.T @ Z
+    total = np.zeros((Z.shape[1], Z.shape[1]))
+    step = max(256, 2**18 // Z.shape[1])
+    for start in range(0, len(Z), step):
+        part, w = Z[start : start + step], weights[start : start + step, None]
+        if not w.all():
+            part, w = part[w[:, 0] != 0], w[w[:, 0] != 0]
+        if (w > 0).all():
+            part = part * np.sqrt(w)
+            total += part.T @ part  # numpy sees the symmetry, and does half the work
+        else:
+            total += (part * w).T @ part
+    return total

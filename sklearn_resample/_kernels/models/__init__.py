@@ -1,0 +1,1 @@
+"""One kernel for each of the models and scalers that have one."""

@@ -1,0 +1,288 @@
+"""The kernels of logistic, Poisson, gamma and Tweedie regression. They find converged optima."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.linear_model import GammaRegressor, PoissonRegressor
+from sklearn.utils.class_weight import compute_class_weight
+
+from ..._families import family_of
+from ..._families.penalties import logistic_penalty
+from ..._lazy import lazy
+from ..._memory import working_floats
+from ..._typing import Array, Data, Model
+from ..algebra.affine import Mapped, Rescaling, Stacked
+from ..algebra.expansion import Expansion
+from ..algebra.losses import BinomialLoss, Loss, MultinomialLoss, SquaredLoss, TweedieLoss
+from ..algebra.moments import Moments
+from ..algebra.newton import ModelMatrix, Optima, Problems
+from ..algebra.solve import SAFE, beyond
+from ..algebra.table import Sparse
+from .kernel import Predictor
+
+_CACHE_FLOATS = 2**16
+
+
+class _Whole(NamedTuple):
+    """The optimum of the full sample, from which each resample starts."""
+
+    parameters: Array
+    coefficients: Array
+    """Of the design, whose columns are not scaled."""
+    penalty: Array
+    """Of those coefficients."""
+    class_factors: Array | None
+
+
+class _GeneralizedLinear(Predictor):
+    """The parameters are ``coef_``, and then the linear predictor at the centre of the design."""
+
+    loss: Loss
+    class_factors: Array | None = None
+    """The weight of each class, in each resample."""
+
+    def __init__(self, reference: Model, data: Moments) -> None:
+        super().__init__(reference, data)
+        self.base, self.cache = data.base, data.base.table.cache
+        source = data.source if isinstance(data, Mapped) else data
+        self.columns = data.columns if isinstance(data, Mapped) else Rescaling.none(data.p)
+        if isinstance(source, Stacked):
+            self.design, centre = ModelMatrix(source.centred), source.x_mean
+        else:
+            if "design" not in self.cache:
+                self.cache["design"] = ModelMatrix(self.base.table.X)
+            self.design, centre = self.cache["design"], self.base.table.centre[None, : source.p]
+        self.at_centre = self.columns.push(centre[:, None, :])[:, 0] + self.columns.offset
+
+    @classmethod
+    def stops_early(cls, model: Model) -> bool:
+        return True
+
+    @classmethod
+    def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
+        # Each of about five Newton steps forms a Hessian. The costs are in nanoseconds.
+        outputs, p = max(1, len(np.atleast_2d(model.coef_)) - 1), model.n_features_in_ + 1
+        hessian = outputs * (outputs + 1) * p**2 * (n_rows / 50 + p / 8) + (outputs * p) ** 3 / 15
+        sweeps = 3 + np.max(model.n_iter_) * (1 if model.solver in ("lbfgs", "auto") else 5)
+        return bool(5 * hessian > 1e6 + sweeps * (1e5 + n_rows * outputs * (p / 2 + 20)))
+
+    @classmethod
+    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
+        return 3 * (model.coef_.size + 1) ** 2
+
+    @property
+    def strength(self) -> Array:
+        """Of the penalty, beside the weighted sum of the losses."""
+        raise NotImplementedError
+
+    def _outputs(self, values: Array) -> Array:
+        """From an array with a row for each of the loss's outputs to one for the model's."""
+        return values
+
+    def _contrasts(self, values: Array) -> Array:
+        """The reverse."""
+        return values
+
+    @lazy
+    def coef_(self) -> Array:
+        coef = self._outputs(self._parameters)[:, :, : self.data.p]
+        return coef.reshape(-1, *self.reference.coef_.shape)
+
+    @lazy
+    def intercept_(self) -> Array:
+        found = self._outputs(self._parameters)
+        if self.reference.fit_intercept:
+            found = found[:, :, -1:] - found[:, :, :-1] @ self.at_centre[:, :, None]
+        else:
+            found = np.zeros(found.shape[:2])
+        return found.reshape(-1, *np.shape(self.reference.intercept_))
+
+    @lazy
+    def n_iter_(self) -> Array:
+        return np.ones((len(self.unsafe), *np.shape(self.reference.n_iter_)), dtype=int)
+
+    @lazy
+    def _parameters(self) -> Array:
+        self.unsafe |= beyond(self.data.loss, SAFE) | ~self.loss.is_valid(self.base.targets)
+        whole, size = self.cache.get(self.reference), len(self.unsafe)
+        start = self._from_reference() if whole is None else whole.parameters
+        parameters = np.array(np.broadcast_to(start, (size, *start.shape[1:])))
+        left = ~self.unsafe
+        if whole is not None and self._is_expandable():
+            near = self._expanded(whole)
+            parameters[near.found] = near.parameters[near.found]
+            left &= ~near.found
+        floats = self.design.rows.shape[-2] * self.loss.n_outputs**2
+        at_once = max(1, _CACHE_FLOATS // floats, min(32, working_floats() // (8 * floats)))
+        unpenalised = family_of(self.reference).diagnostics.unpenalised(self.reference)
+        token = unpenalised and self._penalty.any()
+        for first in range(0, left.sum(), at_once):
+            some = np.flatnonzero(left)[first : first + at_once]
+            problems = self._problems(some)
+            parameters[some], found = problems.solve(parameters[some])
+            if token:  # only such a penalty would keep a separated coefficient finite
+                found &= replace(problems, penalty=0 * problems.penalty).solve(parameters[some])[1]
+            self.unsafe[some] = ~found
+        if whole is None and self.base.starts_whole and not self.unsafe[0]:
+            self._remember(parameters[:1])
+        return parameters
+
+    def _from_reference(self) -> Array:
+        model = self.reference
+        coef = np.atleast_2d(model.coef_).astype(float)
+        if model.fit_intercept:  # or else a constant column would keep its rounding error
+            coef *= (self.data.x_squares > 0).any(axis=0)
+        at_centre = self.at_centre @ coef.T + np.ravel(model.intercept_)
+        start = np.dstack([np.broadcast_to(coef, (len(at_centre), *coef.shape)), at_centre])
+        return self._contrasts(start if model.fit_intercept else start[:, :, :-1])
+
+    def _remember(self, parameters: Array) -> None:
+        (axes,), penalty = self._axes(np.array([0])), self._penalty[0]
+        if self._is_diagonal():
+            penalty = penalty / axes.diagonal() ** 2
+        factors = None if self.class_factors is None else self.class_factors[0]
+        self.cache[self.reference] = _Whole(parameters, parameters[0] @ axes, penalty, factors)
+
+    @lazy
+    def _penalty(self) -> Array:
+        penalised = np.arange(self.data.p + self.reference.fit_intercept) < self.data.p
+        return np.broadcast_to(self.strength, len(self.unsafe))[:, None] * penalised
+
+    def _axes(self, some: Array) -> Array:
+        linear, p = self.columns.repeated(some).axes, self.data.p
+        axes = np.zeros((len(some), self._penalty.shape[1], self.design.width))
+        axes[:, :p, :-1] = linear
+        if self.reference.fit_intercept:
+            axes[:, -1, -1] = 1
+        else:
+            axes[:, :, -1] = _rows(self.at_centre, some)
+        return axes
+
+    def _problems(self, some: Array) -> Problems:
+        weights, y = self.base.weights_of(some), _rows(self.base.targets, some)
+        if self.class_factors is not None:
+            weights = weights * (self.class_factors[some, None, :] @ y)[:, 0]
+        design, y = self.design.take(some), self.loss.coded(y)
+        return Problems(self.loss, design, y, weights, self._axes(some), self._penalty[some])
+
+    def _is_diagonal(self) -> bool:
+        """Whether each parameter is a multiple of one coefficient of the design."""
+        columns = self.columns
+        same = isinstance(columns, Rescaling) and columns.keeps_all and self.design.is_shared
+        return same and self.reference.fit_intercept
+
+    def _is_expandable(self) -> bool:
+        base, size = self.base, self.design.width * self.loss.n_outputs
+        if not (isinstance(base, Sparse) and self._is_diagonal() and self.loss.roughness < np.inf):
+            return False
+        worthwhile = size <= 100 and size**2 < 4 * len(base.table.Z)
+        return worthwhile and not (base.factors is not None and self._is_balanced())
+
+    def _is_balanced(self) -> bool:
+        return getattr(self.reference, "class_weight", None) == "balanced"
+
+    def _expanded(self, whole: _Whole) -> Optima:
+        base, size, key = self.base, len(self.unsafe), ("expansion", self.reference)
+        if key not in self.cache:
+            y, weights, classes = base.targets, base.table.products.weights, None
+            if whole.class_factors is not None:
+                classes = y[0].argmax(axis=0)
+                weights = weights * whole.class_factors[classes]
+            about = weights, whole.coefficients, whole.penalty
+            self.cache[key] = Expansion(self.loss, self.design, self.loss.coded(y), *about), classes
+        expansion, classes = self.cache[key]
+        removed, of_row, gains = base.removed.copy(), None, sparse.csr_array((size, 1))
+        if self.class_factors is not None:
+            owners = np.repeat(np.arange(size), np.diff(removed.indptr))
+            removed.data *= self.class_factors[owners, classes[removed.indices]]
+            if self._is_balanced():
+                changes = self.class_factors / whole.class_factors - 1
+                of_row, gains = classes, _entries(changes, np.indices(changes.shape)[1])
+        if (strata := base.factors) is not None:
+            own = strata.of_resample[:, None]
+            of_row, gains = strata.of_row, _entries(strata.factors[own] - 1, own)
+        assert isinstance(self.columns, Rescaling)
+        factor = np.pad(self.columns.factor, ((0, 0), (0, 1)), constant_values=1)
+        near = expansion.solve(removed, self._penalty / factor**2, of_row, gains)
+        return near._replace(parameters=near.parameters / factor[:, None, :])
+
+
+def _entries(values: Array, columns: Array) -> sparse.csr_array:
+    """With as many entries in each row, which stay even if they are 0."""
+    bounds = np.arange(len(values) + 1) * values.shape[1]
+    return sparse.csr_array((values.ravel(), columns.ravel(), bounds))
+
+
+def _rows(array: Array, some: Array) -> Array:
+    return array if len(array) == 1 else array[some]
+
+
+class LogisticKernel(_GeneralizedLinear):
+    def __init__(self, reference: Model, data: Moments) -> None:
+        super().__init__(reference, data)
+        classes, given = reference.classes_, reference.class_weight
+        self.loss = BinomialLoss() if len(classes) == 2 else MultinomialLoss(len(classes))
+        if self._is_balanced():
+            self.class_factors = 1 / (len(classes) * data.base.y_mean)
+        elif given:
+            factors = compute_class_weight(given, classes=classes, y=classes)
+            self.class_factors = np.broadcast_to(factors, (len(data.n), len(classes)))
+
+    @classmethod
+    def objection(cls, model: Model) -> str | None:
+        if model.solver == "liblinear":
+            return "solver='liblinear', which penalises the intercept"
+        return "an L1 penalty" if logistic_penalty(model).has_l1 else None
+
+    @classmethod
+    def targets(cls, model: Model, y: Data) -> Array:
+        return (np.asarray(y).reshape(-1, 1) == model.classes_).astype(float)
+
+    @property
+    def strength(self) -> Array:
+        return np.array(logistic_penalty(self.reference).strength)
+
+    def _outputs(self, values: Array) -> Array:
+        return self.loss.contrasts.T @ values if isinstance(self.loss, MultinomialLoss) else values
+
+    def _contrasts(self, values: Array) -> Array:
+        return self.loss.contrasts @ values if isinstance(self.loss, MultinomialLoss) else values
+
+
+class TweedieKernel(_GeneralizedLinear):
+    def __init__(self, reference: Model, data: Moments) -> None:
+        super().__init__(reference, data)
+        self.loss = TweedieLoss(_power(reference)) if _has_log_link(reference) else SquaredLoss()
+
+    @classmethod
+    def objection(cls, model: Model) -> str | None:
+        if _power(model) < 0 or (_power(model) > 0 and not _has_log_link(model)):
+            return f"power={model.power} with link={model.link!r}"
+        return "an L1 penalty" if getattr(model, "l1_ratio", 0) else None
+
+    @classmethod
+    def deviance(cls, model: Model, y: Array, predicted: Array) -> Array:
+        return TweedieLoss(_power(model)).deviance(y, predicted)
+
+    @property
+    def strength(self) -> Array:
+        return self.reference.alpha * self.data.n
+
+    def predict(self) -> Array:
+        eta = super().predict()
+        return np.exp(eta) if _has_log_link(self.reference) else eta
+
+
+def _power(model: Model) -> float:
+    if isinstance(model, PoissonRegressor):
+        return 1.0
+    return 2.0 if isinstance(model, GammaRegressor) else model.power
+
+
+def _has_log_link(model: Model) -> bool:
+    link = getattr(model, "link", "log")
+    return link == "log" or (link == "auto" and _power(model) > 0)

@@ -1,0 +1,118 @@
+"""What a kernel is: a stand-in for a whole block of fitted models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._sample import to_floats
+from ..._task import NoKernel
+from ..._typing import Array, Data, Model
+from ..algebra.affine import Columns
+from ..algebra.moments import Moments
+from ..algebra.table import Table
+
+
+class Kernel:
+    """Stands in for a block of fitted models: it has their attributes, with a leading axis.
+
+    An attribute is computed when first read, and never from another public one, which alignment
+    may have changed. Reading one may mark further resamples as ``unsafe``, to be refitted.
+    """
+
+    stands_for_block = True
+    uses_moments: ClassVar[bool] = True
+    """Whether its data are ``Moments``, which other kernels can transform for it."""
+    mostly_products: ClassVar[bool] = False
+    """Whether BLAS alone keeps all the cores busy."""
+    smooth: ClassVar[bool] = True
+    """Whether the fit changes smoothly with the weights of the rows."""
+    sorts_rows: ClassVar[bool] = False
+    """Whether it needs the rows themselves, if an earlier step has changed them."""
+    arbitrary_signs: ClassVar[frozenset[str]] = frozenset()
+    """Attributes that equal a real fit's only after alignment."""
+    by_row: ClassVar[frozenset[str]] = frozenset()
+    """Attributes with an entry for every row of the sample, of which a model keeps its own."""
+    of_solver: ClassVar[frozenset[str]] = frozenset({"n_iter_", "dual_gap_"})
+    """Attributes that depend on the way to the answer, and so need not equal a real fit's."""
+
+    def __init__(self, reference: Model, data: Any) -> None:
+        self.reference, self.data = reference, data
+        self.unsafe = np.zeros(len(data.n), dtype=bool)
+
+    @classmethod
+    def objection(cls, model: Model) -> str | None:
+        """Why the kernel does not implement this model's parameters."""
+        return None
+
+    @classmethod
+    def check(cls, model: Model) -> None:
+        if (objection := cls.objection(model)) is not None:
+            raise NoKernel(f"the kernel of {type(model).__name__} does not implement {objection}")
+
+    @classmethod
+    def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
+        """Whether refitting is the faster way. The ``first`` step sees the table itself."""
+        return False
+
+    @classmethod
+    def stops_early(cls, model: Model) -> bool:
+        """Whether a real fit stops at a tolerance, short of the optimum that the kernel finds."""
+        return False
+
+    @classmethod
+    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
+        """About how many numbers a resample needs. ``direct``: one row is left out of raw data."""
+        return 4 * n_features**2
+
+    @classmethod
+    def source(cls, model: Model, X: Data, y: Data, counts: Array, weights: Array | None) -> Any:
+        """Prepare the data once. The result's ``of(block, reweighted)`` is a block's ``data``."""
+        Y = np.empty((len(X), 0)) if y is None else cls.targets(model, y)
+        return Table(X, Y, counts, weights, partial(cls.targets, model))
+
+    @classmethod
+    def targets(cls, model: Model, y: Data) -> Array:
+        return to_floats(y)
+
+    def complete(self) -> None:
+        """Set the attributes that only a complete model needs, before they are aligned."""
+
+
+class Transformer(Kernel):
+    """The kernel of a step that others can follow."""
+
+    @classmethod
+    def targets(cls, model: Model, y: Data) -> Array:
+        return np.empty((len(y), 0))
+
+    def transform(self, columns: Columns) -> Columns:
+        raise NotImplementedError
+
+
+class Predictor(Kernel):
+    """The kernel of a model that a search can score. A classifier predicts its decision values."""
+
+    coef_: Any
+    intercept_: Any
+
+    @classmethod
+    def predictions(cls, models: Sequence[Model], data: Moments) -> tuple[Array, Array]:
+        """By model, resample, target and row; and the unsafe resamples."""
+        kernels = [cls(model, data) for model in models]
+        found = np.array([kernel.predict() for kernel in kernels])
+        return found, np.any([kernel.unsafe for kernel in kernels], axis=0)
+
+    @classmethod
+    def deviance(cls, model: Model, y: Array, predicted: Array) -> Array:
+        """The loss on which the model's own ``score`` is based."""
+        return (y - predicted) ** 2
+
+    def predict(self) -> Array:
+        data = self.data
+        coef = self.coef_.reshape(len(data.n), -1, data.p)
+        at_mean = self.intercept_.reshape(len(coef), -1, 1) + coef @ data.x_mean[:, :, None]
+        return np.stack([data.scores(slope) for slope in coef.swapaxes(0, 1)], axis=1) + at_mean

@@ -1,0 +1,149 @@
+"""The kernels of least squares and ridge regression."""
+
+import numpy as np
+
+from ..._lazy import lazy
+from ..._typing import Array, Model
+from ..algebra.moments import Moments
+from ..algebra.solve import SAFE, Solution, beyond, solve_checked, spread
+from .kernel import Predictor
+
+
+def normal_equations(data: Moments, fit_intercept: bool) -> tuple[Array, Array]:
+    """X'X and X'Y, about the mean or about 0."""
+    if fit_intercept:
+        return data.xx, data.xy
+    sums = (data.n[:, None] * data.x_mean)[:, :, None]
+    return data.xx + sums * data.x_mean[:, None, :], data.xy + sums * data.base.y_mean[:, None, :]
+
+
+class LinearKernel(Predictor):
+    """A linear model whose intercept, if it has one, makes the mean residual 0."""
+
+    @classmethod
+    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
+        return 4 * (n_features + model.coef_.size // n_features) ** 2
+
+    @lazy
+    def coef_(self) -> Array:
+        return self._coef.reshape(-1, *self.reference.coef_.shape)
+
+    @lazy
+    def intercept_(self) -> Array:
+        data, shape = self.data, np.shape(self.reference.intercept_)
+        if not self.reference.fit_intercept:
+            return np.zeros((len(data.n), *shape))
+        at_zero = data.base.y_mean - np.einsum("bqp,bp->bq", self._coef, data.x_mean)
+        return at_zero.reshape(-1, *shape)
+
+    @lazy
+    def _coef(self) -> Array:
+        solution = self._solve()
+        self.unsafe |= beyond(solution.condition * self.data.loss, SAFE)
+        return solution.values.swapaxes(1, 2)
+
+    def _solve(self) -> Solution:
+        raise NotImplementedError
+
+
+class LeastSquaresKernel(LinearKernel):
+    @classmethod
+    def objection(cls, model: Model) -> str | None:
+        return "positive=True" if model.positive else None
+
+    @classmethod
+    def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
+        return model.n_features_in_ >= n_rows
+
+    @classmethod
+    def stops_early(cls, model: Model) -> bool:
+        return not hasattr(model, "rank_")  # an encoder's sparse output goes to an iterative solver
+
+    @classmethod
+    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
+        if direct and model.fit_intercept:
+            return 8 * (n_features + model.coef_.size)
+        return super().footprint(n_rows, n_features, model, direct)
+
+    @lazy
+    def rank_(self) -> Array:
+        lost = self.data.null_space.shape[1] if self.reference.fit_intercept else 0
+        return np.full(len(self.unsafe), self.data.p - lost)
+
+    @lazy
+    def singular_(self) -> Array:
+        xx, _ = normal_equations(self.data, self.reference.fit_intercept)
+        values = np.linalg.eigvalsh(np.nan_to_num(xx))[:, ::-1]
+        values[:, self.rank_[0] :] = 0
+        self.unsafe |= beyond(values[:, 0] / values[:, self.rank_[0] - 1], 100 * SAFE)
+        return np.sqrt(values)
+
+    def _solve(self) -> Solution:
+        data, model = self.data, self.reference
+        if model.fit_intercept:
+            solution, units = self._shortest(data.regress(0.0)), data.x_spread
+        else:
+            xx, xy = normal_equations(data, False)
+            solution, units = solve_checked(xx, xy), spread(np.einsum("bii->bi", xx))
+        # scikit-learn drops the singular values below this share of the largest.
+        rounding = data.n_rows.max() * np.finfo(model.coef_.dtype).eps
+        cutoff = max(getattr(model, "tol", 0), rounding)
+        self.unsafe |= beyond(solution.condition * units, 0.01 / cutoff**2)
+        self.unsafe |= self.rank_ != getattr(model, "rank_", self.rank_)
+        return solution
+
+    def _shortest(self, solution: Solution) -> Solution:
+        """Of the solutions that collinear columns allow, scikit-learn takes the shortest."""
+        values = solution.values
+        earlier: list[Array] = []
+        for direction in self.data.null_space.swapaxes(0, 1):
+            for other in earlier * 2:  # the second pass removes the rounding error of the first
+                direction = direction - other * (other * direction).sum(axis=1, keepdims=True)
+            earlier.append(unit := direction / np.linalg.norm(direction, axis=1, keepdims=True))
+            values = values - unit[:, :, None] * (unit[:, None, :] @ values)
+        return solution._replace(values=values)
+
+
+class RidgeKernel(LinearKernel):
+    """It also stands for a ``RidgeCV`` whose ``alpha_`` has been chosen."""
+
+    @classmethod
+    def objection(cls, model: Model) -> str | None:
+        if getattr(model, "solver", "auto") not in ("auto", "cholesky", "svd"):
+            return f"solver={model.solver!r}"
+        if np.size(_alpha(model)) > 1 or getattr(model, "alpha_per_target", False):
+            return "an alpha for each target"
+        return "positive=True" if getattr(model, "positive", False) else None
+
+    @classmethod
+    def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
+        narrowed = first and model.fit_intercept
+        return not narrowed and model.n_features_in_ > max(n_rows, 100)
+
+    @classmethod
+    def stops_early(cls, model: Model) -> bool:
+        return getattr(model, "solver_", None) == "sparse_cg"
+
+    @classmethod
+    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
+        return LeastSquaresKernel.footprint(n_rows, n_features, model, direct)
+
+    def _solve(self) -> Solution:
+        penalty = float(np.ravel(_alpha(self.reference))[0])
+        if not self.reference.fit_intercept:
+            return solve_checked(*normal_equations(self.data, False), penalty)
+        # The coefficients of centred data lie in the span of the rows.
+        data, basis = self.data.narrowed()
+        if not penalty and data.null_space.size:
+            self.unsafe[:] = True
+        solution = data.regress(penalty)
+        if basis is None:
+            return solution
+        # In this basis the small columns are rounding error, which rescaling would hide.
+        condition = solution.condition * spread(data.x_squares + penalty)
+        bound = 1 + data.x_squares.sum(axis=1) / penalty
+        return Solution(basis @ solution.values, np.minimum(condition, bound))
+
+
+def _alpha(model: Model) -> Array:
+    return model.alpha_ if hasattr(model, "alpha_") else model.alpha

@@ -1,0 +1,116 @@
+"""The kernel of ``PCA``."""
+
+from numbers import Integral
+
+import numpy as np
+
+from ..._families.pca import is_approximate, pca_solver, projection
+from ..._lazy import lazy
+from ..._typing import Array, Model
+from ..algebra.affine import Columns
+from ..algebra.moments import Moments
+from ..algebra.secular import downdated_eigenpairs
+from ..algebra.solve import SAFE, beyond
+from ..algebra.table import OneDeleted
+from .kernel import Transformer
+
+
+class PCAKernel(Transformer):
+    def __init__(self, reference: Model, data: Moments) -> None:
+        super().__init__(reference, data)
+        self.whiten, k = reference.whiten, reference.n_components_
+        values, vectors = self._eigenpairs(min(k + 1, data.p))
+        self._values, self._vectors = values[:, :k], vectors[:, :k]
+        if not (varied := data.x_squares > 0).all():  # else its loading would be rounding error
+            self._vectors = self._vectors * (varied[:, None, :] | (self._values <= 0)[:, :, None])
+        self._total = data.x_squares.sum(axis=1)
+        # An axis is as uncertain as the gap to its neighbour is small.
+        gap = np.diff(values, append=0 if k == data.p else -np.inf).max(axis=1)
+        size = values[:, 0] * data.loss
+        sizes, which = np.unique(data.n_rows, return_inverse=True)
+        uncentred = (pca_solver(reference, sizes, data.p) == "covariance_eigh")[which]
+        size += uncentred * data.n * (data.x_mean**2).sum(axis=1)
+        self.unsafe |= beyond(size / np.abs(gap), 10 * SAFE) | (data.n_rows <= k)
+        self.unsafe |= is_approximate(reference, sizes, data.p)[which]
+
+    @classmethod
+    def objection(cls, model: Model) -> str | None:
+        if not (model.n_components is None or isinstance(model.n_components, Integral)):
+            return f"n_components={model.n_components!r}, which can differ between resamples"
+        if is_approximate(model, model.n_samples_, model.n_features_in_):
+            return "the randomized solver, which is approximate (set svd_solver='full')"
+        return None
+
+    @classmethod
+    def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
+        if model.svd_solver == "arpack" and min(n_rows, model.n_features_in_) > 200:
+            return True
+        return not first and model.n_features_in_ > max(n_rows, 100)
+
+    @classmethod
+    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
+        vectors = n_features * (4 * model.n_components_ + 10)
+        return vectors if direct and model.n_components_ + 1 < n_features else 4 * n_features**2
+
+    def _eigenpairs(self, k: int) -> tuple[Array, Array]:
+        data, basis = self.data.narrowed()
+        if isinstance(data, OneDeleted) and k < data.p and (data.amount >= 0).all():
+            values, vectors = _after_deletion(data, k)
+        else:
+            values, vectors = _leading(data.xx, k)
+        return values, vectors if basis is None else vectors @ basis.T
+
+    @lazy
+    def components_(self) -> Array:
+        largest = np.abs(self._vectors).argmax(axis=2)[:, :, None]
+        return self._vectors * np.sign(np.take_along_axis(self._vectors, largest, axis=2))
+
+    @lazy
+    def explained_variance_(self) -> Array:
+        return self._values / (self.data.n[:, None] - 1)
+
+    @lazy
+    def explained_variance_ratio_(self) -> Array:
+        return self._values / self._total[:, None]
+
+    @lazy
+    def singular_values_(self) -> Array:
+        return np.sqrt(self._values)
+
+    @lazy
+    def mean_(self) -> Array:
+        return self.data.x_mean
+
+    @lazy
+    def n_samples_(self) -> Array:
+        return self.data.n_rows
+
+    @lazy
+    def noise_variance_(self) -> Array:
+        data, k = self.data, self._values.shape[1]
+        others = np.minimum(data.n_rows, data.p) - k
+        rest = np.maximum(self._total - self._values.sum(axis=1), 0) / (data.n - 1)
+        return np.where(others > 0, rest / others, 0)
+
+    def transform(self, columns: Columns) -> Columns:
+        return columns.projected(projection(self), self.mean_)
+
+
+def _leading(matrices: Array, k: int) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(np.nan_to_num(matrices))
+    return values[:, ::-1][:, :k], vectors.swapaxes(1, 2)[:, ::-1][:, :k]
+
+
+def _after_deletion(data: OneDeleted, k: int) -> tuple[Array, Array]:
+    """One decomposition of the full sample serves every left-out row."""
+    table = data.table
+    if "eigenpairs" not in table.cache:
+        table.cache["eigenpairs"] = _leading(table.xx[None], data.p)
+    (spectrum,), (axes,) = table.cache["eigenpairs"]
+    z = data.x @ axes.T * np.sqrt(data.amount)[:, None]
+    values, vectors, found = downdated_eigenpairs(spectrum, z, k)
+    for row in np.flatnonzero(~found):
+        values[row], vectors[row] = _leading(
+            (np.diag(spectrum) - np.outer(z[row], z[row]))[None], k
+        )
+    return values, (vectors.reshape(-1, data.p) @ axes).reshape(vectors.shape)

@@ -1,0 +1,1 @@
+"""Joining the kernels of a model's steps, with any search around them."""

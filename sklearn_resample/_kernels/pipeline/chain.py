@@ -1,0 +1,88 @@
+"""The kernel of a whole model: one for each of its steps, checked against the real fit."""
+
+from __future__ import annotations
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from ..._exceptions import describe_error
+from ..._messages import catching
+from ..._model import tree
+from ..._model.refitter import Refitter
+from ..._refit.reference import Reference
+from ..._task import NoKernel
+from ..._typing import Model
+from ..models.registry import KERNELS
+from .evaluation import Evaluation
+from .stages import StagedModel, learned_in
+from .trial import Trial
+
+ILL_CONDITIONED = (
+    "the data have missing values, or are too ill-conditioned for it (collinear or constant "
+    "columns, separated classes, or extreme units or outliers)"
+)
+_SLOWER = "refitting is faster with so many columns"
+_TIGHT, _MANY_ITERATIONS = 1e-10, 10_000
+
+
+class KernelChain(Evaluation):
+    """Raises ``NoKernel`` where there is none to trust or, unless ``forced``, none worth using.
+
+    It adds to the reference's estimates what it has found out about their rounding or optimum.
+    """
+
+    def __init__(
+        self, model: Model, refitter: Refitter, reference: Reference, keep: bool, forced: bool
+    ) -> None:
+        _check_last_step(model, len(refitter.sample), forced)
+        try:
+            # The full fit has already given any warning that its steps have for these data.
+            with catching(), np.errstate(all="ignore"):
+                parts = StagedModel(model, refitter)
+                if not forced:
+                    _check_speed(parts)
+                super().__init__(parts, reference, keep)
+                trial = Trial(self, parts.idle)
+                self.usable = trial.passes()
+        except NoKernel:
+            raise
+        except Exception as error:  # a step or a container that the kernels cannot follow
+            raise NoKernel(f"trying it failed with {describe_error(error).rstrip('.')}") from error
+        if self.usable:
+            reference.estimates.update(trial.estimates)
+            if trial.converges:  # the resamples that are handed back must be optima too
+                refitter.template = _tightened(
+                    refitter.template, type(tree.locate(model, parts.final.path))
+                )
+        elif not forced:
+            raise NoKernel(ILL_CONDITIONED)
+
+
+def _check_last_step(model: Model, n_rows: int, forced: bool) -> None:
+    """This comes first, since it takes no time and rules out most models."""
+    while type(model := tree.unwrap(model)) is Pipeline and tree.children(model):
+        model = list(tree.children(model).values())[-1]
+    if (kernel := KERNELS.get(type(model))) is None:
+        raise NoKernel(f"{type(model).__name__} has no kernel")
+    kernel.check(model)
+    if not forced and kernel.too_slow(model, n_rows, True):
+        raise NoKernel(_SLOWER)
+
+
+def _check_speed(parts: StagedModel) -> None:
+    for stage in learned_in(parts.stages):
+        model = tree.locate(parts.model, stage.path)
+        stage.kernel.check(model)
+        if stage.kernel.too_slow(model, len(parts.refitter.sample), stage == parts.stages[0]):
+            raise NoKernel(_SLOWER)
+
+
+def _tightened(template: Model, kind: type) -> Model:
+    model = clone(template)
+    for part in tree.walk(model):
+        if type(part) is kind and "tol" in (state := vars(part)):
+            state["tol"] = min(state["tol"], _TIGHT)
+            if state.get("max_iter"):
+                state["max_iter"] = max(state["max_iter"], _MANY_ITERATIONS)
+    return model

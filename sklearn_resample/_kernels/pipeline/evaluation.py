@@ -1,0 +1,220 @@
+"""A model's task for a block of resamples: choose, fit, align, and read the statistics."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import RidgeCV
+
+from ..._alignment.aligner import Aligner
+from ..._alignment.columns import Trace
+from ..._families.matchers import Reindex, Scores
+from ..._model import tree
+from ..._model.refitter import Refitter
+from ..._refit.reference import Reference
+from ..._refit.replicate import Replicate
+from ..._schemes.resample import Resample
+from ..._schemes.scheme import Block
+from ..._statistics.linear_map import OFFSET, linear_map
+from ..._statistics.statistic import Statistic
+from ..._task import BlockOutcome, Finish, NoKernel
+from ..._typing import Array, Model
+from .block_fit import BlockFit, Sources
+from .complete import CompleteModels, State
+from .input_coef import BlockInputCoefficients
+from .search import GridSearch, RidgeSearch, Search, find_search
+from .stages import StagedModel, learned_in
+
+
+class Evaluation:
+    """The kernels of a model's steps. Raises ``NoKernel`` where a step has none."""
+
+    def __init__(self, parts: StagedModel, reference: Reference, keep: bool) -> None:
+        self.refitter: Refitter = parts.refitter
+        self.reference, self.keep, self.root = reference, keep, parts.model
+        self.search: Search | None = None
+        found = find_search(parts.model)
+        self.sources = Sources(parts, self.refitter, ["groups"] if found and not found[0] else [])
+        self._check_steps(self.root)
+        if found is not None:
+            kind = RidgeSearch if type(found[1]) is RidgeCV else GridSearch
+            self.search = kind(*found, self.sources, parts)
+            for root in self.search.roots:
+                self._check_steps(root)
+        self.n_columns, self.usable, self.reads_order = self.sources.width, True, found is not None
+        self.indirect: list[Statistic] = []
+        """The statistics that are read from complete models, one resample at a time."""
+        self.incomplete: str | None = None
+        """Why there can be no complete models."""
+        self.optimum: Model | None = None
+        """The full fit at the converged optimum, where the replicates are such optima."""
+        self._inputs: dict[str, BlockInputCoefficients] = {}
+        self.corrections: dict[Hashable, Array] = {}
+
+    @property
+    def completes(self) -> bool:
+        return self.keep or bool(self.indirect)
+
+    @property
+    def mostly_products(self) -> bool:
+        return self.sources.final.kernel.mostly_products
+
+    @property
+    def calls_back(self) -> bool:
+        return self.completes or self.writes_rows or self.search is not None
+
+    @property
+    def writes_rows(self) -> bool:
+        return self.sources.written_width > 0
+
+    @property
+    def smooth(self) -> bool:
+        calls = any(s.function is not None and not s.hidden for s in self.indirect)
+        rough = calls or self.search is not None or self.writes_rows
+        return not rough and all(stage.kernel.smooth for stage in learned_in(self.sources.stages))
+
+    def footprint(self, one_row_each: bool) -> int:
+        n_rows, floats = len(self.refitter.sample), 0
+        for number, stage in enumerate(learned_in(self.sources.stages)):
+            model, direct = tree.locate(self.root, stage.path), one_row_each and not number
+            floats += stage.kernel.footprint(n_rows, model.n_features_in_, model, direct)
+            if self.completes:
+                floats += 4 * min(n_rows, model.n_features_in_) ** 2
+                by_row = (getattr(model, name) for name in stage.kernel.by_row & set(vars(model)))
+                floats += 2 * n_rows * sum(scores.shape[1] for scores in by_row)
+        if self.search is not None:
+            floats += self.search.footprint(n_rows)
+        return floats + 4 * n_rows * self.sources.written_width
+
+    def __call__(self, block: Block) -> BlockOutcome:
+        if self.usable and (block.weights is None or self.sources.takes_factors):
+            try:
+                with np.errstate(all="ignore"):
+                    return self._with_search(block) if self.search else self._evaluate(block)
+            except np.linalg.LinAlgError:
+                pass
+            except Exception:
+                # A splitter or a step of the user's may fail. The refits say in which resample.
+                if not (self.search or self.writes_rows):
+                    raise
+        return {}, np.ones(len(block), dtype=bool), {}
+
+    def fit(self, block: Block, root: Model, complete: bool) -> BlockFit:
+        fit = BlockFit(self.sources, root, block, self._aligners(root), complete)
+        fit.run(self.sources.stages)
+        return fit
+
+    def read(self, statistic: Statistic, fit: BlockFit) -> Array:
+        """For the whole block."""
+        block: Any = fit
+        if statistic.name == OFFSET:  # a search among kernels chooses only linear models
+            return linear_map(block)[1]
+        effects = statistic.effects
+        if effects is None or effects.by_algebra or effects.name != "input_coef":
+            return statistic.read(block)
+        if statistic.name not in self._inputs:  # the trial on the whole sample comes first
+            self._inputs[statistic.name] = BlockInputCoefficients(
+                effects, self.refitter.sample.X, fit
+            )
+        return self._inputs[statistic.name](fit)
+
+    def _reader(self, statistics: list[Statistic]) -> Reference:
+        """For complete models. Unless a search changes them, their columns are the full fit's."""
+        reference = copy.copy(self.reference)
+        # A resample that leaves a coefficient undetermined is refitted, so none is withheld here.
+        reference.statistics, reference.opaque, reference.identifiability = statistics, set(), {}
+        reference.columns = reference.columns if self.search else {}
+        return reference
+
+    def _aligners(self, root: Model) -> list[tuple[Aligner, Reindex]]:
+        """Each with the way to the full fit's columns, which a search may have changed."""
+        reference = self.reference
+        found: list[tuple[Aligner, Reindex]] = []
+        for aligner in reference.aligners:
+            columns = None
+            if self.search is not None and aligner.path in reference.columns:
+                trace = Trace(root, reference.names)
+                columns = trace.matched_to(reference.columns[aligner.path], aligner.path)
+            reindex = None if columns is None else partial(columns.apply, axis=-1, fill=0.0)
+            found.append((aligner, reindex))
+        return found
+
+    def _check_steps(self, root: Model) -> None:
+        kernels = {stage.path: stage.kernel for stage in learned_in(self.sources.stages)}
+        for path, kernel in kernels.items():
+            kernel.check(tree.locate(root, path))
+        for aligner in self.reference.aligners:
+            declared = aligner.components.axes if aligner.declared else ()
+            known = aligner.path in kernels and not isinstance(aligner.matcher, Scores)
+            if not (known and all(hasattr(kernels[aligner.path], name) for name in declared)):
+                raise NoKernel("the components declared in align need real fits")
+
+    def _with_search(self, block: Block) -> BlockOutcome:
+        """Each resample is fitted along with the others that chose the same candidate."""
+        assert self.search is not None
+        search = self.search
+        values: dict[Hashable, Array] = {}
+        finishes: dict[int, Finish] = {}
+        choices = search.choose(block)
+        unsafe = choices.unsafe.copy()
+        for best in np.unique(choices.best[~unsafe]):
+            places = np.flatnonzero((choices.best == best) & ~unsafe)
+            states = [partial(search.state, best, choices.scores[place]) for place in places]
+            found, unsafe[places], more = self._evaluate(block.take(places), best, states)
+            for key, array in found.items():
+                if key not in values:
+                    values[key] = np.full((len(block), *array.shape[1:]), np.nan)
+                values[key][places] = array
+            finishes |= {int(places[place]): finish for place, finish in more.items()}
+        return values, unsafe, finishes
+
+    def _evaluate(
+        self, block: Block, best: int = 0, states: Sequence[Callable[[], State]] = ()
+    ) -> BlockOutcome:
+        root, reference = self.search.roots[best] if self.search else self.root, self.reference
+        fit, indirect = self.fit(block, root, self.completes), list(self.indirect)
+        values, missing = dict(fit.measures), np.zeros(len(block), dtype=bool)
+        for statistic in [s for s in reference.statistics if s not in indirect]:
+            value = self.read(statistic, fit)
+            if value.shape[1:] != reference.estimates[statistic.name].value.shape:
+                indirect.append(statistic)  # a search has chosen another number of components
+                continue
+            if statistic.name in self.corrections:
+                value = value + self.corrections[statistic.name]
+            values[statistic.name] = value
+            missing |= ~np.isfinite(value.reshape(len(block), -1).sum(axis=1))
+        missing &= not fit.step(self.sources.final.path).family.statistics.absence
+        if not (self.keep or indirect):
+            return values, fit.unsafe | missing, {}
+        if not self.completes:
+            missing |= fit.unsafe | (self.incomplete is not None)
+            fit = self.fit(block, root, True)
+        chosen = {self.search.path: states} if self.search and states else {}
+        # What a family works out from a model and its data is not part of the aligned model.
+        read = {s.path for s in indirect}
+        analyses = [(a, reindex) for a, reindex in fit.aligners if a.on_analysis and a.path in read]
+        finish = partial(
+            self._finish, CompleteModels(fit, chosen), self._reader(indirect), analyses
+        )
+        return values, fit.unsafe | missing, {i: partial(finish, i) for i in range(len(block))}
+
+    def _finish(
+        self,
+        models: CompleteModels,
+        reference: Reference,
+        analyses: list[tuple[Aligner, Reindex]],
+        place: int,
+        resample: Resample,
+    ) -> tuple[Mapping[Hashable, Array], Exception | None, Model]:
+        resample = self.refitter.arrangement.ordered(resample)
+        model = models.model(place, resample)
+        replicate = Replicate(reference, model, partial(self.refitter.data, resample))
+        for aligner, reindex in analyses:
+            aligner.align(replicate.fit.step(aligner.path), reindex)
+        replicate.read(resample)
+        values = {k: v + self.corrections.get(k, 0.0) for k, v in replicate.values.items()}
+        return values, replicate.defect, model if self.keep else None

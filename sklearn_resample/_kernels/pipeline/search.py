@@ -1,0 +1,272 @@
+"""Choosing among a search's candidates in each resample of a block. Each fold is a weighted fit."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn.base import clone, is_classifier
+from sklearn.linear_model import RidgeCV
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+
+from ..._memory import working_floats
+from ..._model import tree
+from ..._model.refitter import Refitter
+from ..._model.template import routing_enabled
+from ..._sample import copy_rows
+from ..._schemes.scheme import Block, Counts, chunks
+from ..._task import NoKernel
+from ..._typing import Array, Model, Path
+from ..models.kernel import Predictor
+from ..models.ridge_path import leave_one_out
+from .block_fit import BlockFit, Sources
+from .complete import State, rebuilt
+from .fold_scores import CLASS_SCORES, SCORES, class_scores, scores, searches_weight_scores
+from .folds import Splitting
+from .stages import StagedModel, learned_in
+
+_RIDGE_FOLDS = 10
+_CACHE_FLOATS = 2**21
+
+
+class Choices(NamedTuple):
+    best: Array
+    unsafe: Array
+    scores: list[Array]
+    """For each resample, by candidate and fold."""
+
+
+def find_search(model: Model) -> tuple[Path, Model] | None:
+    """The one search that a kernel can do: that which holds the last step."""
+    found, final = [], tree.final_path(model)
+    for path, part in tree.parts(model):
+        outer = tree.children(tree.locate(model, path[:-1]))[path[-1]] if path else model
+        while outer is not part:
+            found.append((path, outer))
+            outer = outer.best_estimator_
+        found += [(path, part)] * (type(part) is RidgeCV)
+    for path, search in found:
+        known = type(search) in (GridSearchCV, RandomizedSearchCV, RidgeCV)
+        if not known or len(found) > 1 or final[: len(path)] != path:
+            raise NoKernel(f"{type(search).__name__} has no kernel in this place")
+    return found[0] if found else None
+
+
+class Search(ABC):
+    """``roots`` are the whole model as it would be if each candidate had won."""
+
+    roots: list[Model]
+    chosen: int
+    """By the full fit."""
+    scoring: str | None
+    splitting: Splitting | None
+
+    def __init__(self, path: Path, fitted: Model, sources: Sources) -> None:
+        self.path, self.fitted, self.sources = path, fitted, sources
+        self.margin, name = 0.0, type(fitted).__name__
+        """Scores that are closer than this, for their size, are left to a refit to tell apart."""
+        self.classifies = is_classifier(fitted)
+        known = CLASS_SCORES if self.classifies else SCORES
+        if not isinstance(fitted.scoring, str | None) or fitted.scoring not in known:
+            raise NoKernel(f"the kernel of {name} does not implement scoring={fitted.scoring!r}")
+        if not issubclass(kernel := sources.final.kernel, Predictor):
+            raise NoKernel(f"{name} has a kernel only around a regression or a classifier")
+        if routing_enabled():  # the scorer then has weights of its own
+            if any(table.weights is not None for table in sources.tables.values()):
+                raise NoKernel(f"{name} is given weights through metadata routing")
+            sources.takes_factors = False
+        self.kernel, self.scoring = kernel, fitted.scoring
+        self.before = [s for s in sources.stages if s.path[: len(path)] != path]
+        self.inside = sources.stages[len(self.before) : -1]
+
+    @abstractmethod
+    def state(self, best: int, scores: Array) -> State:
+        """The attributes in which a search tells what it found."""
+
+    @abstractmethod
+    def real_scores(self) -> Array:
+        """The mean score of each candidate in the full fit, or NaN where it does not say."""
+
+    def choose(self, block: Block) -> Choices:
+        counts = block if isinstance(block, Counts) else block.written_out()
+        found, unsafe = self._score(counts)
+        means = np.array([each.mean(axis=1) for each in found])
+        ranked = np.sort(means, axis=1)
+        unsafe |= ~np.isfinite(means).all(axis=1)
+        # Shares of whole rows are exact, so their ties are broken as the search breaks them.
+        counted = self.classifies and self.scoring != "neg_log_loss"
+        if len(self.roots) > 1 and not (counted and np.all(self._score_weights(counts) == 1)):
+            unsafe |= ranked[:, -1] - ranked[:, -2] <= self.margin * self.size(ranked[:, -1])
+        return Choices(np.nan_to_num(means).argmax(axis=1), unsafe, found)
+
+    def footprint(self, n_rows: int) -> int:
+        """About how many numbers a resample needs. Its folds are fitted a few at a time."""
+        if self.splitting is None:
+            return 3 * n_rows * (self.sources.width + 2 * len(self.roots))
+        return 4 * n_rows * getattr(self.fitted, "n_splits_", _RIDGE_FOLDS)
+
+    def size(self, score: Array) -> Array:
+        """What the rounding error of a score is in proportion to."""
+        return np.abs(score) + (self.scoring in (None, "r2"))
+
+    def _score(self, block: Counts) -> tuple[list[Array], Array]:
+        assert self.splitting is not None
+        outer = BlockFit(self.sources, self.roots[self.chosen], block)
+        columns, folds = outer.run(self.before), self.splitting.of(block)
+        found, unsafe = np.empty((len(self.roots), len(folds.owners))), outer.unsafe
+        for some in chunks(np.arange(len(folds.owners)), self._folds_at_once(block)):
+            owners = folds.owners[some]
+            train = block.take(owners, folds.train[some])
+            given = None if columns is None else columns.repeated(owners)
+            for members in self._sharing_earlier_steps():
+                fit = BlockFit(self.sources, self.roots[members[0]], train)
+                data = fit.data(self.sources.final.path, fit.run(self.inside, given))
+                models = [tree.locate(self.roots[m], self.sources.final.path) for m in members]
+                predictions, doubtful = self.kernel.predictions(models, data)
+                weights = folds.test[some] * self._score_weights(train)
+                if self.classifies:
+                    score = partial(class_scores, self.scoring)
+                else:
+                    score = partial(scores, self.scoring, partial(self.kernel.deviance, models[0]))
+                found[np.array(members)[:, None], some] = score(
+                    data.base.targets, predictions, weights
+                )
+                unsafe[owners[doubtful | fit.unsafe]] = True
+        return np.split(found, np.flatnonzero(np.diff(folds.owners)) + 1, axis=1), unsafe
+
+    def _sharing_earlier_steps(self) -> list[list[int]]:
+        return [list(range(len(self.roots)))]
+
+    def _folds_at_once(self, block: Counts) -> int:
+        n_rows, model = block.matrix.shape[1], tree.locate(self.roots[-1], self.sources.final.path)
+        floats = self.kernel.footprint(n_rows, self.sources.width, model, False)
+        floats += n_rows * (
+            6 + 3 * len(self.roots) * (len(np.atleast_2d(model.coef_)) + 2 * self.classifies)
+        )
+        floats += 4 * n_rows * self.sources.written_width
+        return min(max(_CACHE_FLOATS // floats, 64), working_floats() // floats)
+
+    def _score_weights(self, block: Counts) -> Array | float:
+        """Only the weights that the search gets as ``sample_weight`` itself reach its scorer."""
+        final = self.sources.final.path
+        if final != self.path or final not in self.sources.reweighted:
+            return 1.0
+        given, factors = self.sources.tables[final].weights, block.weights
+        if (given is None and factors is None) or not searches_weight_scores():
+            return 1.0
+        return (1.0 if given is None else given) * (1.0 if factors is None else factors)
+
+
+class GridSearch(Search):
+    def __init__(self, path: Path, fitted: Model, sources: Sources, parts: StagedModel) -> None:
+        super().__init__(path, fitted, sources)
+        name, self.candidates = type(fitted).__name__, fitted.cv_results_["params"]
+        if fitted.refit is not True or fitted.return_train_score:
+            option = "return_train_score" if fitted.return_train_score else "a rule for refit"
+            raise NoKernel(f"the kernel of {name} does not implement {option}")
+        learned = {stage.path for stage in learned_in(sources.stages)}
+        for key in {key for candidate in self.candidates for key in candidate}:
+            if self._owner(key) not in learned or key.endswith("power"):
+                raise NoKernel(f"the kernel of {name} cannot search over {key!r}")
+        if not np.isfinite(self.real_scores()).all():
+            raise NoKernel(f"some candidates of {name} have no score")
+        self.chosen, self.splitting = fitted.best_index_, _splitting(parts.refitter, path)
+        self.roots = self._fit_candidates(parts)
+
+    def real_scores(self) -> Array:
+        return self.fitted.cv_results_["mean_test_score"]
+
+    def state(self, best: int, scores: Array) -> State:
+        means, old = scores.mean(axis=1), self.fitted.cv_results_
+        results = {k: np.zeros_like(v) for k, v in old.items() if k.endswith("_time")}
+        results |= {k: copy.copy(v) for k, v in old.items() if k.startswith("param")}
+        results |= {f"split{j}_test_score": fold for j, fold in enumerate(scores.T.copy())}
+        results |= {"mean_test_score": means, "std_test_score": scores.std(axis=1)}
+        results["rank_test_score"] = rankdata(-means, "min").astype(np.int32)
+        return {
+            "best_index_": best,
+            "best_params_": dict(self.candidates[best]),
+            "best_score_": means[best],
+            "cv_results_": results,
+            "n_splits_": scores.shape[1],
+        }
+
+    def _owner(self, key: str) -> Path:
+        return (*self.path, *key.split("__")[:-1])
+
+    def _sharing_earlier_steps(self) -> list[list[int]]:
+        sets: dict[str, list[int]] = {}
+        for number, candidate in enumerate(self.candidates):
+            earlier = {
+                k: v for k, v in candidate.items() if self._owner(k) != self.sources.final.path
+            }
+            sets.setdefault(repr(earlier), []).append(number)
+        return list(sets.values())
+
+    def _fit_candidates(self, parts: StagedModel) -> list[Model]:
+        whole, roots = parts.refitter.sample, []
+        X, prefix = parts.input_of(self.path), "".join(f"{name}__" for name in self.path)
+        names = set(self.sources.names.values())
+        params = {
+            key.removeprefix(prefix): value
+            for key, value in whole.row_params.items()
+            if key in names and key.startswith(prefix)
+        }
+        for number, candidate in enumerate(self.candidates):
+            best = self.fitted.best_estimator_
+            if number != self.chosen:
+                best = clone(self.fitted.estimator).set_params(**candidate)
+                best.fit(copy_rows(X), copy_rows(whole.y), **params)
+            roots.append(rebuilt(parts.model, {}, {self.path: {"best_estimator_": best}}))
+        return roots
+
+
+class RidgeSearch(Search):
+    def __init__(self, path: Path, fitted: Model, sources: Sources, parts: StagedModel) -> None:
+        super().__init__(path, fitted, sources)
+        if fitted.store_cv_results or fitted.alpha_per_target:
+            raise NoKernel("the kernel of RidgeCV keeps one alpha and no further results")
+        self.alphas = np.ravel(fitted.alphas).astype(float)
+        self.chosen = int(np.argmax(self.alphas == fitted.alpha_))
+        self.roots = [rebuilt(parts.model, {}, {path: {"alpha_": a}}) for a in self.alphas]
+        self.splitting, grouped = None, parts.refitter.units.groups is not None
+        if fitted.cv is not None:
+            self.splitting = _splitting(parts.refitter, path)
+        elif grouped:  # leave-one-out would part the rows of a group
+            self.splitting = Splitting(parts.refitter, _RIDGE_FOLDS)
+            self.scoring = self.scoring or "neg_mean_squared_error"
+
+    def size(self, score: Array) -> Array:
+        by_errors = self.splitting is None and self.scoring is None
+        return np.abs(score) if by_errors else super().size(score)
+
+    def real_scores(self) -> Array:
+        return np.where(np.arange(len(self.alphas)) == self.chosen, self.fitted.best_score_, np.nan)
+
+    def state(self, best: int, scores: Array) -> State:
+        return {"alpha_": self.alphas[best], "best_score_": scores[best].mean()}
+
+    def _score(self, block: Counts) -> tuple[list[Array], Array]:
+        if self.splitting is not None:
+            return super()._score(block)
+        fit = BlockFit(self.sources, self.roots[self.chosen], block)
+        data = fit.data(self.path, fit.run(self.before))
+        predictions, unsafe = leave_one_out(data, self.alphas, self.fitted.fit_intercept)
+        name, base = self.scoring or "neg_mean_squared_error", data.base
+        found = scores(name, np.subtract, base.targets, predictions, base.row_weights)
+        if self.scoring is None:  # the weighted errors are divided by the number of rows
+            found *= data.n / data.n_rows
+        return list(found.T[:, :, None]), unsafe | fit.unsafe
+
+
+def _splitting(refitter: Refitter, path: Path) -> Splitting:
+    search = refitter.template  # a splitter's generator is still unused here
+    for name in path:
+        search = tree.children(search)[name]
+    if path and hasattr(search.cv, "split") and not tree.from_sklearn(search.cv):
+        raise NoKernel("the search's splitter may read what the earlier steps make of X")
+    return Splitting(refitter, search.cv, is_classifier(search))

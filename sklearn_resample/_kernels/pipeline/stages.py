@@ -1,0 +1,202 @@
+"""Taking a model apart into a table that every resample shares, and the stages that follow it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.compose import ColumnTransformer, make_column_selector
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from ..._model import tree
+from ..._model.inner_splits import cross_validators
+from ..._model.private_api import select_columns
+from ..._model.refitter import Refitter
+from ..._probes.rowwise import MOST_SPARSE_COLUMNS, proves_rowwise
+from ..._sample import column_names, copy_rows, spread_rows, to_floats
+from ..._task import NoKernel
+from ..._typing import Array, Data, Model, Path
+from ..models.kernel import Kernel, Transformer
+from ..models.registry import KERNELS
+from .fixed_steps import ENCODERS, Categories, is_idle_imputer, is_known_rowwise
+
+
+@dataclass(frozen=True)
+class Learned:
+    """A step that a kernel fits to each resample."""
+
+    path: Path
+    kernel: type[Kernel]
+
+
+@dataclass(frozen=True)
+class RowWise:
+    """A step, or a union of steps, that is the same in every resample."""
+
+    path: Path
+
+
+@dataclass(frozen=True)
+class Branch:
+    path: Path
+    stages: list[Stage]
+    columns: Any = None
+    """Its share of the columns that reach the union."""
+
+
+@dataclass(frozen=True)
+class Union:
+    path: Path
+    branches: list[Branch]
+
+
+Stage = Learned | RowWise | Union
+
+
+def learned_in(stages: list[Stage]) -> Iterator[Learned]:
+    for stage in stages:
+        if isinstance(stage, Learned):
+            yield stage
+        for branch in stage.branches if isinstance(stage, Union) else ():
+            yield from learned_in(branch.stages)
+
+
+class StagedModel:
+    """Of a model whose last step has a kernel. Every other must have one too, or be row-wise."""
+
+    def __init__(self, model: Model, refitter: Refitter) -> None:
+        self.model, self.refitter = model, refitter
+        self.categories: dict[Path, Categories] = {}
+        self.constant: set[Path] = set()
+        """The steps whose fit is the same in every resample."""
+        self.idle: list[str] = []
+        """The names of the steps that learn something, but make no use of it."""
+        self.written_width = 0
+        """The columns that are written out for each resample, for the steps that need its rows."""
+        if sparse.issparse(refitter.sample.X):
+            raise NoKernel("X is sparse")
+        stages = self._stages((), last=True, behind=False)
+        final = stages[-1]
+        assert isinstance(final, Learned)
+        self.final = final
+        if final.kernel.uses_moments:
+            pieces, self.stages = self._lay_out(stages, ())
+            self.X = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+        elif len(stages) == 1:
+            self.X, self.stages = refitter.sample.X, stages
+        else:
+            raise NoKernel(f"{self._name(final.path)} has a kernel only on its own")
+
+    def input_of(self, path: Path) -> Data:
+        X = self.refitter.sample.X
+        return tree.input_of(self.model, path, copy_rows(X) if self.refitter.overwrites else X)
+
+    def _name(self, path: Path) -> str:
+        return type(tree.locate(self.model, path)).__name__
+
+    def _stages(self, path: Path, last: bool, behind: bool) -> list[Stage]:
+        """``behind`` says whether an earlier step learns from the data."""
+        step, name = tree.locate(self.model, path), self._name(path)
+        if type(step) is Pipeline:
+            stages: list[Stage] = []
+            for child in (names := list(tree.children(step))):
+                learns = behind or any(learned_in(stages))
+                stages += self._stages((*path, child), last and child == names[-1], learns)
+            return stages
+        if (kernel := KERNELS.get(type(step))) is not None:
+            if not (last or issubclass(kernel, Transformer)):
+                raise NoKernel(f"{name} has a kernel only as the last step")
+            self.written_width += step.n_features_in_ if behind and kernel.sorts_rows else 0
+            return [Learned(path, kernel)]
+        if type(step) in (ColumnTransformer, FeatureUnion):
+            return [self._union(path, step, behind)]
+        self._check_rowwise(path, step, behind)
+        if behind:
+            X = spread_rows(self.input_of(path), 2)
+            self.written_width += X.shape[1] + np.shape(step.transform(X))[1]
+        return [RowWise(path)]
+
+    def _union(self, path: Path, union: Model, behind: bool) -> Stage:
+        name, named, branches = self._name(path), tree.children(union), []
+        if union.transformer_weights:
+            raise NoKernel(f"the kernel of {name} does not implement transformer_weights")
+        for _, _, key in getattr(union, "transformers", ()):
+            if callable(key) and not isinstance(key, make_column_selector):
+                raise NoKernel(f"a function chooses the columns of {name}")
+        for child, step, *key in getattr(union, "transformers_", None) or union.transformer_list:
+            if child in named:
+                stages = self._stages((*path, child), False, behind)
+                branches.append(Branch((*path, child), stages, key[0] if key else None))
+            elif isinstance(step, str) and step == "passthrough":
+                branches.append(Branch(path, [], key[0] if key else None))
+        stage = Union(path, branches)
+        return stage if behind or any(learned_in([stage])) else RowWise(path)
+
+    def _check_rowwise(self, path: Path, step: Model, behind: bool) -> None:
+        name = type(step).__name__
+        if type(step) in ENCODERS and not behind:
+            if step.min_frequency or step.max_categories:
+                raise NoKernel(f"{name} merges the categories that are rare in each resample")
+            self.categories[path] = Categories.of(self.input_of(path), self.refitter.units.counts)
+        elif not is_known_rowwise(step):
+            X = self.input_of(path)
+            if is_idle_imputer(step, X):
+                self.idle.append(name)
+                return
+            if cross_validators(step) or not proves_rowwise(step, X, self.refitter.sample.y):
+                raise NoKernel(f"{name} has no kernel, and learns from the data or mixes rows")
+        self.constant.add(path)
+
+    def _lay_out(self, stages: list[Stage], path: Path) -> tuple[list[Array], list[Stage]]:
+        """Apply the row-wise steps at the front. Return their columns, and the other stages."""
+        while stages and isinstance(stages[0], RowWise):
+            stages = stages[1:]
+        if not stages:
+            step = tree.locate(self.model, path)
+            return [_floats(step.transform(self.input_of(path)))], []
+        first, rest = stages[0], self._numbered(stages[1:])
+        if not isinstance(first, Union):
+            return [_floats(self.input_of(first.path))], [first, *rest]
+        pieces: list[Array] = []
+        branches = []
+        for branch in first.branches:
+            if branch.path == first.path:
+                X = self.input_of(first.path)
+                own = [_floats(X if branch.columns is None else select_columns(X, branch.columns))]
+                inner: list[Stage] = []
+            else:
+                own, inner = self._lay_out(branch.stages, branch.path)
+            start, width = (sum(piece.shape[1] for piece in some) for some in (pieces, own))
+            branches.append(Branch(branch.path, inner, np.arange(start, start + width)))
+            pieces += own
+        return pieces, [Union(first.path, branches), *rest]
+
+    def _numbered(self, stages: list[Stage]) -> list[Stage]:
+        """With the columns of each branch as positions."""
+        found = list(stages)
+        for place, stage in enumerate(stages):
+            if isinstance(stage, Union):
+                X = self.input_of(stage.path)
+                positions = pd.DataFrame([range(X.shape[1])], columns=column_names(X))
+                branches = []
+                for branch in stage.branches:
+                    key = slice(None) if branch.columns is None else branch.columns
+                    columns = np.ravel(select_columns(positions, key))
+                    branches.append(Branch(branch.path, self._numbered(branch.stages), columns))
+                found[place] = replace(stage, branches=branches)
+        return found
+
+
+def _floats(X: Data) -> Array:
+    if sparse.issparse(X):
+        if X.shape[1] > MOST_SPARSE_COLUMNS:
+            raise NoKernel("refitting is faster with so many sparse columns")
+        X = X.toarray()
+    try:
+        return to_floats(X)
+    except (TypeError, ValueError):
+        raise NoKernel("columns that are not numbers pass a step that learns") from None

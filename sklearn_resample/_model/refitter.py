@@ -1,0 +1,179 @@
+"""Fitting a fresh copy of the model to one resample."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import Any
+
+import joblib
+import numpy as np
+import sklearn
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+
+from .._lazy import lazy
+from .._messages import catching
+from .._probes.arrangement import Arrangement
+from .._sample import Sample
+from .._schemes.resample import Resample
+from .._schemes.units import Units
+from .._tasks.function_task import WEIGHT
+from .._typing import Model
+from .hooks import release
+from .inner_splits import SplitGuard, cross_validators, has_unknown_default, inner_wrappers
+from .row_parameters import RowParameter, as_long_as
+from .template import can_clone_quickly, holds_objects, quick_clone, routing_enabled, whole_clone
+from .tree import from_sklearn, holds_function, is_search, walk
+from .weights import Weighting
+
+HowToFit = Callable[[Model, Sample], Any]
+
+
+def fit_plainly(model: Model, sample: Sample) -> None:
+    model.fit(sample.X, sample.y, **sample.params)
+
+
+def _fingerprint(model: Model) -> str:
+    """The numbers that a fit has learnt, but not how long it took."""
+    return joblib.hash(
+        [
+            value
+            for part in walk(model)
+            for name, value in sorted(vars(part).items())
+            if isinstance(value, float | np.ndarray) and "time" not in name
+        ]
+    )
+
+
+class Refitter:
+    """What is worked out once about a model, so that it can be fitted to any resample."""
+
+    def __init__(
+        self, template: Model, sample: Sample, units: Units, seed: int, as_weights: bool = False
+    ) -> None:
+        """With ``as_weights``, repeated rows reach the model as ``sample_weight``."""
+        self.template, self.sample, self.units, self.seed = template, sample, units, seed
+        self.as_weights, self.arrangement = as_weights, Arrangement()
+        everything = list(walk(template))
+        self.plain = all(from_sklearn(p) and not isinstance(p, FrozenEstimator) for p in everything)
+        self._clone = whole_clone if holds_objects(template) else clone
+        if self.plain and all(map(can_clone_quickly, everything)):
+            self._clone = quick_clone
+        self.overwrites = not self.plain or any(
+            name.startswith("copy") and value is False
+            for part in everything
+            for name, value in vars(part).items()
+        )
+        self.calls_user_code = not self.plain or any(map(holds_function, everything))
+        # A search scores an invalid candidate as NaN, so a full fit does not vouch for them all.
+        self.validated = not (self.calls_user_code or any(map(is_search, everything)))
+        self.splits = bool(cross_validators(template) or inner_wrappers(template))
+        self.spared = self._without_default_folds() if self.splits else set()
+        self.row_parameters: list[RowParameter] = []
+        self._find_row_parameters()
+
+    @lazy
+    def weighting(self) -> Weighting:
+        return Weighting(self.template)
+
+    def new_model(self) -> Model:
+        return self._clone(self.template)
+
+    def data(self, resample: Resample) -> Sample:
+        """A copy of an ordered resample's data, with every observation written out."""
+        sample = self.arrangement.take(self.sample, resample)
+        if resample.weights is None:
+            return sample
+        return self.weighting.apply(sample, resample.weights[resample.observations])
+
+    def whole(self) -> Sample:
+        """The full sample, copied only if it could be changed or has to be written out."""
+        as_it_is = not self.overwrites and self.units.counts.max() == 1
+        return self.sample if as_it_is else self.data(self.units.resample())
+
+    def fit(self, resample: Resample) -> Model:
+        refit = Refit(self, resample)
+        refit.fit()
+        return refit.model
+
+    def _without_default_folds(self) -> set[type]:
+        """The classes for which ``cv=None`` gives another fit than scikit-learn's five folds."""
+
+        def learnt(kind: type | None) -> str | None:
+            model, data = self.new_model(), self.data(self.units.resample())
+            for owner in filter(has_unknown_default, cross_validators(model)):
+                owner.cv = 5 if type(owner) is kind else None
+            with suppress(Exception), catching():
+                fit_plainly(model, data)
+                return _fingerprint(model)
+            return None
+
+        kinds = {type(p) for p in cross_validators(self.template) if has_unknown_default(p)}
+        return {kind for kind in kinds if learnt(kind) != learnt(None)}
+
+    def _find_row_parameters(self) -> None:
+        """Of the parameters that are as long as the data, those that must stay so."""
+        candidates = list(as_long_as(self.template, self.units.n_given))
+        rows = np.append(0, np.arange(len(self.sample)))
+        longer = Resample(rows, np.ones_like(rows))
+
+        def fits_with(chosen: list[RowParameter]) -> bool:
+            self.row_parameters = chosen
+            try:
+                with catching():
+                    self.fit(longer)
+            except Exception:
+                return False
+            return True
+
+        if candidates and not fits_with([]):
+            for candidate in candidates:
+                candidate.check_not_square(self.template)
+            for candidate in list(candidates):
+                if len(candidates) > 1 and fits_with([c for c in candidates if c != candidate]):
+                    candidates.remove(candidate)
+            self.row_parameters = candidates
+
+
+class Refit:
+    """One resample's data, and the unfitted model that is to meet them."""
+
+    def __init__(self, refitter: Refitter, resample: Resample) -> None:
+        self.refitter, self.resample = refitter, refitter.arrangement.ordered(resample)
+        self.model, given = refitter.new_model(), self.resample
+        if refitter.as_weights:
+            counts = given.counts(len(refitter.sample))
+            rows = np.flatnonzero(counts)
+            given = replace(given, rows=rows, repeats=np.ones_like(rows))
+            self.given = refitter.data(given).weighted({"sample_weight": counts[rows]})
+        else:
+            self.given = refitter.data(given)
+        self.rows = given.observations
+        for parameter in refitter.row_parameters:
+            parameter.follow(self.model, refitter.units.origin[self.rows])
+
+    def fit(self, how: HowToFit | None = None) -> Any:
+        """Fit the model, plainly or by ``how``, and return what that returns."""
+        refitter = self.refitter
+        with ExitStack() as stack:
+            if refitter.validated and self.resample.number >= 0:
+                stack.enter_context(sklearn.config_context(skip_parameter_validation=True))
+            # Under routing, the user's own weights go just where the user has requested them.
+            given = () if routing_enabled() else refitter.sample.row_params
+            weighted = self.resample.weights is not None or any(k.endswith(WEIGHT) for k in given)
+            hooked = weighted and refitter.weighting.prepare(self.model)
+            if refitter.splits:
+                design = refitter.sample, refitter.units, refitter.seed, self.resample.serial
+                guard = SplitGuard(self.rows, self.given.y, *design)
+                hooked |= guard.protect(self.model, refitter.spared)
+            if hooked:
+                stack.callback(release, self.model)
+            return (how or fit_plainly)(self.model, self.given)
+
+    def data(self) -> Sample:
+        """The resample as it was before the model saw it, with each copy of a row written out."""
+        if self.refitter.as_weights or self.refitter.overwrites:
+            return self.refitter.data(self.resample)
+        return self.given

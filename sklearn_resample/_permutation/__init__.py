@@ -1,0 +1,1 @@
+"""Permutation tests, from the shuffled fits to their display."""

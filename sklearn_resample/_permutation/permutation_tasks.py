@@ -1,0 +1,177 @@
+"""The tasks of ``permutation_test``: statistics of a fit to a shuffled y, and its held-out scores.
+
+A permutation test is exact only if each fit is treated as the real one is. So no fit is aligned
+with the real fit, started from it, or read in the light of the columns that it chose.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import BaseCrossValidator
+
+from .._alignment import entries
+from .._estimate import Estimate
+from .._kernels.pipeline.preprocessing import after_rowwise_steps
+from .._labelled import as_labelled
+from .._lazy import lazy
+from .._messages import catching
+from .._model.leak_free import LeakFreeSplit, Splits
+from .._model.refitter import Refit
+from .._model.tracker import RowTracker
+from .._sample import to_floats
+from .._schemes.resample import Resample
+from .._schemes.scheme import Block, Counts
+from .._scoring.pooling import Predictions
+from .._scoring.scorers import Scorer
+from .._statistics.fitted_model import FittedModel
+from .._statistics.linear_map import OFFSET, SLOPE
+from .._task import BlockOutcome, BlockTask, NoKernel, Outcome, Task
+from .._tasks.model_task import ModelTask
+from .._typing import Array, Data
+
+
+@dataclass
+class UnalignedStatistics(Task):
+    """``model`` is the wrappers' task, which knows the statistics, their labels and the kernel."""
+
+    model: ModelTask
+
+    def __post_init__(self) -> None:
+        self.statistics = [s for s in self.model.reference.statistics if not s.hidden]
+        self.seconds = self.model.seconds
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return self.model.estimates
+
+    @property
+    def visible(self) -> list[str]:
+        return self.model.visible
+
+    def __call__(self, resample: Resample) -> Outcome:
+        refit = Refit(self.model.refitter, resample)
+        refit.fit()
+        fit, defect = FittedModel(refit.model, refit.data), None
+        values: dict[Hashable, Array] = {}
+        for statistic in self.statistics:
+            estimate = self.estimates[statistic.name]
+            found, own = as_labelled(statistic.name, statistic.read(fit))
+            if found.shape != estimate.value.shape:
+                raise ValueError(
+                    f"The statistic {statistic.name!r} has shape {found.shape} here but "
+                    f"{estimate.value.shape} with the real y. If the model chooses its own columns "
+                    "or components, test 'input_coef' or a cross-validated score instead."
+                )
+            if own is not None:
+                reordered, lost = entries.by_labels(found, own, estimate.axes)
+                found = found if lost else reordered
+            values[statistic.name], missing = entries.not_finite(
+                statistic.name, found, estimate.value
+            )
+            defect = defect or missing
+        return Outcome(values, defect)
+
+    def kernel(self, forced: bool) -> BlockTask:
+        return self.model.kernel(forced)
+
+
+@dataclass
+class HeldOutScores(Task):
+    """Cross-validates afresh for each y, and scores the pooled predictions."""
+
+    model: ModelTask
+    scorers: Mapping[str, Scorer]
+    splitter: BaseCrossValidator | Splits
+    groups: Data
+    only_q2: bool
+
+    def __post_init__(self) -> None:
+        self.classes = getattr(self.model.full_fit, "classes_", None)
+
+    @lazy
+    def estimates(self) -> dict[str, Estimate]:
+        start = perf_counter()
+        scores = self(self.model.units.resample()).values
+        self.seconds = perf_counter() - start
+        return {
+            k: Estimate(k, np.array(scores[k]), (), alternative="greater") for k in self.scorers
+        }
+
+    def splits(self, y: Data) -> Splits:
+        """Stratified folds must follow the shuffled y, or only the real y would be balanced."""
+        if isinstance(self.splitter, list):
+            return self.splitter
+        cv, units = deepcopy(self.splitter), self.model.units
+        if units.groups is not None:
+            cv = LeakFreeSplit(cv, cv, RowTracker(units.origin, y), units, classifier=False)
+        return list(cv.split(self.model.sample.X, y, self.groups))
+
+    def __call__(self, resample: Resample) -> Outcome:
+        sample, parts = self.model.sample, []
+        sample = sample if resample.y is None else sample.with_target(resample.y)
+        for train, test in self.splits(sample.y):
+            fit = self.model.refitter.fit(
+                replace(resample, rows=np.sort(train), repeats=np.ones_like(train))
+            )
+            parts.append(Predictions.of(fit, sample, test, self.classes))
+        scores = Predictions.pooled(parts).score(self.scorers, fit, sample, self.classes)
+        undefined = ValueError("The score is NaN.") if np.isnan([*scores.values()]).any() else None
+        return Outcome({name: np.array(score) for name, score in scores.items()}, undefined)
+
+    def kernel(self, forced: bool) -> BlockTask:
+        if not self.only_q2:
+            raise NoKernel("among the cross-validated scores, only Q² has one")
+        y, rng = np.asarray(self.model.sample.y), np.random.default_rng(0)
+        with catching():  # the splitter has had its say on the real y
+            splits, *trials = map(self.splits, [y, *(rng.permutation(y) for _ in range(3))])
+        for others in trials:
+            pairs = (pair for split in zip(splits, others) for pair in zip(*split))
+            if len(others) != len(splits) or not all(np.array_equal(*pair) for pair in pairs):
+                raise NoKernel("the folds depend on y")
+        rest, sample = after_rowwise_steps(self.model.full_fit, self.model.sample)
+        model = replace(self.model, template=clone(rest), sample=sample, full_fit=rest)
+        with suppress(TypeError, ValueError):  # the model has no coef_
+            if OFFSET in model.estimates:
+                return _Q2Kernel(self, model.kernel(forced), to_floats(sample.X), splits)
+        raise NoKernel("the model is not linear in its columns")
+
+
+class _Q2Kernel:
+    """The model's own kernel fits each fold for a block of shuffles, and gives its linear map."""
+
+    def __init__(self, task: HeldOutScores, fits: BlockTask, X: Array, splits: Splits) -> None:
+        self.fits, self.splits, self.names = fits, splits, list(task.scorers)
+        self.n_columns, self.mostly_products = fits.n_columns, fits.mostly_products
+        self.X, y = X, np.asarray(task.model.sample.y)
+        values, unsafe, _ = self(Counts(task.model.units.counts[None], targets=y[None]))
+        error = abs(values[self.names[0]][0] - task.estimates[self.names[0]].value)
+        self.usable = bool(not unsafe[0] and error < 1e-9)
+
+    def footprint(self, one_row_each: bool) -> int:
+        return self.fits.footprint(False)
+
+    def __call__(self, block: Block) -> BlockOutcome:
+        assert isinstance(block, Counts) and block.targets is not None
+        size, (n_rows, n_columns) = len(block), self.X.shape
+        Y = np.asarray(block.targets, dtype=float).reshape(size, n_rows, -1)
+        press, unsafe = np.zeros(size), np.zeros(size, dtype=bool)
+        for train, test in self.splits:
+            counts = np.tile(np.bincount(train, minlength=n_rows), (size, 1))
+            values, doubtful, unfinished = self.fits(replace(block, matrix=counts))
+            unsafe |= doubtful | bool(unfinished)
+            if unsafe.all():
+                break
+            slope = values.get(SLOPE, values["coef_"]).reshape(-1, n_columns)
+            fitted = (slope @ self.X[test].T).reshape(size, -1, len(test)).swapaxes(1, 2)
+            press += ((fitted + values[OFFSET].reshape(size, 1, -1) - Y[:, test]) ** 2).sum((1, 2))
+        held_out = Y[:, np.concatenate([test for _, test in self.splits])]
+        with np.errstate(all="ignore"):
+            q2 = 1 - press / (held_out.shape[1] * held_out.var(axis=1).sum(axis=1))
+        return dict.fromkeys(self.names, q2), unsafe | ~np.isfinite(q2), {}

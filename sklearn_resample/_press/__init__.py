@@ -1,0 +1,1 @@
+"""Choosing the number of PLS components, from the folds to their display."""

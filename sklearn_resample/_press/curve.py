@@ -1,0 +1,248 @@
+"""Choosing the number of PLS components by cross-validation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.pipeline import Pipeline
+
+from .._checks import check_choice, draw_seed
+from .._messages import catching
+from .._model import tree
+from .._model.refitter import Refitter
+from .._model.template import make_template
+from .._results.html import render
+from .._run.account import Account
+from .._run.runner import Runner, RunOptions
+from .._sample import Sample, to_floats
+from .._schemes.jackknife import choose_jackknife
+from .._schemes.scheme import chunks
+from .._schemes.units import build_units
+from .._storage.state import Stored, public
+from .._typing import Array, Data, Model, Seed
+from .press_task import PressTask, pls_scale
+
+RULES = ("minimum", "one_standard_error", "onesigma", "randomization")
+_RANDOMIZATION_LEVEL = 0.01
+
+
+@public("sklearn_resample.model_selection")
+@dataclass(frozen=True, repr=False, eq=False)
+class PressCurve(Stored):
+    """The result of :func:`pls_press`.
+
+    Attributes
+    ----------
+    table : DataFrame of shape (n_components + 1, 8)
+        Indexed by the number of components, from 0. ``press`` is the sum of squared held-out
+        errors in the units of y, with its ``standard_error`` over the folds. ``rmsecv`` is
+        ``sqrt(press / y.size)``, and ``q2`` is 1 less ``press`` over the sum of squares of y about
+        its mean. ``x_variance`` and ``y_variance`` are the shares that the full fit's component
+        explains, and ``x_cumulative`` and ``y_cumulative`` are their running totals. In a
+        pipeline, the shares of X are of the columns that reach the PLS step.
+
+    Examples
+    --------
+    >>> from sklearn.cross_decomposition import PLSRegression
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_resample.model_selection import pls_press
+    >>> curve = pls_press(PLSRegression(3), *load_diabetes(return_X_y=True))
+    >>> curve.table["q2"].round(2).tolist()
+    [-0.0, 0.4, 0.49, 0.49]
+    """
+
+    table: pd.DataFrame
+    _squares: Array | None = None
+    """The squared errors of each row or group, for each size. Older pickles do not have them."""
+    _sigma: Array | None = None
+    """The standard deviation of the errors over the root of their number, for each size."""
+
+    def best(self, rule: str = "minimum") -> int:
+        """Return the number of components to keep.
+
+        Parameters
+        ----------
+        rule : {"minimum", "one_standard_error", "onesigma", "randomization"}, default="minimum"
+            ``"minimum"`` takes the least PRESS. The others take the fewest components that are not
+            clearly worse than that:
+
+            - ``"one_standard_error"``: PRESS is within the minimum's standard error of it.
+            - ``"onesigma"``: RMSECV is within the standard error of its own mean residual of the
+              least RMSECV, as in ``selectNcomp`` of R's pls package.
+            - ``"randomization"``: van der Voet's paired test of the squared errors does not reject
+              at the 1% level, also as in ``selectNcomp``. It flips the signs of whole groups.
+
+        Returns
+        -------
+        int
+            0 if no component predicts better than the mean.
+
+        Examples
+        --------
+        >>> from sklearn.cross_decomposition import PLSRegression
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn_resample.model_selection import pls_press
+        >>> curve = pls_press(PLSRegression(5), *load_diabetes(return_X_y=True))
+        >>> curve.best(), curve.best("onesigma")
+        (3, 2)
+        """
+        check_choice("rule", rule, RULES)
+        press, rmsecv = (self.table[name].to_numpy() for name in ("press", "rmsecv"))
+        least = int(press.argmin())
+        if rule == "minimum":
+            return least
+        if rule == "one_standard_error":
+            return int(np.argmax(press <= press[least] + self.table["standard_error"][least]))
+        if self._squares is None or self._sigma is None:
+            raise ValueError(
+                f"The rule {rule!r} needs the held-out errors, which the release that stored this "
+                "curve did not keep. Run pls_press again."
+            )
+        if rule == "onesigma":
+            return int(np.argmax(rmsecv - self._sigma <= rmsecv[least]))
+        excess = self._squares[:, : least + 1] - self._squares[:, [least]]
+        return int(np.argmax(_sign_flip_p_values(excess) > _RANDOMIZATION_LEVEL))
+
+    def _title(self) -> str:
+        return (
+            f"PRESS is least with {self.best()} component(s), and within one standard error of "
+            f"that with {self.best('one_standard_error')}"
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self.table.to_string(float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        return render(self._title(), self.table)
+
+
+def _sign_flip_p_values(excess: Array) -> Array:
+    """For each column, the chance of so large a sum if each row's sign were a coin's toss."""
+    n = len(excess)
+    if 2.0 ** -min(n, 100) > _RANDOMIZATION_LEVEL:
+        raise ValueError(
+            f"With {n} rows or groups, the randomization test can never reject at the 1% level, "
+            "and would keep no component. It needs at least 7. Use another rule."
+        )
+    # Flipping some rows leaves the sum no smaller just when their own sum is not positive.
+    if n <= 15:
+        return ((np.arange(2**n)[:, None] >> np.arange(n) & 1) @ excess <= 0).mean(axis=0)
+    # The seed is fixed, so that a curve always gives the same answer.
+    rng, n_flips = np.random.default_rng(0), int(np.clip(2e7 // n, 999, 19_999))
+    as_large = sum(
+        (rng.integers(0, 2, (len(part), n), dtype=bool) @ excess <= 0).sum(axis=0)
+        for part in chunks(np.arange(n_flips), 2**20 // n)
+    )
+    return (1 + np.asarray(as_large)) / (1 + n_flips)
+
+
+@public("sklearn_resample.model_selection")
+def pls_press(
+    estimator: Model,
+    X: Data,
+    y: Data,
+    *,
+    groups: Data = None,
+    n_blocks: int | None = None,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+) -> PressCurve:
+    """Cross-validate a PLS regression for 0 to ``n_components`` components, in one pass.
+
+    Centring, scaling and every step of a pipeline are fitted afresh in each fold.
+
+    Parameters
+    ----------
+    estimator : PLSRegression, or a Pipeline that ends in one
+        Its ``n_components`` is the largest number that is tried. It is cloned, and never changed.
+    X : array-like of shape (n_samples, n_features)
+        Anything that the model takes.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The errors of several targets are added up in their own units.
+    groups : array-like of shape (n_samples,), optional
+        Rows with the same label, such as scans of one specimen, are left out together.
+    n_blocks : int, optional
+        The number of random folds. By default each row, or group, is left out in turn.
+    n_jobs : int, optional
+        The number of joblib workers that fit the folds of a pipeline.
+    random_state : int, RandomState or Generator, optional
+        Seeds the folds, and every step that has no seed.
+
+    Returns
+    -------
+    PressCurve
+        The table of errors, with the rules that choose a number of components.
+
+    Examples
+    --------
+    >>> from sklearn.cross_decomposition import PLSRegression
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_resample.model_selection import pls_press
+    >>> curve = pls_press(PLSRegression(6), *load_diabetes(return_X_y=True))
+    >>> curve.best("one_standard_error")
+    2
+    """
+    last = estimator
+    while isinstance(last, Pipeline) and tree.children(last):
+        last = list(tree.children(last).values())[-1]
+    if type(last) is not PLSRegression:
+        raise TypeError(
+            f"pls_press takes a PLSRegression, or a pipeline that ends in one, not {estimator!r}. "
+            "For other models, use sklearn.model_selection.validation_curve."
+        )
+    sample, units = build_units(Sample.of({"X": X, "y": y}), groups)
+    seed, options = draw_seed(random_state), RunOptions("raise", n_jobs, engine="auto")
+    scheme = choose_jackknife(units, sample.row_codes, n_blocks=n_blocks, seed=seed)
+    refitter, start = (
+        Refitter(make_template(estimator, X, seed), sample, units, seed),
+        perf_counter(),
+    )
+    with catching() as said:
+        try:
+            model = refitter.fit(units.resample())
+        except ValueError as error:
+            if "n_components" not in str(error) or last is estimator:
+                raise
+            raise ValueError(
+                f"{error} An earlier step, such as a selector, may have left too few columns."
+            ) from error
+    most_units = math.ceil(len(units) / (n_blocks or len(units)))
+    task = PressTask(refitter, model, most_units, perf_counter() - start)
+    runner = Runner(task, options, Account(said))
+    values = runner.run(scheme, needs_all=True).values
+    runner.account.report()
+    squares, sums = (scheme.layout.expand(values[name]) for name in ("squares", "sums"))
+    folds, Y = np.nansum(squares, axis=1), task.Y
+    press = folds.sum(axis=0)
+    table = {
+        "press": press,
+        "standard_error": folds.std(axis=0, ddof=1) * np.sqrt(len(folds)),
+        "rmsecv": np.sqrt(press / Y.size),
+        **_explained(model, sample),
+        "q2": 1 - press / (len(Y) * Y.var(axis=0).sum()),
+    }
+    about_mean = (press - (sums.sum(axis=0) ** 2).sum(axis=1) / len(Y)).clip(0)
+    return PressCurve(
+        pd.DataFrame(table).rename_axis("n_components"),
+        squares[~np.isnan(squares[:, :, 0])],
+        # The rows of a group are no more evidence than one, as repeated scans show.
+        np.sqrt(about_mean / (Y.size * (len(units) - 1))),
+    )
+
+
+def _explained(model: Model, sample: Sample) -> dict[str, Array]:
+    """The shares of variance that the components of the full fit explain."""
+    path = tree.final_path(model)
+    columns: dict[str, Array] = {}
+    pls = tree.locate(model, path)
+    arrays = map(to_floats, tree.training_data(model, path, *sample.copy().arrays))
+    for name, data, loadings in zip("xy", arrays, (pls.x_loadings_, pls.y_loadings_)):
+        total = (((data - data.mean(axis=0)) / pls_scale(pls, data)) ** 2).sum()
+        share = np.append(0, (pls.x_scores_**2).sum(axis=0) * (loadings**2).sum(axis=0) / total)
+        columns |= {f"{name}_variance": share, f"{name}_cumulative": share.cumsum()}
+    return columns

@@ -1,0 +1,1 @@
+"""The full fit, and one refit that is read against it."""

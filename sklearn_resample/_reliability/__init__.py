@@ -1,0 +1,1 @@
+"""Everything that casts doubt on a number: withholding, notes and warnings."""

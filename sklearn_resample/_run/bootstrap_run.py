@@ -1,0 +1,248 @@
+"""Running a bootstrap, and the further fits that its results may ask for later."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import sklearn
+
+from .._checks import check_choice, check_integer
+from .._estimate import Estimate
+from .._exceptions import warn
+from .._inference.bootstrap_inference import BootstrapInference
+from .._inference.inference import IntervalOptions
+from .._inference.jackknife_inference import JackknifeInference
+from .._sample import Sample
+from .._schemes.bootstrap import Bootstrap
+from .._schemes.jackknife import Layout, leave_blocks_out, leave_each_out
+from .._schemes.nested import InnerJackknife
+from .._schemes.scheme import chunks
+from .._storage.state import stored
+from .._task import Task
+from .._typing import Array
+from .batch import Replicates
+from .jackknife_run import pilot
+from .runner import Runner, RunOptions
+
+_ACCELERATION_FITS = 200
+_FIRST_BATCH, _BATCH = 500, 250
+_SETTLED_CHANGE, _SETTLED_END = 0.01, 0.1
+_ANY = IntervalOptions("t", 0.95)
+
+
+def most_resamples(n_resamples: int | str, max_resamples: int, *words: str) -> int:
+    """Check the two options, and return how many resamples there can be."""
+    check_integer("max_resamples", max_resamples, 2)
+    if isinstance(n_resamples, str):
+        check_choice("n_resamples", n_resamples, ("auto", *words))
+        return max_resamples
+    check_integer("n_resamples", n_resamples, 2)
+    return n_resamples
+
+
+@stored("bootstrap run")
+@dataclass(eq=False)
+class BootstrapRun:
+    """Holds a copy of the data, so that BCa, studentizing and extension can be asked for later."""
+
+    task: Task | None
+    """None where it could not be pickled."""
+    scheme: Bootstrap
+    options: RunOptions
+    sample: Sample
+    n_inner: int = 50
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    config: dict[str, Any] = field(default_factory=sklearn.get_config)
+    replicates: Replicates = field(default_factory=Replicates)
+    accelerations: dict[str, Array] = field(default_factory=dict)
+    inner: dict[str, Array] = field(default_factory=dict)
+    """The jackknife standard error of the sample, and then of each resample."""
+    from_format_1: bool = False
+    of_strata: dict[str, JackknifeInference] = field(default_factory=dict)
+    """Where there are small strata among larger ones: how much of the variance each holds."""
+
+    def __post_init__(self) -> None:
+        check_integer("n_inner", self.n_inner, 2)
+        self._runner: Runner | None = None
+        self._of_units: dict[str, JackknifeInference] = {}
+
+    @contextmanager
+    def running(self, runner: Runner | None = None) -> Iterator[Runner]:
+        """Share one runner among the runs inside, and report at the end. It is not kept."""
+        if self._runner is not None:
+            yield self._runner
+            return
+        if self.task is None:
+            raise ValueError(
+                "This needs new fits, but the function could not be stored with the result. "
+                "Define it at the top level of a module, or ask before pickling."
+            )
+        # Later fits need the routing and the output format that the first ones had.
+        with sklearn.config_context(**self.config):
+            runner = self._runner = runner or Runner(self.task, self.options)
+            try:
+                yield runner
+                runner.account.report()
+            finally:
+                self._runner = None
+
+    def complete(
+        self,
+        n_resamples: int | str,
+        most: int,
+        options: IntervalOptions,
+        runner: Runner | None = None,
+    ) -> dict[str, BootstrapInference]:
+        """Add resamples until there are ``most``, or for "auto" until the results have settled."""
+        with self.running(runner) as runner:
+            self._drop_outdated(runner)
+            self.estimates = self.estimates or runner.task.estimates
+            if n_resamples == "auto":
+                self._grow_until_settled(runner, most, options)
+            found = self._grow(
+                runner, self.replicates.n_fits if n_resamples == "auto" else most, options
+            )
+            for name in runner.task.visible:
+                found[name].limits(found[name].resolve())  # makes further fits and warns now
+        return found
+
+    def inference(self, estimate: Estimate, options: IntervalOptions) -> BootstrapInference:
+        values = self.replicates.values.get(estimate.name, np.empty((len(self.scheme), 0)))
+        return BootstrapInference(
+            estimate, values, options, self.scheme, self, failures=self.replicates.failures
+        )
+
+    def extended(self, inference: BootstrapInference, n_more: int) -> BootstrapInference:
+        check_integer("n_more", n_more, 1)
+        if self.scheme.probabilities is not None:
+            raise ValueError("An exact bootstrap already has every resample.")
+        total = self.replicates.n_fits + n_more
+        with self.running() as runner:
+            runner.task.check_unchanged()
+            return self.continued().complete(total, total, inference.options, runner)[
+                inference.name
+            ]
+
+    def continued(self, **changes: Any) -> BootstrapRun:
+        """A copy to grow, so that the results already handed out stay as they are."""
+        return replace(
+            self, inner=dict(self.inner), accelerations=dict(self.accelerations), **changes
+        )
+
+    def acceleration(self, name: str) -> Array:
+        if name not in self.accelerations:
+            self.accelerations[name] = self.jackknife_of_units(name).acceleration()
+        return self.accelerations[name]
+
+    def jackknife_of_units(self, name: str) -> JackknifeInference:
+        """Each unit in turn, or on large samples random blocks."""
+        if not self._of_units:
+            with self.running() as runner:
+                scheme = leave_each_out(self.scheme.units, runner.task.twins(self.sample))
+                if len(scheme) > _ACCELERATION_FITS:
+                    scheme = leave_blocks_out(
+                        scheme.units, _ACCELERATION_FITS, self.scheme.seed + 1
+                    )
+                self._of_units = pilot(runner, scheme, "the BCa acceleration")
+        return self._of_units[name]
+
+    def jackknife_of_strata(self, name: str) -> JackknifeInference | None:
+        return self.of_strata.get(name)
+
+    def inner_errors(self, name: str) -> Array:
+        left = np.arange(len(self.inner.get(name, ())), len(self.scheme) + 1)
+        if len(left):
+            scheme = InnerJackknife(self.scheme, self.n_inner, self.scheme.seed)
+            size = sum(estimate.value.size for estimate in self.estimates.values())
+            with self.running() as runner:
+                for outer in chunks(left, 2**24 // (scheme.size * size)):
+                    self._add_inner_errors(runner, scheme, outer)
+        return self.inner[name]
+
+    def unpicklable(self) -> list[str]:
+        """A lambda cannot be pickled. The result then goes without the means to make new fits."""
+        try:
+            names = "function", "request", "template", "recordings"
+            pickle.dumps([getattr(self.task, name, None) for name in names])
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return ["task"]
+        return []
+
+    def _add_inner_errors(self, runner: Runner, scheme: InnerJackknife, outer: Array) -> None:
+        indices = np.arange(outer[0] * scheme.size, (outer[-1] + 1) * scheme.size)
+        values = runner.run(scheme, indices, purpose="the studentized interval").values
+        found: dict[str, list[Array]] = {name: [] for name in self.estimates}
+        for place, i in enumerate(outer):
+            strata = scheme.strata_of_parts(i)
+            layout = Layout(len(strata), len(strata), strata=strata if strata.any() else None)
+            # Half a sample varies about the sample by 1/sqrt(2) of its own standard error.
+            share = np.sqrt(0.5) if i and scheme.outer.halves else 1.0
+            for name, estimate in self.estimates.items():
+                fits = values[name][place * scheme.size :][: len(strata)]
+                with np.errstate(all="ignore"):  # an empty half has no parts
+                    found[name].append(
+                        share * JackknifeInference(estimate, fits, _ANY, layout).raw_error
+                    )
+        for name, errors in found.items():
+            self.inner[name] = np.array([*self.inner.get(name, ()), *errors])
+
+    def _drop_outdated(self, runner: Runner) -> None:
+        """Some statistics had wrong replicates in format 1, which new ones must not join."""
+        if not self.from_format_1:
+            return
+        some, old = np.arange(min(10, self.replicates.n_fits)), self.replicates.values
+        new = (
+            Runner(runner.task, replace(self.options, on_error="warn"))
+            .run(self.scheme, some)
+            .values
+        )
+        self.from_format_1 = False
+        if all(
+            np.allclose(new[name], old[name][some], 0, 1e-5 * np.nanmax(np.abs(old[name])), True)
+            for name in runner.task.visible
+        ) and set(new) == set(old):
+            return
+        warn(
+            "The stored replicates differ from those that this release computes, so all of them "
+            "are computed again."
+        )
+        self.replicates, self.estimates, self.accelerations, self.inner = Replicates(), {}, {}, {}
+
+    def _grow(
+        self, runner: Runner, total: int, options: IntervalOptions
+    ) -> dict[str, BootstrapInference]:
+        done, self.scheme = self.replicates.n_fits, replace(self.scheme, n_resamples=total)
+        if total > done:
+            more = runner.run(self.scheme, np.arange(done, total) if done else None)
+            self.replicates = self.replicates.followed_by(more)
+        found = {name: self.inference(e, options) for name, e in self.estimates.items()}
+        for name in runner.task.visible:
+            share = None if self.scheme.probabilities is None else found[name].spread.count
+            runner.account.check_enough(name, found[name].n_valid, total, share)
+        return found
+
+    def _grow_until_settled(self, runner: Runner, most: int, options: IntervalOptions) -> None:
+        """Borsboom and Van Pelt's rule, on a relative scale, and a bound on the ends' error."""
+        before, total = None, max(min(_FIRST_BATCH, most), self.replicates.n_fits)
+        while True:
+            found = self._grow(runner, total, options)
+            visible = [found[name] for name in runner.task.visible]
+            errors = np.concatenate([each.error for each in visible])
+            if before is not None and not (abs(errors - before) > _SETTLED_CHANGE * errors).any():
+                ends = np.concatenate(
+                    [each.monte_carlo_error(each.resolve())[2] for each in visible]
+                )
+                if not (ends.max(axis=1) > _SETTLED_END * errors).any():
+                    return
+            if total >= most:
+                warn(
+                    f"The bootstrap had not settled at max_resamples={most}. See the results' "
+                    "monte_carlo_error, and raise max_resamples if it is too large."
+                )
+                return
+            before, total = errors, min(total + _BATCH, most)

@@ -1,0 +1,151 @@
+"""The fast engine: whole blocks of resamples at once, for the tasks that have a kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import sklearn
+
+from .._memory import working_floats
+from .._messages import catching
+from .._schemes.scheme import Block, Deletions, Scheme, chunks, is_dense
+from .._task import BlockTask, Finish
+from .._typing import Array, Shapes
+from .batch import Batch
+from .parallel import count_workers, dispatch, seconds_to_start
+from .threads import blas_threads, in_threads
+
+_CACHE_FLOATS = 2**20
+_LEAST_FOR_BLAS = 64
+_BEST_FOR_BLAS = 512
+_WORTH_A_THREAD = 2**19
+_BATCH_SECONDS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class KernelWorker:
+    kernel: BlockTask
+    scheme: Scheme
+    shapes: Shapes
+    floats: int
+    """About how many numbers a resample needs."""
+    config: dict[str, Any] = field(default_factory=sklearn.get_config)
+
+    def __call__(self, indices: Array) -> tuple[Batch, Array]:
+        """In another process. Return the replicates, and the resamples that must be refitted."""
+        batch = Batch.empty(indices, self.shapes)
+        doubtful = [doubtful for _, doubtful in self.fill(batch, np.arange(len(indices)))]
+        return batch, np.concatenate(doubtful)
+
+    def block_size(self, n_resamples: int, n_threads: int = 1) -> int:
+        """Small enough for the cache if BLAS can still run well; within memory; equal shares."""
+        least = _BEST_FOR_BLAS if self.kernel.mostly_products else _LEAST_FOR_BLAS
+        least = 1 if getattr(self.kernel, "writes_rows", False) else least
+        best = max(_CACHE_FLOATS // self.floats, least)
+        most = min(best, working_floats() // (self.floats * n_threads))
+        rounds = math.ceil(n_resamples / (max(most, 1) * n_threads))
+        return math.ceil(n_resamples / (rounds * n_threads))
+
+    def fill(self, into: Batch, places: Array) -> Iterator[tuple[int, Array]]:
+        """Yield the size of each block, and the resamples whose numbers could not be trusted."""
+        n, floats = len(places), self.floats
+        with sklearn.config_context(**self.config):
+            # Where BLAS has little to spread, the threads that it would use do better on a block.
+            n_threads = min(n * floats // _WORTH_A_THREAD, working_floats() // floats, n, 8)
+            alone = self.kernel.mostly_products or getattr(self.kernel, "calls_back", False)
+            worthwhile = n_threads > 1 and not alone
+            n_threads = min(n_threads, blas_threads()) if worthwhile else 1
+            blocks = chunks(places, self.block_size(n, n_threads))
+        with closing(in_threads(partial(self._block, into), blocks, n_threads)) as done:
+            yield from done
+
+    def _block(self, into: Batch, places: Array) -> tuple[int, Array]:
+        indices, span = into.indices[places], slice(places[0], places[-1] + 1)
+        with sklearn.config_context(**self.config):
+            values, unsafe, finishes = self.kernel(block := self.scheme.block(indices))
+            for key, array in values.items():
+                into.values[key][span] = array
+            if finishes:
+                left = {place: f for place, f in finishes.items() if not unsafe[place]}
+                unsafe[self._finish(into, places, block, left)] = True
+        for array in into.values.values() if unsafe.any() else ():
+            array[places[unsafe]] = np.nan
+        return len(places), indices[unsafe]
+
+    def _finish(
+        self, into: Batch, places: Array, block: Block, finishes: dict[int, Finish]
+    ) -> list[int]:
+        """Return which of them failed. A refit of those will say why."""
+        failed = []
+        with catching() as caught:
+            for j, resample in enumerate(self.scheme.resamples_in(block, into.indices[places])):
+                if j not in finishes:
+                    continue
+                caught.clear()
+                try:
+                    values, defect, kept = finishes[j](resample)
+                except Exception as error:
+                    defect = error
+                if defect is not None:
+                    failed.append(j)
+                    continue
+                for key, value in values.items():
+                    into.values[key][places[j]] = value
+                if kept is not None:
+                    into.kept[resample.number] = kept
+                if caught:
+                    into.messages.add(caught)
+        return failed
+
+
+def _floats_a_resample(kernel: BlockTask, scheme: Scheme) -> int:
+    block = scheme.block(np.zeros(1, dtype=np.intp))
+    if not isinstance(block, Deletions) or is_dense(block):
+        targets = getattr(block, "targets", None)
+        rows = max(scheme.width, len(scheme.units.counts))
+        return kernel.footprint(False) + 4 * rows + (0 if targets is None else 6 * targets.size)
+    # Under strata, the scheme's width is that of its weights, which are not written out here.
+    width = scheme.width if block.weights is None else max(1, block.removed.nnz)
+    return kernel.footprint(width == 1 and block.weights is None) + 4 * width * kernel.n_columns
+
+
+def run_kernel(
+    kernel: BlockTask,
+    scheme: Scheme,
+    into: Batch,
+    n_jobs: int | None,
+    advance: Callable[[int], Any],
+) -> Array:
+    """Fill in the replicates, and return the resamples whose numbers could not be trusted."""
+    shapes = {key: array.shape[1:] for key, array in into.values.items()}
+    worker = KernelWorker(kernel, scheme, shapes, _floats_a_resample(kernel, scheme))
+    places, doubtful = np.arange(len(into.indices)), []
+
+    def record(n_done: int, handed_back: Array) -> None:
+        doubtful.append(handed_back)
+        advance(n_done - len(handed_back))
+
+    if (overhead := seconds_to_start(n_jobs)) < math.inf:
+        # A short job would be over before the workers had started. A few resamples tell.
+        first, start = min(worker.block_size(len(places)), 1 + len(places) // 32), perf_counter()
+        for done in worker.fill(into, places[:first]):
+            record(*done)
+        seconds, places = (perf_counter() - start) / first, places[first:]
+        if seconds * len(places) > overhead:
+            size = min(_BATCH_SECONDS / seconds, len(places) / (2 * count_workers(n_jobs)))
+            spans = list(chunks(into.indices[places], math.ceil(size)))
+            with closing(dispatch(worker, spans, n_jobs)) as batches:
+                for batch, handed_back in batches:
+                    into.insert(batch)
+                    record(len(batch.indices), handed_back)
+            places = places[:0]
+    for done in worker.fill(into, places) if len(places) else ():
+        record(*done)
+    return np.concatenate(doubtful)

@@ -1,0 +1,100 @@
+"""The engine that works for everything: do the task again on each resample."""
+
+from __future__ import annotations
+
+import math
+import traceback
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sklearn
+
+from .._alignment.deferred import Deferred, computed
+from .._messages import catching
+from .._schemes.resample import Resample
+from .._schemes.scheme import Scheme, chunks
+from .._task import Task
+from .._typing import Array
+from .batch import Batch, Failure
+from .parallel import count_workers, dispatch
+
+_BATCH_SECONDS = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Worker:
+    """All that a worker needs. It makes its own resamples, so a batch is just their numbers."""
+
+    task: Task
+    scheme: Scheme
+    stop_at_failure: bool
+    config: dict[str, Any] = field(default_factory=sklearn.get_config)
+
+    def __call__(self, indices: Array) -> Batch:
+        batch = Batch.empty(indices, self.task.shapes)
+        waiting: dict[Hashable, dict[int, Deferred]] = {key: {} for key in batch.values}
+        with sklearn.config_context(**self.config), catching() as caught:
+            left = np.ones(len(indices), dtype=bool)
+            for places, values in self.task.together(self.scheme, indices):
+                left[places] = False
+                for key, array in values.items():
+                    batch.values[key][places] = array
+            for place, resample in zip(np.flatnonzero(left), self.scheme.resamples(indices[left])):
+                for key, value in self._fit(batch, resample).items():
+                    if isinstance(value, Deferred):
+                        waiting[key][int(place)] = value
+                    else:
+                        batch.values[key][place] = value
+                if caught:
+                    batch.messages.add(caught)
+                    caught.clear()
+                if batch.failures and self.stop_at_failure:
+                    break
+        for key, deferred in waiting.items():
+            for some, found in computed(deferred):
+                batch.values[key][some] = found
+        return batch
+
+    def _fit(self, batch: Batch, resample: Resample) -> Mapping[Hashable, Array | Deferred]:
+        index = resample.number
+        batch.n_refitted += 1
+        try:
+            values, defect, kept = self.task(resample)
+        except MemoryError:
+            raise
+        except Exception as error:
+            # Its traceback would keep the resample's data alive, so only the first has one.
+            text = "" if batch.failures else traceback.format_exc()
+            cause = error.with_traceback(None) if batch.failures else error
+            batch.failures.append(Failure(index, cause, text))
+            return {}
+        if defect is not None:
+            batch.failures.append(Failure(index, defect, ""))
+        if kept is not None:
+            batch.kept[index] = kept
+        return values
+
+
+def refit(
+    worker: Worker,
+    indices: Array,
+    into: Batch,
+    *,
+    n_jobs: int | None,
+    seconds_a_fit: float,
+    advance: Callable[[int], Any],
+) -> None:
+    """Fit these resamples, in batches short enough to show progress and to stop promptly."""
+    n_workers = count_workers(n_jobs)
+    size = int(_BATCH_SECONDS / max(seconds_a_fit, 1e-4))
+    if n_workers > 1:
+        size = min(size, math.ceil(len(indices) / (4 * n_workers)))
+    with closing(dispatch(worker, list(chunks(indices, size)), n_jobs)) as batches:
+        for batch in batches:
+            into.insert(batch)
+            advance(len(batch.indices))
+            if batch.failures and worker.stop_at_failure:
+                return

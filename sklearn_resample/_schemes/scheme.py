@@ -1,0 +1,154 @@
+"""A scheme, and the two views of a block of its resamples that kernels work on."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from .resample import Resample
+from .units import Units
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Resamples as a matrix of how often each row is in each."""
+
+    matrix: Array
+    weights: Array | None = None
+    """Factors, shaped like ``matrix``, for the weights of the steps that take weights."""
+    targets: Array | None = None
+    """A new y for each resample."""
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def __iter__(self) -> Iterator[tuple[Array, Array | None, Array | None]]:
+        none = itertools.repeat(None)
+        extras = (none if extra is None else extra for extra in (self.weights, self.targets))
+        return zip(self.matrix, *extras)
+
+    def take(self, places: Array, matrix: Array | None = None) -> Counts:
+        """These resamples, or others with their weights and targets but with this ``matrix``."""
+        extras = (
+            None if extra is None else extra[places] for extra in (self.weights, self.targets)
+        )
+        return Counts(self.matrix[places] if matrix is None else matrix, *extras)
+
+
+@dataclass(frozen=True)
+class StratumWeights:
+    """Each resample multiplies the weights of the rows in one stratum by that stratum's factor."""
+
+    of_row: Array
+    of_resample: Array
+    factors: Array
+
+    def written_out(self) -> Array:
+        stratum = self.of_resample[:, None]
+        return np.where(self.of_row == stratum, self.factors[stratum], 1.0)
+
+
+@dataclass(frozen=True)
+class Deletions:
+    """Resamples close to the whole sample: what each removes. A negative entry adds a copy."""
+
+    base: Array
+    removed: sparse.csr_array
+    weights: StratumWeights | None = None
+
+    def __len__(self) -> int:
+        return self.removed.shape[0]
+
+    def __iter__(self) -> Iterator[tuple[Array, Array | None, None]]:
+        rows, amounts, bounds = self.removed.indices, self.removed.data, self.removed.indptr
+        factors = itertools.repeat(None) if self.weights is None else self.weights.written_out()
+        for (start, stop), weights in zip(itertools.pairwise(bounds), factors):
+            counts = self.base.copy()
+            counts[rows[start:stop]] -= amounts[start:stop]
+            yield counts, weights, None
+
+    def take(self, places: Array) -> Deletions:
+        weights = self.weights and replace(
+            self.weights, of_resample=self.weights.of_resample[places]
+        )
+        return Deletions(self.base, self.removed[places], weights)
+
+    @property
+    def one_row_each(self) -> bool:
+        return bool((np.diff(self.removed.indptr) == 1).all())
+
+    def written_out(self) -> Counts:
+        weights = None if self.weights is None else self.weights.written_out()
+        return Counts(self.base - self.removed.toarray(), weights)
+
+
+Block = Counts | Deletions
+
+
+class Scheme(ABC):
+    """A numbered list of resamples, any of which can be made on demand, in any process."""
+
+    units: Units
+    makes_copies: bool = False
+    """Whether a resample can hold an observation twice."""
+    serial: ClassVar[bool] = False
+    """Whether the order of a resample's rows is drawn too. A block does not show that order."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def block(self, indices: Array) -> Block: ...
+
+    @property
+    def width(self) -> int:
+        """About how many numbers it takes to write down one resample."""
+        return len(self.units.counts)
+
+    def describe(self, index: int) -> str:
+        return f"resample {index}"
+
+    def resamples(self, indices: Array) -> Iterator[Resample]:
+        """They are made a few at a time, so that memory is not resamples times rows."""
+        for chunk in chunks(indices, 2**18 // self.width):
+            yield from self._listed(chunk, self.block(chunk))
+
+    def resamples_in(self, block: Block, indices: Array) -> Iterator[Resample]:
+        """The same where their block is at hand, and says all that there is to them."""
+        if isinstance(block, Counts) and block.targets is None and not self.serial:
+            return self._listed(indices, block)
+        return self.resamples(indices)
+
+    def _listed(self, indices: Array, block: Block) -> Iterator[Resample]:
+        for number, (counts, weights, y) in zip(indices, block):
+            yield Resample(*self.units.rows(counts), weights, y, number=int(number))
+
+
+def chunks(indices: Array, size: int) -> Iterator[Array]:
+    size = max(1, size)
+    return (indices[start : start + size] for start in range(0, len(indices), size))
+
+
+def tally(members: Array, n_units: int) -> sparse.csr_array:
+    """Count the units named in each row of ``members``."""
+    n, width = members.shape
+    ones = np.ones(members.size, dtype=np.int64)
+    matrix = sparse.csr_array(
+        (ones, members.flatten(), np.arange(n + 1) * width), shape=(n, n_units)
+    )
+    matrix.sum_duplicates()
+    return matrix
+
+
+def is_dense(block: Block) -> bool:
+    """Whether the block is best handled as a full matrix of weights."""
+    if isinstance(block, Counts):
+        return True
+    return not block.one_row_each and block.removed.nnz > len(block) * len(block.base) / 16

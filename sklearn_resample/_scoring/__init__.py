@@ -1,0 +1,1 @@
+"""Scores of models: ``score_interval`` and ``validation_report``."""

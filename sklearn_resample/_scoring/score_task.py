@@ -1,0 +1,253 @@
+"""The task of ``score_interval``: score the recorded predictions of a resample's rows."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from .._alignment import entries
+from .._estimate import Estimate
+from .._lazy import lazy
+from .._messages import catching
+from .._probes.arrangement import Arrangement, arrange
+from .._sample import Sample
+from .._schemes.resample import Resample
+from .._schemes.scheme import Block, Counts
+from .._schemes.units import Units
+from .._storage.state import stored
+from .._task import BlockOutcome, NoKernel, Outcome, Task
+from .._typing import Array
+from .rare_classes import LEAST_CASES, PLENTY, Classes
+from .recording import Recording
+from .score_formulas import (
+    Formula,
+    facts_of,
+    find_builder,
+    is_mean_over_rows,
+    rows_at_stake,
+    standard_name,
+)
+from .scorers import Scorer, call_scorer, find_scorer, only_predicts
+
+Cell = tuple[int, str]
+"""A model's number and a scorer's label."""
+
+_CACHE_FLOATS = 2**16
+
+
+@stored("score task")
+@dataclass(eq=False)
+class ScoreTask(Task):
+    models: pd.Index
+    recordings: list[Recording]
+    request: dict[str, str | Scorer]
+    sample: Sample
+    units: Units
+    weights: Array | None
+    baseline: int | None
+    direct: set[Cell] = field(default_factory=set)
+    """The scorers that need the model itself, and not a replay of it."""
+
+    @property
+    def name(self) -> str:
+        return "score" if self.baseline is None else "difference"
+
+    @lazy
+    def scorers(self) -> dict[str, Scorer]:
+        return {label: find_scorer(item) for label, item in self.request.items()}
+
+    @lazy
+    def full_scores(self) -> dict[Cell, dict[str, float]]:
+        """The scores of the whole test set. Finding them records the predictions."""
+        start, rows = perf_counter(), np.arange(len(self.sample))
+        cells = [(number, label) for number in range(len(self.models)) for label in self.scorers]
+        scores = {cell: self._first_score(cell, rows) for cell in cells}
+        self.seconds = perf_counter() - start
+        return scores
+
+    @lazy
+    def estimates(self) -> dict[str, Estimate]:
+        names = [name for label in self.scorers for name in self.full_scores[0, label]]
+        if len(set(names)) < len(names):
+            raise ValueError(f"Two scores have the same label, among {names}. Rename one.")
+        values = self._table(np.array([v for s in self.full_scores.values() for v in s.values()]))
+        models = self.models if self.baseline is None else self.models.delete(self.baseline)
+        axes = models, pd.Index(names, name="score", tupleize_cols=False)
+        known = [standard_name(self.scorers[k]) if (0, k) in self.formulas else "" for k in names]
+        of_classes = [not self._as_drawn.get(name, False) for name in names]
+        n_units = np.where(of_classes, max(self.classes.resting_on(), LEAST_CASES), PLENTY)
+        estimate = Estimate(self.name, values, axes, n_units=np.broadcast_to(n_units, values.shape))
+        if self.baseline is None:
+            null, *bounds = (
+                np.tile(facts, (len(models), 1)) for facts in zip(*map(facts_of, known))
+            )
+            n_trials = np.full(values.shape, np.nan)
+            at_bound = (np.abs(values - bounds) < 1e-12).any(axis=0) & np.isfinite(bounds).all(
+                axis=0
+            )
+            for number, place in np.argwhere(at_bound):
+                n_trials[number, place] = self._n_trials(number, names[place])
+            estimate = replace(
+                estimate, null=null, bounds=(bounds[0], bounds[1]), n_trials=n_trials
+            )
+        return {self.name: estimate}
+
+    def _n_trials(self, number: int, label: str) -> float:
+        """How many units could have moved a perfect score, or the worst one, off its bound."""
+        rows = np.arange(len(self.sample))
+        replay = self.recordings[number].replay(rows, rows)
+        at_stake = rows_at_stake(self.scorers[label], replay, rows, self.sample.y)
+        sizes = self.classes.sizes() if at_stake is None else [self.classes.worth(at_stake)]
+        return max(min(sizes, default=0), 1e-9)  # with no trials, the interval is the whole range
+
+    def forget_models(self) -> None:
+        """Keep only the predictions, if they are all that the scorers can ask for."""
+        if self.full_scores and all(map(only_predicts, self.scorers.values())):
+            self.sample = replace(
+                self.sample, arrays=(np.empty((len(self.sample), 0)), self.sample.y)
+            )
+            self.recordings = [replace(each, model=None, X=None) for each in self.recordings]
+
+    def __call__(self, resample: Resample) -> Outcome:
+        n, scores = len(self.sample), []
+        drawn = self._mass(resample.counts(n)[None], resample.weights)
+        completed = self.classes.completed_resample(resample, drawn)
+        masses = {True: drawn, False: self.classes.completed(drawn)}
+        for cell, full in self.full_scores.items():
+            as_drawn, found = self._as_drawn[cell[1]], np.nan
+            if cell in self.formulas:
+                with np.errstate(all="ignore"):
+                    found = self.formulas[cell](masses[as_drawn])[0]
+            if np.isfinite(found):
+                scores.append(found)
+            else:
+                called = self._score_resample(cell, resample if as_drawn else completed)
+                scores += [called[name] for name in full]
+        estimate = self.estimates[self.name].value
+        values, defect = entries.not_finite(self.name, self._table(np.array(scores)), estimate)
+        return Outcome({self.name: values}, defect)
+
+    def kernel(self, forced: bool) -> _ScoreKernel:
+        for cell in self.full_scores:
+            if cell not in self.formulas:
+                raise NoKernel(f"the score {cell[1]!r} needs a call for each resample")
+        return _ScoreKernel(self)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Formulas are closures, which each worker makes for itself."""
+        return {name: value for name, value in vars(self).items() if name != "formulas"}
+
+    @lazy
+    def formulas(self) -> dict[Cell, Formula]:
+        """Those that agree with their scorer, on the test set and on a trial resample."""
+        n, y, formulas = len(self.sample), self.sample.y, {}
+        counts, rows = np.random.default_rng(0).integers(1, 4, n), np.arange(n)
+        mass = self._mass(np.array([np.ones_like(counts), counts]), None)
+        for (number, label), full in self.full_scores.items():
+            if (build := find_builder(self.scorers[label])) is None:
+                continue
+            # A formula is written for the usual shapes of y and the predictions. Others fail here.
+            with suppress(ValueError, TypeError, IndexError, AttributeError), catching():
+                replay = self.recordings[number].replay(rows, rows)
+                formula = build(replay, rows, y)
+                trial = call_scorer(label, self.scorers[label], replay, rows, y, mass[1])
+                single = any(_is_single(r) for r in (y, *replay.responses.values()))
+                if np.allclose(
+                    formula(mass), [full[label], trial[label]], 1e-5 if single else 1e-9, 1e-12
+                ):
+                    formulas[number, label] = formula
+        return formulas
+
+    def of_block(self, counts: Array, factors: Array | None) -> Array:
+        drawn = self._mass(counts, factors)
+        masses = {True: drawn, False: self.classes.completed(drawn)}
+        scores = [formula(masses[self._as_drawn[c[1]]]) for c, formula in self.formulas.items()]
+        return self._table(np.column_stack(scores))
+
+    def _table(self, scores: Array) -> Array:
+        """From scores in the order of the cells, along the last axis, to models by scores."""
+        table = scores.reshape(*scores.shape[:-1], len(self.models), -1)
+        if self.baseline is None:
+            return table
+        return np.delete(table - table[..., [self.baseline], :], self.baseline, axis=-2)
+
+    def _first_score(self, cell: Cell, rows: Array) -> dict[str, float]:
+        if not only_predicts(self.scorers[cell[1]]) and cell not in self.direct:
+            # A scorer may look inside the model, or change X in place, which a replay would miss.
+            with suppress(Exception):
+                data = self.sample.copy()
+                before = joblib.hash(data.X)
+                scores = self._score(cell, data, rows, self.weights)
+                if joblib.hash(data.X) == before:
+                    return scores
+            self.direct.add(cell)
+        return self._score(cell, self.sample.copy(), rows, self.weights)
+
+    def _score_resample(self, cell: Cell, resample: Resample) -> dict[str, float]:
+        resample = self._arrangement.ordered(resample)
+        rows, weights = resample.observations, self.weights
+        if resample.weights is not None:
+            weights = resample.weights * (1 if weights is None else weights)
+        data = self._arrangement.take(self.sample, resample)
+        return self._score(cell, data, rows, weights)
+
+    def _score(
+        self, cell: Cell, data: Sample, rows: Array, weights: Array | None
+    ) -> dict[str, float]:
+        recording, label = self.recordings[cell[0]], cell[1]
+        model = recording.model if cell in self.direct else recording.replay(rows, data.X)
+        weights = None if weights is None else weights[rows]
+        return call_scorer(label, self.scorers[label], model, data.X, data.y, weights)
+
+    @lazy
+    def _arrangement(self) -> Arrangement:
+        own = [cell for cell in self.full_scores if not only_predicts(self.scorers[cell[1]])]
+
+        def evaluate(data: Sample, rows: Array) -> list:
+            scores = (self._score(cell, data, rows, self.weights) for cell in own)
+            return [(np.array([*found.values()]), None) for found in scores]
+
+        return arrange(self.sample, self.units, evaluate) if own else Arrangement()
+
+    def _mass(self, counts: Array, factors: Array | None) -> Array:
+        mass = counts if factors is None else counts * factors
+        return mass if self.weights is None else mass * self.weights
+
+    @lazy
+    def _as_drawn(self) -> dict[str, bool]:
+        return {label: is_mean_over_rows(scorer) for label, scorer in self.scorers.items()}
+
+    @lazy
+    def classes(self) -> Classes:
+        classifies = any(recording.kind == "classifier" for recording in self.recordings)
+        return Classes(self.sample.y if classifies else None, self.weights, self.units)
+
+
+class _ScoreKernel:
+    usable, mostly_products, n_columns = True, False, 1
+
+    def __init__(self, task: ScoreTask) -> None:
+        self.task, self.n_rows = task, len(task.sample)
+
+    def footprint(self, one_row_each: bool) -> int:
+        return self.n_rows
+
+    def __call__(self, block: Block) -> BlockOutcome:
+        step, parts = max(1, _CACHE_FLOATS // self.n_rows), []
+        counts = block if isinstance(block, Counts) else block.written_out()
+        with np.errstate(all="ignore"):
+            for rows in (slice(start, start + step) for start in range(0, len(block), step)):
+                factors = None if counts.weights is None else counts.weights[rows]
+                # A copy brings the counts into the cache in order, before they are read at random.
+                parts.append(self.task.of_block(counts.matrix[rows].copy(), factors))
+        values = np.concatenate(parts)
+        return {self.task.name: values}, ~np.isfinite(values).all(axis=(1, 2)), {}
+
+
+def _is_single(values: object) -> bool:
+    return getattr(values, "dtype", None) == np.float32

@@ -1,0 +1,309 @@
+"""One table of all the ways to judge how well a model will do on new data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_classifier, is_regressor
+
+from .._checks import check_choice, check_integer, check_weights, draw_seed
+from .._exceptions import warn
+from .._messages import catching
+from .._model.refitter import Refitter
+from .._model.routes import takes_weights
+from .._model.template import chain, make_template
+from .._model.weights import Weighting
+from .._run.account import Account
+from .._run.runner import Runner, RunOptions
+from .._sample import Sample
+from .._schemes.bootstrap import Multinomial
+from .._schemes.classes import build_class_units
+from .._schemes.jackknife import leave_blocks_out, leave_each_out
+from .._schemes.scheme import Scheme
+from .._schemes.shuffles import RandomAssignments
+from .._schemes.units import Units, build_units
+from .._storage.state import public
+from .._typing import Array, Data, Model, Seed
+from .calibration import CalibrationScorer
+from .pooling import Predictions
+from .scorers import Scorer, Scoring, check_scoring, find_scorer
+from .validation_tasks import Apparent, HeldOut, OnNoise, Optimism
+
+METHODS = (
+    "apparent",
+    "holdout",
+    "leave_one_out",
+    "out_of_bag",
+    ".632",
+    ".632+",
+    "optimism_corrected",
+    "random_assignment",
+    "monte_carlo",
+    "no_information",
+)
+_MOST_PAIRS = 1_000_000
+
+
+@public("sklearn_resample.model_selection")
+def validation_report(
+    estimator: Model,
+    X: Data,
+    y: Data,
+    *,
+    scoring: Scoring = None,
+    groups: Data = None,
+    sample_weight: Data = None,
+    methods: Sequence[str] | None = None,
+    n_resamples: int = 200,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+) -> pd.DataFrame:
+    """Score a classifier or a regressor by each method of validation, beside chance.
+
+    ====================== =====================================================================
+    ``apparent``           On the training rows themselves. Too optimistic.
+    ``holdout``            Each random half, predicted from the other.
+    ``leave_one_out``      Each row, or group, predicted from the rest (the U-method).
+    ``out_of_bag``         The rows that each bootstrap resample lacks. Too pessimistic.
+    ``.632``, ``.632+``    Efron's blends of apparent and out-of-bag; + allows for overfitting.
+    ``optimism_corrected`` Apparent, less what bootstrap fits lose from their own rows to all.
+    ``random_assignment``  Chance for ``apparent``: its mean when y is shuffled.
+    ``monte_carlo``        The same, when X is normal noise with the sample's covariance.
+    ``no_information``     Chance for the other methods: every prediction against every y.
+    ====================== =====================================================================
+
+    Held-out predictions are pooled and then scored once, so R² and AUC work with single rows.
+
+    Parameters
+    ----------
+    estimator : classifier or regressor
+        The model. It is cloned, and never changed.
+    X : array-like of shape (n_samples, n_features)
+        Anything that the model takes.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The target.
+    scoring : str, callable, list or dict, optional
+        One scikit-learn scorer, or several, which then share their fits. The default is accuracy,
+        or R² for a regressor. There are two further names, for regressors and for classifiers of
+        two classes. ``"calibration_slope"`` is the slope of y on the predictions, or on their log
+        odds; it is below 1 where they are too extreme. ``"calibration_intercept"`` is the
+        intercept when that slope is held at 1; it is below 0 where they are too high.
+    groups : array-like of shape (n_samples,), optional
+        Rows of a group are held out, and drawn, together.
+    sample_weight : array-like of shape (n_samples,), optional
+        Weights for the scores, and for every step of the model that takes them. The last step
+        must take them.
+    methods : list of str, optional
+        By default all. ``leave_one_out`` costs one fit for each row.
+    n_resamples : int, default=200
+        For the bootstrap, and for each chance baseline. A classifier's halves and resamples are
+        stratified by class where the classes and groups allow it.
+    n_jobs : int, optional
+        The number of joblib workers.
+    random_state : int, RandomState or Generator, optional
+        Seeds the resamples, and every part of the model that has no seed.
+
+    Returns
+    -------
+    DataFrame of shape (n_methods, n_scores + 1)
+        Indexed by method. A single scorer has the column ``score``, and those of a list or a dict
+        have a column each. ``n_fits`` counts the fits behind the row. The ``.632+`` rule needs a
+        score for which higher is better, so it is NaN for the calibration.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from sklearn_resample.datasets import load_teachers
+    >>> from sklearn_resample.model_selection import validation_report
+    >>> validation_report(
+    ...     LogisticRegression(),
+    ...     *load_teachers(return_X_y=True),
+    ...     scoring=["roc_auc", "calibration_slope"],
+    ...     methods=["apparent", "optimism_corrected"],
+    ...     random_state=0,
+    ... ).round(2)
+                        roc_auc  calibration_slope  n_fits
+    method
+    apparent               0.78               1.00       1
+    optimism_corrected     0.75               0.86     200
+    """
+    methods = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
+    for method in methods:
+        check_choice("methods", method, METHODS)
+    check_integer("n_resamples", n_resamples, 2)
+    seed = draw_seed(random_state)
+    template = make_template(estimator, X, seed)
+    if y is None or not (is_classifier(template) or is_regressor(template)):
+        raise ValueError("validation_report needs a classifier or a regressor, and its y.")
+    scorers = {name: find_scorer(item) for name, item in check_scoring(scoring, template).items()}
+    if scoring is None or isinstance(scoring, str) or callable(scoring):
+        scorers = dict(zip(["score"], scorers.values()))
+    sample, units = _design(template, Sample.of({"X": X, "y": y}), groups)
+    weights = None if sample_weight is None else check_weights(sample_weight, len(sample))
+    refitter = Refitter(template, _weighted(template, sample, weights), units, seed)
+    report = _Report(refitter, scorers, weights, n_resamples, n_jobs)
+    if "n_fits" in report.apparent:
+        raise ValueError("'n_fits' is a column of the report. Give the score another label.")
+    rows = [report.row(method) for method in methods]
+    report.account.report()
+    index = pd.Index(methods, name="method")
+    table = pd.DataFrame([scores for scores, _ in rows], index, report.apparent.index)
+    return table.assign(n_fits=[n_fits for _, n_fits in rows])
+
+
+def _weighted(template: Model, sample: Sample, weights: Array | None) -> Sample:
+    """With the weights under the name of each fit parameter that carries them to a step."""
+    if weights is None:
+        return sample
+    if not takes_weights(template):
+        raise ValueError(
+            f"{type(chain(template)[-1]).__name__} takes no sample_weight, so its fits would "
+            "ignore the weights. Use a model that takes them, or leave them out."
+        )
+    return sample.weighted(dict.fromkeys(Weighting(template).names, weights))
+
+
+def _design(template: Model, sample: Sample, groups: Data) -> tuple[Sample, Units]:
+    plain = build_units(sample, groups)
+    try:
+        return build_class_units(sample, groups) if is_classifier(template) else plain
+    except ValueError:  # a class of one, or a group of several classes
+        return plain
+
+
+class _Report:
+    """Each row is a score and the fits behind it. Rows that need the same fits share them."""
+
+    def __init__(
+        self,
+        refitter: Refitter,
+        scorers: Mapping[str, Scorer],
+        weights: Array | None,
+        n_resamples: int,
+        n_jobs: int | None,
+    ) -> None:
+        self.units, self.seed, self.y = refitter.units, refitter.seed, np.asarray(refitter.sample.y)
+        self.n_resamples, self.options = n_resamples, RunOptions("warn", n_jobs)
+        start = perf_counter()
+        self.task, self.account = HeldOut(refitter, scorers, weights), Account()
+        self.model = self.task.fit(self.units.resample())
+        self.task.classes = getattr(self.model, "classes_", None)
+        self.task.seconds = perf_counter() - start
+        self.own = self.task.predict(self.model)
+        self.apparent = self._score(self.own)
+
+    def row(self, method: str) -> tuple[pd.Series, int]:
+        if method in ("apparent", "no_information"):
+            return getattr(self, method), 1
+        if method in ("holdout", "leave_one_out"):
+            scheme = leave_each_out(self.units, lambda: np.arange(len(self.y)))
+            if method == "holdout":
+                scheme = leave_blocks_out(self.units, 2, [self.seed, 0, 0])
+            pooled = Predictions.pooled(self._run(HeldOut, scheme, method))
+            if method == "leave_one_out":
+                self._check_ranking(pooled)
+            return self._score(pooled), len(scheme)
+        if method in ("random_assignment", "monte_carlo"):
+            return self._chance(method)
+        out_of_bag, optimism, n_fits = self.bootstrap
+        scores = {
+            "out_of_bag": lambda: out_of_bag,
+            ".632": lambda: 0.368 * self.apparent + 0.632 * out_of_bag,
+            ".632+": lambda: self._point632_plus(out_of_bag),
+            "optimism_corrected": lambda: self.apparent - optimism,
+        }
+        return scores[method](), n_fits
+
+    @cached_property
+    def bootstrap(self) -> tuple[pd.Series, pd.Series, int]:
+        scheme = Multinomial(self.units, self.n_resamples, self.seed)
+        outside, optimism = zip(*self._run(Optimism, scheme, "the bootstrap"))
+        out_of_bag = self._score(Predictions.pooled(outside))
+        return out_of_bag, self._mean("optimism_corrected", optimism), len(outside)
+
+    @cached_property
+    def no_information(self) -> pd.Series:
+        n, rng = len(self.own.rows), np.random.default_rng(self.seed)
+        shifts = rng.permutation(n)[: max(1, _MOST_PAIRS // n)]
+        return self._score(self.own.at(rng.permutation(n)).against_others(shifts))
+
+    def _point632_plus(self, out_of_bag: pd.Series) -> pd.Series:
+        scores = map(point632_plus, self.apparent, out_of_bag, self.no_information)
+        unordered = [k for k, s in self.task.scorers.items() if isinstance(s, CalibrationScorer)]
+        return pd.Series(scores, out_of_bag.index).mask(out_of_bag.index.isin(unordered))
+
+    def _check_ranking(self, pooled: Predictions) -> None:
+        """Leaving a row out tilts all of a fit's predictions against the row's own class."""
+        scorers = repr([*self.task.scorers.values()])
+        ranks = any(word in scorers for word in ("auc", "average_precision", "calibration_slope"))
+        name = next(
+            (n for n in ("predict_proba", "decision_function") if n in pooled.responses), ""
+        )
+        if not (ranks and name):
+            return
+        if (self._tilt(name) > 0.2 * pooled.responses[name].std(axis=0)).any():
+            warn(
+                "The leave_one_out score is too low: the model's predictions vary so little "
+                "that the tilt from leaving a row out spoils their pooled ranking. Go by holdout "
+                "or out_of_bag, whose classes are balanced."
+            )
+
+    def _tilt(self, response: str) -> Array:
+        """How far the class of the unit left out moves a response, on average over all rows."""
+        labels, unit_of, by_class = self.y.reshape(len(self.y), -1)[:, 0], self.units.of_row, []
+        with catching():  # these fits have been made before, and have had their say
+            for label in pd.unique(labels):
+                rng = np.random.default_rng([self.seed, 3, 0])
+                some = rng.permutation(np.unique(unit_of[labels == label]))[:8]
+                rests = (self.units.resample((unit_of != unit).astype(int)) for unit in some)
+                fits = map(self.task.fit, rests)
+                found = [self.task.predict(fit).responses[response] for fit in fits]
+                by_class.append(np.mean(found, axis=(0, 1)))
+        return np.ptp(by_class, axis=0)
+
+    def _chance(self, method: str) -> tuple[pd.Series, int]:
+        kind = OnNoise if method == "monte_carlo" else Apparent
+        scheme = RandomAssignments(self.units, self.y, self.n_resamples, self.seed)
+        try:
+            if kind is OnNoise:
+                kind(**vars(self.task))(replace(self.units.resample(), number=0))
+        except (TypeError, ValueError) as error:
+            warn(
+                "The monte_carlo row is NaN: it needs complete, dense numbers, and a model that "
+                f"takes any real ones ({error}). Leave it out of methods."
+            )
+            return self.apparent * np.nan, 0
+        scores = self._run(kind, scheme, method)
+        return self._mean(method, scores), len(scores)
+
+    def _mean(self, method: str, scores: Sequence[pd.Series]) -> pd.Series:
+        table = pd.DataFrame(scores)
+        for label, undefined in table.isna().sum().items():
+            if undefined:
+                warn(
+                    f"The {label} is undefined in {undefined} of {len(table)} fits for {method}, "
+                    "which are left out of its mean."
+                )
+        return table.mean()
+
+    def _score(self, predictions: Predictions) -> pd.Series:
+        return self.task.score(predictions, self.model)
+
+    def _run(self, kind: type[HeldOut], scheme: Scheme, purpose: str) -> list[Any]:
+        """Random resamples may do without some fits. A held-out row cannot do without its own."""
+        runner = Runner(kind(**vars(self.task)), self.options, self.account)
+        return list(runner.run(scheme, purpose=purpose, needs_all=kind is HeldOut).kept.values())
+
+
+def point632_plus(apparent: float, out_of_bag: float, no_information: float) -> float:
+    """Efron and Tibshirani (1997), for a score in place of an error rate."""
+    bounded = max(out_of_bag, no_information)
+    overfitting = (apparent - bounded) / (apparent - no_information) if apparent > bounded else 0
+    extra = 0.368 * 0.632 * overfitting / (1 - 0.368 * overfitting)
+    return 0.368 * apparent + 0.632 * out_of_bag + (bounded - apparent) * extra

@@ -1,0 +1,113 @@
+"""The tasks of ``validation_report``: predictions for held-out rows, and scores by chance."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import get_tags
+
+from .._lazy import lazy
+from .._model.refitter import Refit, Refitter
+from .._model.tree import walk
+from .._sample import Sample, is_polars, to_floats
+from .._schemes.resample import Resample
+from .._task import Outcome, Task
+from .._typing import Array, Data, Model
+from .pooling import Predictions
+from .scorers import Scorer, call_scorer
+
+
+@dataclass
+class HeldOut(Task):
+    """Keeps the predictions for the rows that a resample lacks."""
+
+    refitter: Refitter
+    scorers: Mapping[str, Scorer]
+    weights: Array | None
+    classes: Data = None
+    seconds: float = 0.0
+
+    def __call__(self, resample: Resample) -> Outcome:
+        rows = np.flatnonzero(resample.counts(len(self.refitter.sample)) == 0)
+        return Outcome({}, kept=self.predict(self.fit(resample), rows))
+
+    def fit(self, resample: Resample) -> Model:
+        return self.refitter.fit(self._routed(resample))
+
+    def _routed(self, resample: Resample) -> Resample:
+        """Factors of 1 leave the weights as they are, and open the way for them to every step."""
+        if self.weights is None:
+            return resample
+        return replace(resample, weights=np.ones(len(self.weights)))
+
+    def predict(self, model: Model, rows: Array | None = None) -> Predictions:
+        sample = self.refitter.sample
+        rows = np.arange(len(sample)) if rows is None else rows
+        return Predictions.of(model, sample, rows, self.classes, self.weights)
+
+    def score(self, predictions: Predictions, model: Model) -> pd.Series:
+        return pd.Series(predictions.score(self.scorers, model, self.refitter.sample, self.classes))
+
+    def remedy(self, resample: Resample) -> str:
+        return (
+            " Make the model cope with a part of the rows (an encoder needs "
+            "handle_unknown='ignore'), or choose other methods."
+        )
+
+
+class Optimism(HeldOut):
+    """Also keeps how much better the fit scores on its own resample than on the sample."""
+
+    def __call__(self, resample: Resample) -> Outcome:
+        model = self.fit(resample)
+        everything = self.predict(model)
+        outside = np.flatnonzero(resample.counts(len(everything.rows)) == 0)
+        own = everything.at(resample.observations)
+        gain = self.score(own, model) - self.score(everything, model)
+        return Outcome({}, kept=(everything.at(outside), gain))
+
+
+class Apparent(HeldOut):
+    """Keeps the score of a fit on its own data."""
+
+    def __call__(self, resample: Resample) -> Outcome:
+        refit = Refit(self.refitter, self._routed(resample))
+        data = self._data(refit.given, resample.number)
+        refit.given = data.copy()
+        refit.fit()
+        scores: dict[str, float] = {}
+        for label, scorer in self.scorers.items():
+            scores |= call_scorer(label, scorer, refit.model, data.X, data.y, self.weights)
+        return Outcome({}, kept=pd.Series(scores))
+
+    def _data(self, given: Sample, number: int) -> Sample:
+        return given
+
+
+class OnNoise(Apparent):
+    """The same, where X is replaced by normal noise with its mean and covariance."""
+
+    def _data(self, given: Sample, number: int) -> Sample:
+        X, (mean, root) = given.X, self.normal
+        rng = np.random.default_rng([self.refitter.seed, 2, number])
+        noise = mean + rng.standard_normal((len(X), len(root))) @ root
+        if isinstance(X, pd.DataFrame):
+            noise = pd.DataFrame(noise, X.index, X.columns)
+        elif is_polars(X):
+            noise = type(X)(noise, schema=X.columns, orient="row")
+        return replace(given, arrays=(noise, self.refitter.sample.copy().y))
+
+    @lazy
+    def normal(self) -> tuple[Array, Array]:
+        """The mean of X, and a square root of its covariance."""
+        if sparse.issparse(self.refitter.sample.X):
+            raise ValueError("X is sparse")
+        for part in walk(self.refitter.template):
+            if hasattr(part, "__sklearn_tags__") and get_tags(part).input_tags.categorical:
+                raise ValueError(f"{type(part).__name__} takes its columns for categories")
+        X = to_floats(self.refitter.sample.X)
+        if not np.isfinite(X).all():
+            raise ValueError("X has missing values")
+        return X.mean(axis=0), np.linalg.qr(X - X.mean(axis=0), mode="r") / np.sqrt(len(X) - 1)

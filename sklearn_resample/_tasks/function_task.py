@@ -1,0 +1,238 @@
+"""The task of ``jackknife()`` and ``bootstrap()``: call a plain function on a resample."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._alignment import entries
+from .._alignment.array_components import array_aligner, check_array_align
+from .._checks import takes_keyword
+from .._components import Components
+from .._estimate import Estimate
+from .._exceptions import warn
+from .._labelled import as_labelled, positional_axes
+from .._lazy import lazy
+from .._messages import catching
+from .._probes.arguments import never_reads
+from .._probes.arrangement import Arrangement, arrange
+from .._probes.entry_order import check_fixed_order
+from .._sample import Sample
+from .._schemes.jackknife import RowCodes
+from .._schemes.resample import Resample
+from .._schemes.scheme import Scheme, chunks
+from .._schemes.units import Units
+from .._storage.state import stored
+from .._task import Outcome, Task, Values
+from .._typing import Array
+from . import vectorized
+
+WEIGHT = "sample_weight"
+_NEVER_NEGATIVE = (
+    *(np.var, np.std, np.nanvar, np.nanstd, np.ptp, np.linalg.norm),
+    *(pd.Series.var, pd.Series.std, pd.DataFrame.var, pd.DataFrame.std),
+)
+
+
+@stored("function task")
+@dataclass(eq=False)
+class FunctionTask(Task):
+    function: Callable[..., Any]
+    sample: Sample
+    units: Units
+    makes_copies: bool
+    """Whether the scheme can take a unit twice."""
+    align: Components | str | None = field(default=None, kw_only=True)
+    vectorized: bool | None = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise TypeError(
+                f"The first argument must be a function, not {self.function!r:.60}. For a "
+                "scikit-learn model, use JackknifeEstimator or BootstrapEstimator."
+            )
+        name = getattr(self.function, "__name__", "<lambda>")
+        self.name = "statistic" if name == "<lambda>" else name
+        check_array_align(self.align)
+        self.takes_axis = vectorized.needs_axis(self.function, self.vectorized)
+        if WEIGHT in self.sample.row_params and not takes_keyword(self.function, WEIGHT):
+            raise TypeError(
+                f"The statistic {self.name!r} must take the keyword sample_weight, which holds "
+                "each resample's weights. For a mean, use "
+                "lambda x, sample_weight: np.average(x, weights=sample_weight)."
+            )
+        if WEIGHT in self.sample.row_params and never_reads(self.function, WEIGHT):
+            raise ValueError(
+                f"The statistic {self.name!r} never uses its sample_weight, so its error bars "
+                "would be too small. A column of weights in the data is not adjusted for each "
+                "resample. With a DataFrame, start with table.assign(weight=sample_weight)."
+            )
+
+    @lazy
+    def arrangement(self) -> Arrangement:
+        copies = self.makes_copies or self.units.counts.max() > 1
+        if not copies or vectorized.is_reduction(self.function):
+            return Arrangement()
+        return arrange(self.sample, self.units, lambda data, _: [as_labelled("", self._call(data))])
+
+    @lazy
+    def estimates(self) -> dict[str, Estimate]:
+        start = perf_counter()
+        output = self.evaluate(self.units.resample())
+        self.seconds = perf_counter() - start
+        values, axes = as_labelled(self.name, output)
+        check_fixed_order(self.name, output, self._call, self.sample, self.units, self.makes_copies)
+        values = np.array(values, dtype=float, order="C")
+        unsigned = _is_tally(output) or any(self.function is known for known in _NEVER_NEGATIVE)
+        axes, null = axes or positional_axes(values.shape), np.nan if unsigned else 0.0
+        return {self.name: Estimate(self.name, values, axes, null=null)}
+
+    def evaluate(self, resample: Resample) -> Any:
+        resample = self.arrangement.ordered(resample)
+        if self._plain_arrays and len(rows := resample.observations):
+            return self.function(*[array.take(rows, 0) for array in self._plain_arrays])
+        return self._call(self._data(resample))
+
+    def __call__(self, resample: Resample) -> Outcome:
+        estimate, output = self.estimates[self.name], self.evaluate(resample)
+        # A plain number is the commonest output, and often cheaper than the checks below.
+        if isinstance(output, float) and not estimate.axes and math.isfinite(output):
+            return Outcome({self.name: np.asarray(output)})
+        values, own_labels = as_labelled(self.name, output)
+        values, defect = entries.not_finite(self.name, values, estimate.value)
+        if own_labels is not None:
+            values = entries.by_labels(values, own_labels, estimate.axes)[0]
+            values = np.nan_to_num(values) if _is_tally(output) else values
+        entries.check_shape(self.name, values, estimate.value)
+        return Outcome({self.name: self._aligner(values)}, defect)
+
+    def together(self, scheme: Scheme, indices: Array) -> Iterator[tuple[Array, Values]]:
+        if not self._vectorizes:
+            return
+        shape = self.estimates[self.name].value.shape
+        for number, (places, found) in enumerate(self._in_batches(scheme, indices)):
+            if found.shape != (*shape, len(places)):
+                raise ValueError(
+                    f"With vectorized=True, {self.name!r} must reduce the last axis of its "
+                    f"arguments, and so return the shape {(*shape, len(places))}, not "
+                    f"{found.shape}. Use its axis argument, or set vectorized=False."
+                )
+            found = np.moveaxis(found, -1, 0)
+            # Any that are not finite are done again singly, which gives the account of them.
+            finite = np.asarray(np.isfinite(found).reshape(len(places), -1).all(axis=1))
+            if self.align is not None:
+                found[finite] = [self._aligner(each) for each in found[finite]]
+            if self.takes_axis and not number and finite[0]:
+                # A function that forgets its axis somewhere mixes the resamples of a batch.
+                single = self(*scheme.resamples(indices[places[:1]])).values[self.name]
+                if not np.allclose(found[0], single, 1e-6, 1e-12 * np.abs(single).max()):
+                    return
+            yield places[finite], {self.name: found[finite]}
+
+    def twins(self, sample: Sample) -> RowCodes:
+        def codes() -> Array:
+            found = sample.row_codes()
+            shared = found.max() + 1 < len(found) and self._ignores_order()
+            return found if shared else np.arange(len(found))
+
+        return codes
+
+    def check_unchanged(self) -> None:
+        if not self._gives_estimate(self.units.resample()):
+            warn(
+                f"The statistic {self.name!r} gives another value than before on the same data. "
+                "Unless it is random, start a new bootstrap instead of extending this one."
+            )
+
+    def _in_batches(self, scheme: Scheme, indices: Array) -> Iterator[tuple[Array, Array]]:
+        arrays = [vectorized.rows_last(array) for array in self.sample.arrays]
+        weights = self.sample.row_params.get(WEIGHT)
+        in_any_order = vectorized.is_reduction(self.function)
+        size = vectorized.batch_size(arrays, self.units)
+        for places in chunks(np.arange(len(indices)), size):
+            rows = vectorized.drawn_rows(scheme, indices[places], in_any_order)
+            if rows is not None and weights is None:
+                yield from self._try(places, [a.take(rows, axis=-1) for a in arrays], {})
+                continue
+            resamples = list(map(self.arrangement.ordered, scheme.resamples(indices[places])))
+            lengths = np.array([resample.repeats.sum() for resample in resamples])
+            for same in (np.flatnonzero(lengths == n) for n in np.unique(lengths[lengths > 0])):
+                rows, params = np.array([resamples[i].observations for i in same]), {}
+                if weights is not None:
+                    params[WEIGHT] = weights[rows] * [self._factors(resamples[i]) for i in same]
+                yield from self._try(places[same], [a.take(rows, axis=-1) for a in arrays], params)
+
+    def _try(
+        self, places: Array, arrays: list[Array], params: dict[str, Array]
+    ) -> Iterator[tuple[Array, Array]]:
+        """A batch that fails or warns is left to be done singly, to find the resamples at fault."""
+        found = None
+        with suppress(Exception), catching() as said:
+            found = np.array(self.function(*arrays, **params, axis=-1), dtype=float)
+        if found is not None and not said:
+            yield places, found
+
+    def _factors(self, resample: Resample) -> Array:
+        """What multiplies the weight of each row. The units that are left make up for the rest."""
+        rows, units = resample.observations, self.units
+        if resample.weights is not None:
+            return resample.weights[rows]
+        n_units = len(rows) if units.groups is None else self._unit_shares[rows].sum().round()
+        return np.full(len(rows), units.total / n_units)
+
+    @lazy
+    def _plain_arrays(self) -> tuple[Array, ...]:
+        """The data, if nothing need be done to them but to take rows."""
+        arrays = self.sample.arrays
+        more = self.sample.row_params or self.takes_axis or self.arrangement.identities
+        plain = all(type(array) is np.ndarray and array.flags.c_contiguous for array in arrays)
+        return arrays if plain and not more else ()
+
+    @lazy
+    def _unit_shares(self) -> Array:
+        return 1 / self.units.per_row(np.bincount(self.units.of_row, self.units.counts))
+
+    @lazy
+    def _aligner(self) -> Callable[[Array], Array]:
+        return array_aligner(self.estimates[self.name].value, self.align)
+
+    @lazy
+    def _vectorizes(self) -> bool:
+        if self.takes_axis or self.vectorized is False:
+            return self.takes_axis
+        return vectorized.is_safe(self.function, self.sample)
+
+    def _data(self, resample: Resample) -> Sample:
+        data = self.arrangement.take(self.sample, resample)
+        if WEIGHT not in data.row_params:
+            return data
+        return data.weighted({WEIGHT: self._factors(resample)})
+
+    def _call(self, data: Sample) -> Any:
+        if not self.takes_axis:
+            return self.function(*data.arrays, **data.params)
+        return self.function(*map(vectorized.rows_last, data.arrays), **data.params, axis=-1)
+
+    def _ignores_order(self) -> bool:
+        whole = self.units.resample()
+        order = np.random.default_rng(0).permutation(len(whole.rows))
+        try:
+            return self._gives_estimate(Resample(whole.rows[order], whole.repeats[order]))
+        except Exception:
+            return False
+
+    def _gives_estimate(self, resample: Resample) -> bool:
+        wanted = self.estimates[self.name].value
+        with catching():
+            found = self(resample).values[self.name]
+        return np.allclose(found, wanted, 1e-9, 0, equal_nan=True)
+
+
+def _is_tally(output: Any) -> bool:
+    """The output of ``value_counts``, in which a value that does not occur has 0."""
+    return isinstance(output, pd.Series) and output.name in ("count", "proportion")

@@ -1,0 +1,295 @@
+"""The task of a wrapper: fit the model to a resample, align it, and read its statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from .._alignment.aligner import MEASURES, Aligner
+from .._alignment.columns import Trace
+from .._alignment.planning import cares
+from .._alignment.staged import AlignedFit
+from .._components import Components
+from .._estimate import Estimate
+from .._exceptions import warn
+from .._families import family_of
+from .._kernels.pipeline.chain import KernelChain
+from .._labelled import as_labelled, positional_axes
+from .._lazy import lazy
+from .._memory import check_memory
+from .._messages import catching
+from .._model import tree
+from .._model.refitter import HowToFit, Refit, Refitter
+from .._model.row_order import ignores_row_order
+from .._model.weights import weight_name
+from .._probes.arrangement import arrange
+from .._probes.entry_order import check_fixed_order
+from .._refit.reference import Reference
+from .._refit.replicate import Replicate
+from .._reliability.reasons import if_missing
+from .._reliability.withholding import withhold
+from .._sample import Sample, column_names
+from .._schemes.jackknife import RowCodes
+from .._schemes.names import scheme_named
+from .._schemes.resample import Resample
+from .._schemes.units import Units
+from .._statistics.axes import label_axis
+from .._statistics.fitted_model import FittedModel
+from .._statistics.linear_map import linear_statistics, predicts_numbers
+from .._statistics.nulls import default_alternative, default_null
+from .._statistics.request import available, by_name, select
+from .._statistics.statistic import Statistic
+from .._storage.state import stored
+from .._task import Outcome, Task
+from .._typing import Array, Data, Labelled, Model, Path, Shapes
+
+HIDDEN_COEF = "(coef)"
+_MOST_HIDDEN_FLOATS = 2**25
+
+
+@stored("model task")
+@dataclass(eq=False)
+class ModelTask(Task):
+    """The fields are all that is stored. The rest is worked out from them when first needed."""
+
+    template: Model
+    sample: Sample
+    units: Units
+    seed: int
+    request: dict[str, Any] | None
+    align: Components | str | None
+    keep: bool
+    n_fits: int
+    class_remedy: str
+    makes_copies: bool
+    """Whether the scheme can take a unit twice."""
+    full_fit: Model = None
+    fit_seconds: float = 0.0
+    scheme: str = ""
+    """The name of the bootstrap's scheme, which decides what a few units can show."""
+
+    def fit_all_rows(self, how: HowToFit | None) -> Any:
+        """Make the full fit, in just the way that the replicates will be made."""
+        refit, start = Refit(self.refitter, self.units.resample()), perf_counter()
+        output = refit.fit(how)
+        self.full_fit, self.fit_seconds = refit.model, perf_counter() - start
+        return output
+
+    @lazy
+    def refitter(self) -> Refitter:
+        template, sizes = self.template, (len(self.sample), int(self.units.counts.sum()))
+        as_weights = family_of(template).fitting.counts_as_weights(template, *sizes)
+        if not as_weights and sizes[1] > sizes[0]:
+            check_memory(
+                8.0 * sizes[1] * np.prod(getattr(self.sample.X, "shape", (1,))[1:]),
+                f"Writing out the {sizes[1]:,} counted rows for {type(template).__name__}",
+                "Pass the counts as sample_weight if the model takes it, or use fewer.",
+            )
+        refitter = Refitter(template, self.sample, self.units, self.seed, as_weights)
+        refitter.overwrites |= self._calls
+        # To scikit-learn's own models, labels and the order of the rows mean nothing.
+        copies = self.makes_copies or self.units.given_counts is not None
+        if copies and (self._calls or refitter.calls_user_code):
+            refitter.arrangement = arrange(self.sample, self.units, partial(self._read, refitter))
+        return refitter
+
+    @property
+    def fitted(self) -> FittedModel:
+        return FittedModel(self.full_fit, self.refitter.whole, self.align)
+
+    @lazy
+    def reference(self) -> Reference:
+        start, fit, sample = perf_counter(), self.fitted, self.sample
+        trace, asked = Trace(fit.model, _input_names(sample.X)), self._asked(fit)
+        hidden = _hidden(asked, fit, sample.X)
+        found = {s: self._estimate(s, fit, trace) for s in asked + hidden}
+        most = _MOST_HIDDEN_FLOATS / self.n_fits
+        kept = [s for s, estimate in found.items() if not s.hidden or estimate.value.size <= most]
+        estimates = {s.name: found[s] for s in kept}
+        self.seconds = self.fit_seconds + (perf_counter() - start if self._calls else 0)
+        self._starts = _warm_starts(fit, self.template)
+        final = fit.step(fit.chain[-1])
+        if doubt := final.family.diagnostics.doubt(final):
+            warn(doubt)
+        reference = Reference(fit, trace, kept, estimates, self.align, self.keep, self.class_remedy)
+        if self._calls:
+            reference.aligners = [self._watched_if_felt(a, reference) for a in reference.aligners]
+        for s in kept:
+            why = if_missing(
+                fit, s, self.class_remedy, s.path in {*reference.columns, *reference.coded}
+            )
+            estimates[s.name] = replace(estimates[s.name], if_missing=why)
+        scheme = scheme_named(self.scheme or "auto")
+        reference.identifiability = withhold(fit, kept, estimates, sample, self.units, scheme)
+        return reference
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return self.reference.estimates
+
+    @property
+    def visible(self) -> list[str]:
+        return [s.name for s in self.reference.statistics if not s.hidden]
+
+    @property
+    def shapes(self) -> Shapes:
+        measures: Shapes = {a.key: (len(MEASURES), a.size) for a in self.reference.aligners}
+        return {**super().shapes, **measures}
+
+    @property
+    def weighted(self) -> bool:
+        """Whether every statistic comes from steps that take weights."""
+        reference = self.reference
+        asked = [s for s in reference.statistics if not s.hidden]
+        paths = [reference.final if s.effects else s.path for s in asked]
+        paths += [path for s in asked for path in reference.relies_on[s.name]]
+        return all(path is not None and weight_name(self.full_fit, path) for path in paths)
+
+    def __call__(self, resample: Resample) -> Outcome:
+        reference, refit = self.reference, Refit(self.refitter, resample)
+        for path, (start_from, full) in self._starts.items():
+            start_from(tree.locate(refit.model, path), full)
+        replicate = Replicate(reference, refit.model, refit.data)
+        refit.fit(replicate.fit_model if reference.aligners else None)
+        replicate.read(resample)
+        return Outcome(replicate.values, replicate.defect, refit.model if self.keep else None)
+
+    def kernel(self, forced: bool) -> KernelChain:
+        return KernelChain(self.full_fit, self.refitter, self.reference, self.keep, forced)
+
+    def twins(self, sample: Sample) -> RowCodes:
+        return twins_of(self.template, self.request, sample, self.units)
+
+    def remedy(self, resample: Resample) -> str:
+        classes, y = self.reference.classes, self.sample.y
+        if classes is not None and len(set(np.ravel(np.asarray(y)[resample.rows]))) < len(classes):
+            return f" A class is missing from it. {self.class_remedy}"
+        return ""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The full fit can be large, and workers have what they need of it in ``reference``."""
+        return {**vars(self), "full_fit": None}
+
+    @property
+    def _calls(self) -> bool:
+        return has_callable(self.request)
+
+    def _asked(self, fit: FittedModel) -> list[Statistic]:
+        asked = select(self.request, fit, self.sample.X)
+        if not asked and not self.keep:
+            raise ValueError(
+                f"{type(fit.step(fit.chain[-1]).model).__name__} has no default statistic. Set "
+                f"statistics to a name ({', '.join(available(fit)) or 'it has none'}) or to a "
+                "callable f(estimator, X, y); or, for predict_interval alone, set "
+                "keep_estimators=True."
+            )
+        return asked
+
+    def _estimate(self, statistic: Statistic, fit: FittedModel, trace: Trace) -> Estimate:
+        values, axes = as_labelled(statistic.name, output := statistic.read(fit))
+        values, y = np.array(values, dtype=float, order="C"), self.sample.y
+        if statistic.effects is not None:
+            axes = statistic.effects.axes(fit, y)
+        elif axes is None and statistic.path is not None:
+            step, kinds = fit.step(statistic.path), statistic.kinds
+            features = [c.name for c in trace.into(statistic.path)] if "feature" in kinds else ()
+            axes = tuple(label_axis(k, n, step, features, y) for k, n in zip(kinds, values.shape))
+        estimate = Estimate(statistic.name, values, axes or positional_axes(values.shape))
+        if (function := statistic.function) is not None and not statistic.hidden:
+            design = self.sample, self.units, self.makes_copies
+            check_fixed_order(
+                statistic.name, output, lambda s: function(fit.model, *s.arrays), *design
+            )
+        if (attribute := statistic.attribute) is None:
+            return estimate
+        step = fit.step(fit.chain[-1] if statistic.effects else statistic.path or ())
+        diagnostics = step.family.diagnostics
+        # To the jackknife, a statistic's growth with the number of rows looks like bias.
+        comparable = self.makes_copies or attribute not in diagnostics.grow_with_rows
+        remark = diagnostics.remark(step.model, attribute)
+        return replace(
+            estimate,
+            remarks={remark: np.ones(values.shape, dtype=bool)} if remark else {},
+            null=default_null(step, attribute, values),
+            alternative=default_alternative(step, attribute),
+            maximised=attribute in diagnostics.maximised and comparable,
+        )
+
+    def _watched_if_felt(self, aligner: Aligner, reference: Reference) -> Aligner:
+        """A callable may not depend on the components at all. Fit with them scrambled, and see."""
+        if aligner.on_analysis or not aligner.watched:
+            return aligner
+        refit = Refit(self.refitter, self.units.resample())
+        fit = FittedModel(refit.model, refit.data, self.align)
+        asked = [
+            s for s in reference.statistics if not s.hidden and cares(s, aligner.path, aligner.mode)
+        ]
+        with catching(), suppress(Exception):  # a fit that this breaks does depend on them
+            refit.fit(AlignedFit([aligner.path], lambda path: aligner.scramble(fit.step(path))))
+            for statistic in asked:
+                wanted = reference.estimates[statistic.name].value
+                found = as_labelled(statistic.name, statistic.read(fit))[0]
+                if np.nanmax(np.abs(found - wanted)) > 1e-6 * np.nanmax(np.abs(wanted)):
+                    return aligner
+            return replace(aligner, watched=False)
+        return aligner
+
+    def _read(self, refitter: Refitter, data: Sample, rows: Array) -> list[Labelled]:
+        """All that the user can get from a fit to these data."""
+        refit = Refit(refitter, Resample(rows, np.ones_like(rows)))
+        refit.given = data.copy()
+        refit.fit()
+        fit = FittedModel(refit.model, data.copy, self.align)
+        asked = select(self.request, fit, data.X)
+        values = [s.read(fit) for s in asked + _hidden(asked, fit, data.X)]
+        if self.keep and predicts_numbers(refit.model):
+            values.append(np.asarray(refit.model.predict(data.X))[np.argsort(rows)])
+        return [as_labelled("", value) for value in values]
+
+
+def _warm_starts(
+    fit: FittedModel, template: Model
+) -> dict[Path, tuple[Callable[..., None], Model]]:
+    """Only where the step that is fitted is the very object in the template."""
+    starts = {}
+    for path in () if any(map(tree.is_search, tree.walk(template))) else fit.chain:
+        step, parents = fit.step(path), (fit.step(path[:i]).model for i in range(len(path)))
+        if (start := step.family.fitting.start_from) and all(type(p) is Pipeline for p in parents):
+            starts[path] = start, step.model
+    return starts
+
+
+def _input_names(X: Data) -> list[Any] | None:
+    if len(getattr(X, "shape", ())) != 2:
+        return None
+    return column_names(X) or [f"x{j}" for j in range(X.shape[1])]
+
+
+def _hidden(asked: list[Statistic], fit: FittedModel, X: Data) -> list[Statistic]:
+    final, linear = fit.chain[-1], linear_statistics(fit, X)
+    hidden = [Statistic(name, function=function, hidden=True) for name, function in linear.items()]
+    covered = any((s.name, s.path, s.attribute) == ("coef_", final, "coef_") for s in asked)
+    if not covered and hasattr(fit.step(final).model, "coef_"):
+        with suppress(TypeError, ValueError):  # a coef_ that is no statistic, and was not asked for
+            hidden.append(replace(by_name(HIDDEN_COEF, "coef_", fit), hidden=True))
+    return hidden
+
+
+def has_callable(request: dict[str, Any] | None) -> bool:
+    """Whether any statistic is a function of the user's."""
+    return any(map(callable, (request or {}).values()))
+
+
+def twins_of(
+    template: Model, request: dict[str, Any] | None, sample: Sample, units: Units
+) -> RowCodes:
+    """Identical rows share a fit only where nothing can read the order of the rows."""
+    shared = not has_callable(request) and ignores_row_order(template, units.n_given)
+    return sample.row_codes if shared else lambda: np.arange(len(sample))
