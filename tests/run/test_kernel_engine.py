@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, PolynomialFeatures, StandardScaler
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
+from sklearn_resample._run import by_kernel
 from sklearn_resample._schemes.scheme import StratumWeights
 
 pytestmark = tolerant
