@@ -19,11 +19,17 @@ class Bayesian(Bootstrap):
     def shortfall(self, sizes: Array) -> Array:
         return (sizes - 1) / (sizes + 1)
 
+    def exposure(self, indices: Array) -> Array:
+        return (self._weights(indices) - 1) * self.units.multiplicity
+
     def block(self, indices: Array) -> Counts:
+        return Counts(super().block(indices).matrix, self._weights(indices)[:, self.units.of_row])
+
+    def _weights(self, indices: Array) -> Array:
         units, stratum = self.units, self.units.stratum_of
         weights = np.array(
             [rng.standard_gamma(units.multiplicity) for rng in self._streams(indices)]
         )
         for row in weights:
             row *= (units.stratum_sizes / np.bincount(stratum, row))[stratum] / units.multiplicity
-        return Counts(super().block(indices).matrix, weights[:, units.of_row])
+        return weights

@@ -49,6 +49,14 @@ class Bootstrap(Scheme):
         """How often each unit is in each of these resamples."""
         return np.tile(self.units.multiplicity, (len(indices), 1))
 
+    def exposure(self, indices: Array) -> Array | None:
+        """How far each resample departs from the sample in each unit, shape (resamples, units).
+
+        To first order, a replicate moves by the sum of these times the units' influence. It is
+        None where a unit has no such part of its own.
+        """
+        return self.times(indices) - self.units.multiplicity
+
     def block(self, indices: Array) -> Counts:
         return Counts(self.units.to_rows(self.times(indices)))
 

@@ -56,6 +56,9 @@ class Residual(FixedDesign):
     def has_one_variance(self) -> bool:
         return self.units.strata is None and self.residuals.shape[1] == 1
 
+    def exposure(self, indices: Array) -> None:
+        return None
+
     def errors(self, indices: Array) -> Array:
         drawn = Multinomial(self.units, self.n_resamples, self.seed).drawn(indices)
         return self.residuals[drawn[:, np.argsort(self._pool[0])]]
@@ -68,8 +71,10 @@ class Wild(FixedDesign):
     name = "wild"
     refuses: ClassVar = {"strata": "every row keeps its place and its own residual anyway"}
 
-    def errors(self, indices: Array) -> Array:
+    def exposure(self, indices: Array) -> Array:
         # A few units have too few patterns of signs, so they get Webb's six points.
         points = _WEBB if len(self.units) < _FEW_UNITS else np.array([-1.0, 1.0])
-        signs = points[(len(points) * self._uniform(indices, len(self.units))).astype(np.intp)]
-        return signs[:, self.units.of_row, None] * self.residuals
+        return points[(len(points) * self._uniform(indices, len(self.units))).astype(np.intp)]
+
+    def errors(self, indices: Array) -> Array:
+        return self.exposure(indices)[:, self.units.of_row, None] * self.residuals

@@ -88,8 +88,11 @@ class Jackknife(Scheme):
 class ListedDeletions(Jackknife):
     """A jackknife with few enough deletions to list them all."""
 
-    def __init__(self, units: Units, listed: sparse.csr_array, layout: Layout) -> None:
-        self.units, self.listed, self.layout = units, listed, layout
+    def __init__(
+        self, units: Units, listed: sparse.csr_array, layout: Layout, chosen: Array | None = None
+    ) -> None:
+        """``chosen`` are the units that are left out in turn, where some may share a fit."""
+        self.units, self.listed, self.layout, self.chosen = units, listed, layout, chosen
         self.makes_copies = layout.paired
 
     def __len__(self) -> int:
@@ -101,6 +104,14 @@ class ListedDeletions(Jackknife):
 
     def removed(self, indices: Array) -> sparse.csr_array:
         return self.listed[indices]
+
+    def unshared(self) -> ListedDeletions:
+        """The same jackknife, with a fit of its own for each of the identical rows."""
+        layout = self.layout
+        assert self.chosen is not None and layout.fit_of is not None
+        strata = None if layout.strata is None else layout.strata[layout.fit_of]
+        layout = replace(layout, n_fits=len(self.chosen), strata=strata, fit_of=None)
+        return type(self)(self.units, _listed(self.units, self.chosen, layout.paired), layout)
 
 
 class ReweightedDeletions(ListedDeletions):
@@ -163,7 +174,7 @@ def _check_options(n_blocks: int | None, delete: int, n_resamples: int | None) -
 
 def choose_jackknife(
     units: Units,
-    twins: RowCodes,
+    row_codes: RowCodes,
     *,
     n_blocks: int | None = None,
     delete: int = 1,
@@ -172,7 +183,7 @@ def choose_jackknife(
     reweight: bool = False,
 ) -> Jackknife:
     """Pick the scheme that the options describe."""
-    scheme = _deletions(units, twins, n_blocks, delete, n_resamples, seed, reweight)
+    scheme = _deletions(units, row_codes, n_blocks, delete, n_resamples, seed, reweight)
     if units.population is not None:
         scheme.layout = replace(scheme.layout, unsampled=units.unsampled)
     return scheme
@@ -180,7 +191,7 @@ def choose_jackknife(
 
 def _deletions(
     units: Units,
-    twins: RowCodes,
+    row_codes: RowCodes,
     n_blocks: int | None,
     delete: int,
     n_resamples: int | None,
@@ -216,12 +227,13 @@ def _deletions(
             check_enumerable(magnitude, what, "Set n_resamples to draw subsets at random.")
         return Subsets(units, delete, n_resamples, seed)
     if n_resamples is not None:
-        return _random_jackknife(units, twins, n_resamples, seed)
-    return leave_each_out(units, twins, reweight)
+        return _random_jackknife(units, row_codes, n_resamples, seed)
+    return leave_each_out(units, row_codes, reweight)
 
 
-def leave_each_out(units: Units, twins: RowCodes, reweight: bool = False) -> Jackknife:
-    first, fit_of = _distinct(units, twins, np.arange(len(units)))
+def leave_each_out(units: Units, row_codes: RowCodes, reweight: bool = False) -> Jackknife:
+    chosen = np.arange(len(units))
+    first, fit_of = _distinct(units, row_codes, chosen)
     layout = Layout(
         units.total,
         len(first),
@@ -231,7 +243,7 @@ def leave_each_out(units: Units, twins: RowCodes, reweight: bool = False) -> Jac
         labels=units.labels,
     )
     kind = ReweightedDeletions if reweight and units.strata is not None else ListedDeletions
-    return kind(units, tally(first[:, None], len(units)), layout)
+    return kind(units, _listed(units, first, False), layout, chosen)
 
 
 def leave_blocks_out(units: Units, n_blocks: int, seed: int | list[int]) -> Jackknife:
@@ -254,23 +266,29 @@ def deal(
     return sparse.csr_array((np.ones_like(pack), (hands, pack)), shape=shape)
 
 
-def _random_jackknife(units: Units, twins: RowCodes, size: int, seed: int) -> Jackknife:
-    """Each chosen unit removed, then each duplicated, then the whole sample duplicated."""
+def _random_jackknife(units: Units, row_codes: RowCodes, size: int, seed: int) -> Jackknife:
+    """Leave out a random few units, and duplicate each too, which steadies the bias."""
     positions = np.random.default_rng(seed).choice(units.total, size, replace=False)
     chosen = units.at(np.sort(positions))
-    first, fit_of = _distinct(units, twins, chosen)
-    removals = tally(first[:, None], len(units))
-    doubling = sparse.csr_array(-units.multiplicity[None])
-    listed = sparse.csr_array(sparse.vstack([removals, -removals, doubling], format="csr"))
+    first, fit_of = _distinct(units, row_codes, chosen)
     layout = Layout(
         units.total, len(first), random=True, fit_of=fit_of, labels=units.labels[chosen]
     )
-    return ListedDeletions(units, listed, layout)
+    return ListedDeletions(units, _listed(units, first, True), layout, chosen)
 
 
-def _distinct(units: Units, twins: RowCodes, chosen: Array) -> tuple[Array, Array | None]:
+def _listed(units: Units, chosen: Array, paired: bool) -> sparse.csr_array:
+    """Each chosen unit removed. If paired, each is then duplicated, and last the whole sample."""
+    removals = tally(chosen[:, None], len(units))
+    if not paired:
+        return removals
+    doubling = sparse.csr_array(-units.multiplicity[None])
+    return sparse.csr_array(sparse.vstack([removals, -removals, doubling], format="csr"))
+
+
+def _distinct(units: Units, row_codes: RowCodes, chosen: Array) -> tuple[Array, Array | None]:
     """The chosen units that need a fit of their own, and the fit that serves each one."""
-    keys = twins()[chosen] if units.groups is None else chosen
+    keys = row_codes()[chosen] if units.groups is None else chosen
     if units.strata is not None:
         keys = keys * (units.strata.max() + 1) + units.strata[chosen]
     if (np.diff(keys) > 0).all():

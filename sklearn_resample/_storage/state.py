@@ -15,18 +15,22 @@ from . import format1
 
 FORMAT_VERSION = 2
 _TAG = "sklearn_resample record"
-_CLASSES: dict[str, type] = {}
+_BUILDERS: dict[str, Callable[[dict[str, Any]], Any]] = {}
 _NAMES: dict[type, str] = {}
 
 Class = TypeVar("Class", bound=type)
 Named = TypeVar("Named")
+Upgrade = Callable[[dict[str, Any]], dict[str, Any]]
 
 
-def stored(name: str) -> Callable[[Class], Class]:
-    """Register a private dataclass under the name that it has in the stored format."""
+def stored(name: str, upgrade: Upgrade = dict) -> Callable[[Class], Class]:
+    """Register a private dataclass under the name that it has in the stored format.
+
+    ``upgrade`` turns the stored fields, which an earlier release may have written, into today's.
+    """
 
     def register(cls: Class) -> Class:
-        _CLASSES[name], _NAMES[cls] = cls, name
+        _BUILDERS[name], _NAMES[cls] = lambda state: cls(**upgrade(state)), name
         return cls
 
     return register
@@ -84,7 +88,7 @@ def _plain(value: Any, copying: bool) -> Any:
 
 def _restored(value: Any) -> Any:
     if _is_record(value):
-        return _CLASSES[value[_TAG]](**{k: _restored(v) for k, v in value.items() if k != _TAG})
+        return _BUILDERS[value[_TAG]]({k: _restored(v) for k, v in value.items() if k != _TAG})
     return _mapped(value, _restored, _is_record)
 
 
