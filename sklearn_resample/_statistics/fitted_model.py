@@ -38,6 +38,10 @@ class FittedModel:
             self._parts[path] = Step(model, family_of(model), lambda: _rows(root, path, load()))
         return self._parts[path]
 
+    def as_given(self, path: Path) -> Model:
+        """Return the part at this path. A search is returned itself, and not its best estimator."""
+        return tree.children(self.step(path[:-1]).model)[path[-1]] if path else self.model
+
     def declared(self, path: Path) -> Any:
         """The user's declaration of this part's components, given as ``align`` or on its class."""
         model, align = self.step(path).model, self._align

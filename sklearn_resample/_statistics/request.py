@@ -15,7 +15,7 @@ from .._components import Components
 from .._families.family import PER_ROW, Step
 from .._labelled import as_labelled
 from .._model import tree
-from .._typing import Data, Path
+from .._typing import Data, Model, Path
 from .effects import EFFECTS
 from .fitted_model import FittedModel
 from .statistic import Statistic
@@ -75,7 +75,12 @@ def by_name(label: str, name: str, fit: FittedModel) -> Statistic:
     path: Path = tuple(steps)
     known = dict(tree.parts(fit.model))
     if path in known:
-        for place in (path + tree.final_path(known[path]), path):
+        final = path + tree.final_path(known[path])
+        for depth in range(len(path), len(final) + 1):
+            search = fit.as_given(final[:depth])
+            if tree.unwrap(search) is not search and _keeps(search, attribute):
+                return Statistic(label, None, attribute, search=final[:depth])
+        for place in (final, path):
             part = fit.step(place)
             if _has(part, attribute):
                 return _with_kinds(Statistic(label, place, attribute), fit)
@@ -108,6 +113,12 @@ def _has(part: Step, name: str) -> bool:
     if name in part.family.statistics.derived:
         return part.family.statistics.derived[name].applies(part.model)
     return name.endswith("_") and not name.startswith("_") and hasattr(part.model, name)
+
+
+def _keeps(search: Model, name: str) -> bool:
+    """Return whether a search has a fitted attribute of this name that it does not just pass on."""
+    inner = getattr(tree.unwrap(search), name, None)
+    return name.endswith("_") and vars(search).get(name, inner) is not inner
 
 
 def _numeric(model: Any, name: str) -> bool:

@@ -24,6 +24,8 @@ class Statistic:
     """Not asked for, but kept so that ``coef_interval_`` and predictions need no new fits."""
     effects: Effects | None = None
     """For a statistic of the whole model that has an entry for each input column."""
+    search: Path = ()
+    """Where ``path`` is None, the place of the search whose own attribute is read."""
 
     @property
     def is_coefficient(self) -> bool:
@@ -38,5 +40,5 @@ class Statistic:
             )
         assert self.attribute is not None
         if self.path is None:
-            return getattr(fit.model, self.attribute)
+            return getattr(fit.as_given(self.search), self.attribute)
         return fit.step(self.path).read(self.attribute)
