@@ -1,6 +1,7 @@
-"""A statistic's value on the full sample."""
+"""A statistic's value on the full sample, and the findings that cast doubt on it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,28 @@ from ._storage.state import stored
 from ._typing import Array
 
 
-@stored("withheld")
+@stored("withheld", upgrade=lambda fields: {"withholds": True, **fields})
 @dataclass(frozen=True)
-class Withheld:
-    """Elements that have no honest error bar. They get NaN limits and p-values."""
+class Finding:
+    """Something that the user must know about some elements of a statistic."""
 
-    elements: Array
-    """A boolean mask with the shape of the statistic."""
-    note: str
+    elements: Array | None = None
+    """A mask with an entry for each element. None stands for the result as a whole."""
+    note: str = ""
     """A phrase for the table."""
-    warning: str
-    """The cause and the remedy, as sentences that follow the list of the elements."""
+    warning: str = ""
+    """The cause and the remedy, in sentences. "{elements}" stands for the elements' names."""
+    withholds: bool = False
+    """Whether the elements have no honest error bar, and so get NaN limits and p-values."""
 
 
-@stored("estimate")
+def _with_findings(fields: dict[str, Any]) -> dict[str, Any]:
+    """Release 0.2 stored the findings that withhold apart from those that are only notes."""
+    notes = [Finding(elements, note) for note, elements in fields.pop("remarks", {}).items()]
+    return {"findings": [*fields.pop("withheld", ()), *notes], **fields}
+
+
+@stored("estimate", upgrade=_with_findings)
 @dataclass(frozen=True)
 class Estimate:
     """A statistic on the full sample, with its labels and what is known about it."""
@@ -40,9 +49,8 @@ class Estimate:
     """The side of the default test."""
     maximised: bool = False
     """Whether the fit makes the statistic as large as it can, which biases it."""
-    withheld: list[Withheld] = field(default_factory=list)
-    remarks: dict[str, Array] = field(default_factory=dict)
-    """Notes for the table, each with a mask of its elements, which keep their error bars."""
+    findings: list[Finding] = field(default_factory=list)
+    """Those that the full fit shows, before any resample is seen."""
     if_missing: str = ""
     """Why an element can be missing from a replicate, and the remedy, where these are known."""
     n_units: Array | None = None
@@ -57,6 +65,9 @@ class Estimate:
         """The flat values about which the formulas work."""
         value = self.value if self.optimum is None else self.optimum
         return (value if self.rounding is None else np.where(self.rounding, 0.0, value)).ravel()
+
+    def with_finding(self, finding: Finding) -> "Estimate":
+        return replace(self, findings=[*self.findings, finding])
 
 
 NOTHING = Estimate("", np.empty(0), ())

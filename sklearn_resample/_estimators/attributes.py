@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,6 @@ import pandas as pd
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._alignment.measures import alignment_report, alignment_table
 from .._checks import check_choice
 from .._docstrings import shared_docs
 from .._exceptions import warn
@@ -20,16 +19,11 @@ from .._inference.inference import failure_table
 from .._inference.jackknife_inference import JackknifeInference
 from .._inference.terms import stack_tables, tidied
 from .._model import tree
-from .._reliability.leaks import check_inner_splits
-from .._reliability.replicates import check_replicates
-from .._reliability.serial import check_serial
-from .._reliability.solver_error import check_optimum
-from .._reliability.unaligned import check_unaligned
+from .._reliability.close_axes import alignment_rows, alignment_table
 from .._results.public import ResampleResult, inference_of
 from .._run.batch import Replicates
 from .._run.runner import Runner
 from .._sample import indexable, to_floats
-from .._schemes.scheme import Scheme
 from .._statistics.linear_map import OFFSET, SLOPE, predicts_numbers
 from .._storage.state import Stored
 from .._tasks.model_task import HIDDEN_COEF, ModelTask
@@ -49,7 +43,7 @@ from .probabilities import KeptProbabilities, probability_limits
 class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
     _result: ClassVar[type[ResampleResult]]
     _optimum: Model = None
-    """The converged full fit, where the kept replicates are converged and ``estimator_`` is not."""
+    """The converged full fit, where the replicates are converged and ``estimator_`` is not."""
 
     @shared_docs
     def summary(
@@ -224,7 +218,7 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
                 "unasked. Use interval_ or results_, or add 'coef_' to statistics."
             )
         if result.name == HIDDEN_COEF and (
-            self._lacks_entries(result) or inference_of(result).notes.reasons
+            self._lacks_entries(result) or inference_of(result).withheld.any()
         ):
             warn(
                 "Some coefficients have no honest error bar, or are missing from some resamples. "
@@ -250,34 +244,23 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         self,
         task: ModelTask,
         runner: Runner,
-        scheme: Scheme,
         replicates: Replicates,
         inferences: Mapping[str, Any],
         blank: JackknifeInference | BootstrapInference,
-        rough: Container[str] = (),
     ) -> None:
-        """``blank`` is of no statistic; one for any statistic of the same fits is made from it."""
-        alignment = alignment_report(
-            task.reference.aligners, replicates.values, blank.weights, blank.stretch
-        )
-        check_inner_splits(task.template, scheme)
-        check_replicates((inferences[name] for name in task.visible), rough)
-        check_optimum(inferences)
-        check_unaligned(task, inferences)
-        check_serial(runner, scheme, inferences)
+        """Set the fitted attributes. Results for predictions are made from the ``blank`` one."""
+        alignment = alignment_rows(task.reference.aligners, replicates.values, blank)
         results = {name: self._result(inference) for name, inference in inferences.items()}
-        for name in task.visible:
-            results[name].interval()  # so that the cost and the warnings belong to fit
         self.__dict__.pop("estimators_", None)
         self.estimator_ = task.full_fit
         self.results_ = {name: results.pop(name) for name in task.visible}
-        self.engine_ = "refit" if runner.kernel is None else "kernel"
+        self.engine_ = "refit" if runner.plan is None else "kernel"
         self.engine_reason_, self.n_refitted_ = runner.engine_reason, replicates.n_refitted
         self._hidden, self._blank = results, self._result(blank)
         self._alignment, self._failures = alignment, replicates.failures
         kept = map(replicates.kept.get, range(replicates.n_fits))
         self._kept = list(kept) if task.keep else None
-        self._optimum = getattr(runner.kernel, "optimum", None) if task.keep else None
+        self._optimum = runner.plan and runner.plan.optimum
         self._n_targets = 0
         if task.sample.y is not None and predicts_numbers(task.full_fit):
             self._n_targets = int(np.prod(np.shape(task.sample.y)[1:]))

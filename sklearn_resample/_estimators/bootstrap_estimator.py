@@ -152,19 +152,28 @@ class BootstrapEstimator(Wrapper):
         sample, output = sample.copy(), None
         if earlier:
             task = self._same_task(earlier, template, sample, units)
-            run = earlier.continued(options=self._run_options(), config=sklearn.get_config())
+            run = earlier.continued(
+                options=self._run_options(), config=sklearn.get_config(), told=()
+            )
             runner = Runner(task, run.options)
         else:
             if choice.kind.keeps_design:
                 check_fixed_design(choice.kind, template, sample)
-            copies, remedy = choice.kind.makes_copies, self._class_remedy(units)
             task, runner, output = self._start(
-                template, sample, units, seed, most, copies, how, remedy, choice.kind.name
+                template,
+                sample,
+                units,
+                seed,
+                how,
+                n_fits=most,
+                makes_copies=choice.kind.makes_copies,
+                class_remedy=self._class_remedy(units),
+                scheme=choice.kind.name,
             )
             run = self._first_run(replace(choice, units=units), task, runner)
         inferences = run.complete(self.n_resamples, most, self._options(), runner)
         blank = run.inference(NOTHING, self._options())
-        self._store(task, runner, run.scheme, run.replicates, inferences, blank)
+        self._store(task, runner, run.replicates, inferences, blank)
         self.n_resamples_, self._fitted_with = run.replicates.n_fits, self._fixed_options()
         if self._kept is not None:
             self.estimators_ = self._kept

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,29 +12,20 @@ from .._checks import check_weights, draw_seed
 from .._components import Components
 from .._docstrings import shared_docs
 from .._inference.bootstrap_inference import BootstrapInference
-from .._inference.inference import Inference, IntervalOptions
+from .._inference.inference import IntervalOptions
 from .._inference.jackknife_inference import JackknifeInference
 from .._probes.arguments import check_reads_arguments
-from .._reliability.few_units import check_design
-from .._reliability.replicates import check_replicates
-from .._reliability.serial import check_serial
-from .._reliability.smoothness import check_smooth
-from .._reliability.unaligned import check_components
 from .._results.public import BootstrapResult, JackknifeResult
 from .._run.bootstrap_run import most_resamples
 from .._run.jackknife_run import run_jackknife
 from .._run.runner import Runner, RunOptions
 from .._run.scheme_choice import SchemeChoice
 from .._sample import Sample
-from .._schemes.jackknife import Jackknife
 from .._schemes.names import scheme_named
-from .._schemes.scheme import Scheme
 from .._storage.state import public
 from .._tasks.function_task import WEIGHT, FunctionTask
 from .._typing import Data, Seed
 from .sampling_design import JackknifeChoice, SamplingDesign
-
-_ALIGN = "Pass align='sign', or align='permutation' if the order of the components can change too."
 
 
 @public()
@@ -93,16 +84,9 @@ def jackknife(
     sample, units = choice.units(_sample(statistic, data, sample_weight, weighted))
     copies = n_resamples is not None and delete == 1
     task = FunctionTask(statistic, sample, units, copies, align=align, vectorized=vectorized)
-    scheme = choice.scheme(units, task.twins(sample), seed, weighted, sample.params.get(WEIGHT))
+    scheme = choice.scheme(units, task.row_codes(sample), seed, weighted, sample.params.get(WEIGHT))
     scheme.layout = replace(scheme.layout, one_centre=weighted)  # as in R's survey
-    runner = Runner(task, how)
-    inferences = run_jackknife(runner, scheme, options)[1]
-    rough = False
-    if isinstance(scheme, Jackknife):
-        check_design(units, scheme.layout.n_units, weighted)
-        jumps = statistic is np.median or statistic is np.nanmedian
-        rough = check_smooth(inferences[task.name], task, scheme, sample, jumps)
-    return JackknifeResult(_checked(inferences, runner, scheme, align, rough))
+    return JackknifeResult(run_jackknife(Runner(task, how), scheme, options).inferences[task.name])
 
 
 @public()
@@ -163,23 +147,7 @@ def bootstrap(
     task = FunctionTask(statistic, sample, units, copies, align=align, vectorized=vectorized)
     runner = Runner(task, how)
     run = choice.start(runner, sample, n_inner, weighted)
-    inferences = run.complete(n_resamples, most, options, runner)
-    return BootstrapResult(_checked(inferences, runner, run.scheme, align))
-
-
-def _checked(
-    inferences: Mapping[str, Inference],
-    runner: Runner,
-    scheme: Scheme,
-    align: Any,
-    rough: bool = False,
-) -> Inference:
-    (inference,) = inferences.values()
-    check_replicates([inference], inferences if rough else ())
-    check_serial(runner, scheme, inferences)
-    if align is None:
-        check_components(inference, _ALIGN)
-    return inference
+    return BootstrapResult(run.complete(n_resamples, most, options, runner)[task.name])
 
 
 def _sample(

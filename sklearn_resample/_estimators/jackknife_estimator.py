@@ -10,23 +10,16 @@ import numpy as np
 from .._checks import draw_seed
 from .._components import Components
 from .._docstrings import shared_docs
-from .._estimate import NOTHING
-from .._families import family_of
 from .._inference.jackknife_inference import JackknifeInference
-from .._model import tree
 from .._model.refitter import HowToFit
 from .._model.routes import takes_weights
-from .._reliability.few_units import check_design
-from .._reliability.smoothness import check_smooth
-from .._reliability.solver_error import check_solver
 from .._results.public import JackknifeResult
-from .._run.jackknife_run import jackknife_inference, run_jackknife
-from .._run.runner import Runner
+from .._run.jackknife_run import run_jackknife
 from .._sample import Sample
 from .._schemes.jackknife import Jackknife
 from .._statistics.request import check_statistics
 from .._storage.state import public
-from .._tasks.model_task import ModelTask, twins_of
+from .._tasks.model_task import shared_row_codes
 from .._typing import Array, Model, Seed
 from .prediction import Predictors, Residuals, jackknife_residuals
 from .sampling_design import JackknifeChoice, SamplingDesign
@@ -111,22 +104,24 @@ class JackknifeEstimator(Wrapper):
         seed = draw_seed(self.random_state)
         template, sample, units = self._template(seed, *choice.units(sample))
         reweight = units.strata is not None and takes_weights(template)
-        twins = twins_of(template, check_statistics(self.statistics), sample, units)
+        row_codes = shared_row_codes(template, check_statistics(self.statistics), sample, units)
         weights = None if design.replicate_weights is None else given_weights(template, sample)
-        scheme = choice.scheme(units, twins, seed, reweight, weights)
+        scheme = choice.scheme(units, row_codes, seed, reweight, weights)
         remedy = "Merge the rarest classes, or leave out fewer rows at a time."
         task, runner, output = self._start(
-            template, sample, units, seed, len(scheme), scheme.makes_copies, how, remedy
+            template,
+            sample,
+            units,
+            seed,
+            how,
+            n_fits=len(scheme),
+            makes_copies=scheme.makes_copies,
+            class_remedy=remedy,
         )
         if not isinstance(scheme, Jackknife):
             check_weighted(task, "replicate_weights", "pass the survey's groups and strata")
-        replicates, inferences = run_jackknife(runner, scheme, self._options())
-        blank = jackknife_inference(NOTHING, replicates, scheme, self._options())
-        rough = []
-        if isinstance(scheme, Jackknife):
-            check_design(units, scheme.layout.n_units, reweight and task.weighted)
-            rough = _check_fits(task, runner, scheme, inferences)
-        self._store(task, runner, scheme, replicates, inferences, blank, rough)
+        scheme, replicates, inferences, blank = run_jackknife(runner, scheme, self._options())
+        self._store(task, runner, replicates, inferences, blank)
         if self._kept is not None:
             self.estimators_ = [self._kept[i] for i in scheme.layout.expand(np.arange(len(scheme)))]
         self._residuals = None
@@ -142,13 +137,3 @@ class JackknifeEstimator(Wrapper):
                 "which do not leave each row out just once. Use delete=1 or n_blocks."
             )
         return fits.predict, self._residuals
-
-
-def _check_fits(
-    task: ModelTask, runner: Runner, scheme: Jackknife, inferences: dict[str, JackknifeInference]
-) -> list[str]:
-    """The jackknife needs smooth fits without noise. Returns the statistics that are not smooth."""
-    jumps = any(family_of(step).diagnostics.jumps for _, step in tree.parts(task.full_fit))
-    check_solver(task, scheme, inferences, quick=runner.kernel is not None)
-    doubtful = [] if runner.smooth else task.visible
-    return [n for n in doubtful if check_smooth(inferences[n], task, scheme, task.sample, jumps)]

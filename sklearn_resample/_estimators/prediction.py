@@ -14,6 +14,8 @@ from .._exceptions import warn
 from .._inference.jackknife_inference import JackknifeInference
 from .._inference.out_of_bag import absences, out_of_bag_means
 from .._memory import working_floats
+from .._reliability.examination import assessed
+from .._reliability.levels import checked_options
 from .._sample import Sample, copy_rows, count_rows, take, to_floats
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.jackknife import Jackknife
@@ -177,11 +179,15 @@ def mean_limits(fits: Predictors, blank: Any, X: Data, centre: Array, level: flo
         return _linear_mean_limits(fits, blank, X, centre, level)
     limits = np.empty((*centre.shape, 2))
     for rows, part in pieces(X, len(fits) * centre.shape[1]):
-        result = blank.like(Estimate("prediction", centre[rows], ()), fits.predict(part))
-        limits[rows] = result.limits(result.resolve(level, None, "two-sided")).reshape(
-            -1, *limits.shape[1:]
-        )
+        limits[rows] = limits_of(blank, centre[rows], fits.predict(part), level)
     return limits
+
+
+def limits_of(blank: Any, centre: Array, replicates: Array, level: float) -> Array:
+    """Two-sided limits for further values of the same fits, shape ``centre.shape + (2,)``."""
+    result = assessed(blank.like(Estimate("prediction", centre, ()), replicates))
+    options = checked_options(result, result.resolve(level, None, "two-sided"))
+    return result.limits(options).reshape(*centre.shape, 2)
 
 
 def _is_quadratic_form(blank: Any) -> bool:

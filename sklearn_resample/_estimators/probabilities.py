@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from .._estimate import Estimate
 from .._typing import Array, Data, Model
-from .prediction import KeptReplicates, LinearReplicates, Predictors, pieces
+from .prediction import KeptReplicates, LinearReplicates, Predictors, limits_of, pieces
 
 _CERTAIN = 1e-15
 
@@ -38,8 +37,7 @@ def probability_limits(fits: Predictors, blank: Any, X: Data, centre: Array, lev
         else:
             smooth = ~(((found == 0) | (full == 0)).any(axis=0).any(axis=1, keepdims=True)) & smooth
         found, full = (np.where(smooth, _log_odds(p), p) for p in (found, full))
-        result = blank.like(Estimate("probability", full, ()), found)
-        ends = result.limits(result.resolve(level, None, "two-sided")).reshape(*full.shape, 2)
+        ends = limits_of(blank, full, found, level)
         limits[rows] = np.where(smooth[..., None], expit(ends), ends.clip(0, 1))
     return limits
 

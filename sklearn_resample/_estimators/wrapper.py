@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
-import numpy as np
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 
@@ -16,7 +15,6 @@ from .._checks import check_flag, takes_keyword
 from .._components import Components
 from .._docstrings import shared_docs
 from .._inference.inference import IntervalOptions
-from .._labelled import as_labelled
 from .._messages import catching
 from .._model.inner_splits import cross_validators
 from .._model.refitter import HowToFit
@@ -24,6 +22,7 @@ from .._model.routes import takes_weights
 from .._model.template import make_template, routing_enabled
 from .._model.tree import final_path, locate
 from .._model.weights import unweighted_steps, weight_name, weight_names
+from .._probes.arguments import reads_rows
 from .._run.account import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample
@@ -222,27 +221,15 @@ class Wrapper(ResampleAttributes):
         sample: Sample,
         units: Units,
         seed: int,
-        n_fits: int,
-        copies: bool,
         how: HowToFit | None,
-        remedy: str,
-        scheme: str = "",
+        **run: Any,
     ) -> tuple[ModelTask, Runner, Any]:
-        """Make the full fit, and get ready for the replicates."""
-        request, keep = check_statistics(self.statistics), self.keep_estimators
-        task = ModelTask(
-            template,
-            sample,
-            units,
-            seed,
-            request,
-            self.align,
-            keep,
-            n_fits,
-            remedy,
-            copies,
-            scheme=scheme,
-        )
+        """Make the full fit. Return its task, the runner for the replicates, and the fit's output.
+
+        ``run`` has the task's fields that describe the resamples.
+        """
+        run |= {"align": self.align, "keep": self.keep_estimators}
+        task = ModelTask(template, sample, units, seed, check_statistics(self.statistics), **run)
         with catching() as said:
             output = task.fit_all_rows(how)
         return task, Runner(task, self._run_options(), Account(said)), output
@@ -263,23 +250,12 @@ def check_weighted(task: ModelTask, option: str, instead: str) -> None:
             f"the error bars would be too small. Use a model that takes weights, or {instead}."
         )
     for name, function in (task.request or {}).items():
-        if callable(function) and _reads_rows(function, task):
+        if callable(function) and reads_rows(partial(function, task.full_fit), task.sample):
             raise ValueError(
                 f"{option} works through sample_weight, but the statistic {name!r} reads the rows "
                 "of X or y, which it gets without their weights. Compute it from the fitted model "
                 f"alone, or {instead}."
             )
-
-
-def _reads_rows(function: Callable[..., Any], task: ModelTask) -> bool:
-    """Whether the statistic changes when the same fit is shown some of its rows twice."""
-    rows = np.arange(len(task.sample))
-    with catching():
-        first, second = (
-            as_labelled("", function(task.full_fit, *task.sample.take(some).arrays))[0]
-            for some in (rows, np.append(rows, rows[len(rows) // 2 :]))
-        )
-    return first.shape != second.shape or not np.allclose(first, second, 1e-9, 0, equal_nan=True)
 
 
 def _spread_weights(template: Model, sample: Sample) -> Sample:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from .._components import Components
+from .._estimate import Finding
 from .._typing import Array, Data, Model
 from .family import SLOPES, Alignment, Derived, Diagnostics, Family, Statistics, Step
 from .matchers import Directions, Matcher, is_block
@@ -172,15 +173,15 @@ class _DiscriminantAlignment(Alignment):
 
 
 class _DiscriminantDiagnostics(Diagnostics):
-    def doubt(self, step: Step) -> str | None:
+    def findings(self, step: Step, magnified: bool) -> Iterator[Finding]:
         X = step.data.X
         constant = (X[0] == X).all(axis=0)
-        if not (np.abs(step.model.coef_ * X[0])[:, constant] > 1e-6).any():
-            return None
-        return (
-            "A column is constant, and LinearDiscriminantAnalysis has taken its rounding error "
-            "for variation, so its coefficient and the intercept mean nothing. Drop it."
-        )
+        if (np.abs(step.model.coef_ * X[0])[:, constant] > 1e-6).any():
+            yield Finding(
+                warning="A column is constant, and LinearDiscriminantAnalysis has taken its "
+                "rounding error for variation, so its coefficient and the intercept mean nothing. "
+                "Drop it."
+            )
 
     def unpenalised(self, model: Model) -> bool:
         return not is_shrunk(model)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from .._components import Components
+from .._estimate import Finding
 from .._lazy import lazy
 from .._model import tree
 from .._sample import column_names
@@ -209,13 +210,9 @@ class Diagnostics:
         """Whether the fit is free of solver error and of randomness."""
         return not any(name.endswith(("tol", "random_state")) for name in model.get_params())
 
-    def imprecision(self, step: Step) -> str | None:
-        """What is known to make this fit lose digits on these data, with the remedy."""
-        return None
-
-    def doubt(self, step: Step) -> str | None:
-        """Why the full fit's own numbers mean nothing."""
-        return None
+    def findings(self, step: Step, magnified: bool) -> Iterator[Finding]:
+        """What spoils this fit's numbers. A jackknife has ``magnified`` rounding errors."""
+        return iter(())
 
     def remark(self, model: Model, attribute: str) -> str | None:
         """A note for the table, where the statistic does not mean what it usually does."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 from typing import Any, ClassVar
@@ -22,6 +23,7 @@ from sklearn.linear_model import (
 )
 from sklearn.svm import SVC, NuSVC
 
+from .._estimate import Finding
 from .._typing import Array, Model
 from .family import COEFFICIENTS, Alignment, Derived, Diagnostics, Family, Fitting, Statistics, Step
 from .matchers import is_block
@@ -104,19 +106,19 @@ class _LinearDiagnostics(Diagnostics):
             return getattr(model, "solver", "auto") in ("auto", "cholesky", "svd")
         return super().is_exact(model)
 
-    def doubt(self, step: Step) -> str | None:
+    def findings(self, step: Step, magnified: bool) -> Iterator[Finding]:
         if not _lost_rank(step.model):
-            return None
+            return
         data, spread = step.data, step.data.x_std
         Z = (data.X - data.x_mean)[:, spread > 0] / spread[spread > 0]
         if data.weights is not None:
             Z *= np.sqrt(data.weights / data.weights.mean()).reshape(-1, 1)
-        if not Z.size or np.linalg.matrix_rank(Z, 1e-5 * np.sqrt(len(Z))) <= step.model.rank_:
-            return None
-        return (
-            "The columns' units differ so much that LinearRegression ignores the smallest, and "
-            "gives them coefficients near 0. Rescale them, or put a StandardScaler before it."
-        )
+        if Z.size and np.linalg.matrix_rank(Z, 1e-5 * np.sqrt(len(Z))) > step.model.rank_:
+            yield Finding(
+                warning="The columns' units differ so much that LinearRegression ignores the "
+                "smallest, and gives them coefficients near 0. Rescale them, or put a "
+                "StandardScaler before it."
+            )
 
     def unpenalised(self, model: Model) -> bool:
         return is_penalised(model) is False

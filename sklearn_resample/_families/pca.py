@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from numbers import Integral
 from typing import ClassVar
 
@@ -9,6 +10,7 @@ import numpy as np
 from sklearn.decomposition import PCA, IncrementalPCA, KernelPCA, TruncatedSVD
 
 from .._components import Components, FamilyComponents
+from .._estimate import Finding
 from .._typing import Array, Model
 from .family import Alignment, Diagnostics, Family, Statistics, Step
 from .matchers import Matcher, Scores
@@ -74,18 +76,18 @@ class _PCADiagnostics(Diagnostics):
             model, model.n_samples_, model.n_features_in_
         )
 
-    def imprecision(self, step: Step) -> str | None:
+    def findings(self, step: Step, magnified: bool) -> Iterator[Finding]:
         model = step.model
-        if not isinstance(model, PCA):
-            return None
+        if not (magnified and isinstance(model, PCA)):
+            return
         uncentred = pca_solver(model, model.n_samples_, model.n_features_in_) == "covariance_eigh"
         rounding = np.finfo(model.components_.dtype).eps * (model.mean_.astype(float) ** 2).sum()
         if uncentred and rounding * model.n_samples_ > 0.01 * model.explained_variance_[-1] > 0:
-            return (
-                "PCA's covariance solver loses digits when the means dwarf the spread. Set "
-                "svd_solver='full', or centre the columns first."
+            yield Finding(
+                warning="The jackknife multiplies rounding error by n. PCA's covariance solver "
+                "loses digits when the means dwarf the spread. Set svd_solver='full', or centre "
+                "the columns first."
             )
-        return None
 
 
 class _KernelStatistics(Statistics):

@@ -8,15 +8,15 @@ from typing import Protocol, cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._estimate import Estimate
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.pilots import merged_strata
+from .._schemes.scheme import chunks
 from .._storage.state import stored
 from .._typing import Array
 from . import interval_methods
-from .cautions import miss_rate, too_few_for_adjustment, too_few_resamples, too_few_units
 from .inference import Inference, IntervalOptions, RowFunction, ratio, satterthwaite
 from .jackknife_inference import JackknifeInference
 from .mapping import FunctionScale
@@ -70,8 +70,7 @@ class BootstrapInference(Inference):
         "student",
         "shifted",
     )
-    # A category of two units is missing from 13% of the resamples, and one of three from 5%.
-    most_missing, stretch = 0.09, 1.0
+    stretch = 1.0
 
     @property
     def pseudo_values(self) -> Array:
@@ -85,17 +84,24 @@ class BootstrapInference(Inference):
         shift, squares = self._without_each_unit(2)
         return self._by_unit(np.sqrt(self.scheme.factor * np.maximum(squares - shift**2, 0)))
 
-    def adjusted(self, method: str, null: Array) -> Array:
-        adjusted, options = super().adjusted(method, null), self.resolve(alternative=self.side())
-        if method == "max_t" or options.method in _BY_FORMULA or self._exact:
-            return adjusted
-        one_sided = np.zeros(len(adjusted), dtype=bool)
-        if options.alternative != "less":
-            one_sided |= ~(self.fits <= null).any(axis=0)
-        if options.alternative != "greater":
-            one_sided |= ~(self.fits >= null).any(axis=0)
-        too_few_for_adjustment(len(self.fits), adjusted[one_sided], options)
-        return adjusted
+    def unit_influence(self, elements: slice) -> Array | None:
+        """How closely each unit's exposure goes with the replicates, shape (units, elements).
+
+        These correlations are the units' influence values, scaled so that their squares add up to
+        about 1. Each has a noise variance of 1 / n_resamples. They need no further fits.
+        """
+        scheme, fits = self.scheme, self.fits[:, elements]
+        if self._exact or scheme.exposure(np.zeros(1, dtype=np.intp)) is None:
+            return None
+        ranks = pd.DataFrame(fits).rank()
+        scores = np.nan_to_num(ndtri((ranks / (ranks.count() + 1)).to_numpy()))
+        scores -= scores.mean(axis=0)
+        products, squares = np.zeros((len(scheme.units), fits.shape[1])), 0.0
+        for some in chunks(np.arange(len(fits)), 2**20 // scheme.width):
+            exposure = np.asarray(scheme.exposure(some), dtype=float)
+            products += exposure.T @ scores[some]
+            squares += np.einsum("bu,bu->u", exposure, exposure)
+        return ratio(products, np.sqrt(np.outer(squares, (scores**2).sum(axis=0))))
 
     def _without_each_unit(self, n_moments: int) -> list[Array]:
         check_leaves_rows_out(self.scheme, "The influence of a row or group")
@@ -117,7 +123,12 @@ class BootstrapInference(Inference):
     def derived(self, estimate: Estimate, function: RowFunction) -> BootstrapInference:
         source = DerivedSource(self, estimate, function)
         return replace(
-            self, estimate=estimate, values=function(self.fits), source=source, scale=None
+            self,
+            estimate=estimate,
+            values=function(self.fits),
+            source=source,
+            scale=None,
+            findings=None,
         )
 
     @property
@@ -189,7 +200,7 @@ class BootstrapInference(Inference):
             return "student"
         if self.estimate.maximised:
             return "shifted"
-        few = miss_rate(0.025, self.df, self.expansion) > _MOST_MISSED
+        few = self.miss_rate(0.025) > _MOST_MISSED
         return self._for_few_units() if self.scheme.serial or few.any() else "percentile"
 
     def _for_few_units(self) -> str:
@@ -210,7 +221,7 @@ class BootstrapInference(Inference):
         check_method(type(self.scheme), options.method)
         return options
 
-    @property
+    @cached_property
     def raw_bias(self) -> Array:
         return self.scheme.factor * self.spread.shift[0]
 
@@ -219,7 +230,7 @@ class BootstrapInference(Inference):
         divisor = self.spread.count[0] - (0 if self._exact else 1)
         return self.scheme.factor / np.where(divisor > 0, divisor, np.nan)
 
-    @property
+    @cached_property
     def raw_error(self) -> Array:
         return np.sqrt(self._inflation * self.spread.squares[0])
 
@@ -303,36 +314,31 @@ class BootstrapInference(Inference):
         for level in sorted({*_USUAL_LEVELS, options.confidence_level}):
             alpha = round(1 - level, 12)
             if self._exact or sides / (len(self.fits) + 1) < alpha:
-                lower, upper = super().limits(replace(options, confidence_level=level)).T
+                lower, upper = self.limits(replace(options, confidence_level=level)).T
                 excluded = (lower > null) | (upper < null)
                 p_value[excluded & (p_value >= alpha)] = 0.999 * alpha
                 p_value[~excluded & (p_value < 1 - level)] = max(alpha, 1 - level)
         return p_value
 
-    def limits(self, options: IntervalOptions) -> Array:
-        if options not in self._checked:
-            self._checked.add(options)
-            self._warn_of_too_few(options)
-        return super().limits(options)
+    def counts_replicates(self, method: str) -> bool:
+        """Whether the method's limits and p-values are only as fine as the replicates are many."""
+        return not (self._exact or method in _BY_FORMULA)
 
-    @cached_property
-    def _checked(self) -> set[IntervalOptions]:
-        return set()
-
-    def _warn_of_too_few(self, options: IntervalOptions) -> None:
+    def reach(self, options: IntervalOptions) -> Array:
+        """For each element, the smallest tail probability at which its replicates are read."""
         inner = self.scale and self.scale.inference(self, options.method)
         method = cast(BootstrapInference, inner or self)._method(options.method)
-        tail = options.tail
-        if not self._exact and options.method not in _BY_FORMULA:
-            reach = np.full(self.centre.size, tail)
-            if isinstance(method, interval_methods.Percentile):
-                z = ndtri(tail)
-                lower = ndtr(method.moved(z)) if options.alternative != "less" else 1.0
-                upper = ndtr(-method.moved(-z)) if options.alternative != "greater" else 1.0
-                reach[:] = np.minimum(lower, upper)
-            too_few_resamples(len(self.fits), reach[self.error > 0], options)
-        if options.method not in ("expanded", "studentized", "student", "shifted"):
-            too_few_units(self.scheme, miss_rate(tail, self.df, self.expansion), options)
+        reach = np.full(self.centre.size, options.tail)
+        if isinstance(method, interval_methods.Percentile):
+            z = ndtri(options.tail)
+            lower = ndtr(method.moved(z)) if options.alternative != "less" else 1.0
+            upper = ndtr(-method.moved(-z)) if options.alternative != "greater" else 1.0
+            reach[:] = np.minimum(lower, upper)
+        return reach
+
+    def miss_rate(self, tail: float) -> Array:
+        """How often a percentile limit would miss the mean of normal data, with so few units."""
+        return stdtr(self.df, ndtri(tail) / self.expansion)
 
     def _noise(self) -> tuple[Array, Array]:
         """The Monte Carlo error of the bias and of the standard error."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,11 +25,11 @@ class DeltaInference(Inference):
 
     methods = ("normal", "corrected")
 
-    @property
+    @cached_property
     def raw_bias(self) -> Array:
         return self.curvature
 
-    @property
+    @cached_property
     def raw_error(self) -> Array:
         return np.sqrt((self.root**2).sum(axis=0))
 

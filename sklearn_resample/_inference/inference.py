@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from .._checks import ALTERNATIVES, check_choice, check_level
-from .._estimate import Estimate
+from .._estimate import Estimate, Finding
 from .._storage.state import stored
 from .._typing import Array
 from . import multiplicity
-from .notes import Notes
 from .terms import element_labels, ordered_index
 
 Failures = tuple[tuple[int, str, str], ...]
@@ -71,20 +70,20 @@ class Inference(ABC):
     """As they were given. ``resolve`` turns "auto" into a method."""
     failures: Failures = field(default=(), kw_only=True)
     scale: Scale | None = field(default=None, kw_only=True)
+    findings: list[Finding] | None = field(default=None, kw_only=True)
+    """What the checks in ``_reliability`` have found, with flat masks. None until they have run."""
 
     methods: ClassVar[tuple[str, ...]]
-    most_missing: ClassVar[float] = 0.0
-    """The share of the replicates that an element may be missing from."""
 
     @property
     def name(self) -> str:
         return self.estimate.name
 
-    @property
+    @cached_property
     @abstractmethod
     def raw_bias(self) -> Array: ...
 
-    @property
+    @cached_property
     @abstractmethod
     def raw_error(self) -> Array:
         """The standard error, whether or not it is honest."""
@@ -120,28 +119,21 @@ class Inference(ABC):
     @abstractmethod
     def title(self) -> str: ...
 
-    @cached_property
-    def notes(self) -> Notes:
-        failed = np.array([number for number, *_ in self.failures], dtype=np.intp)
-        return Notes(self.estimate, self.fits, failed, self.most_missing)
-
-    @cached_property
-    def bias(self) -> Array:
-        return np.where(self.notes.withheld, np.nan, self.raw_bias)
-
-    @cached_property
-    def error(self) -> Array:
-        return np.where(self.notes.withheld, np.nan, self.raw_error)
+    @property
+    def withheld(self) -> Array:
+        """A mask of the elements that have no honest error bar."""
+        mask = np.zeros(self.centre.size, dtype=bool)
+        for finding in (finding for finding in self.findings or () if finding.withholds):
+            mask |= True if finding.elements is None else finding.elements
+        return mask
 
     @property
-    def short_of_optimum(self) -> Array:
-        """How many standard errors the estimate is from the optimum, where that matters; or 0."""
-        estimate, error = self.estimate, self.error
-        if estimate.optimum is None:
-            return np.zeros(len(error))
-        distance = np.abs(estimate.value - estimate.optimum).ravel()
-        far = (distance > error / 4) & (distance > 1e-3 * np.abs(estimate.optimum).ravel())
-        return np.divide(distance, error, out=np.zeros(len(error)), where=far & (error > 0))
+    def bias(self) -> Array:
+        return np.where(self.withheld, np.nan, self.raw_bias)
+
+    @property
+    def error(self) -> Array:
+        return np.where(self.withheld, np.nan, self.raw_error)
 
     @property
     def replicates(self) -> Array:
@@ -238,9 +230,8 @@ class Inference(ABC):
         p_value = {"two-sided": both, "greater": below, "less": above}[options.alternative]
         return np.where(np.isnan(self.error + null), np.nan, p_value)
 
-    def simultaneous_limits(self, level: float | None) -> Array:
+    def simultaneous_limits(self, options: IntervalOptions) -> Array:
         """A normal band, widened wherever the pointwise interval is skewed beyond it."""
-        options = self.resolve(level, alternative="two-sided")
         band, pointwise = self._bounded(self._band(options)), self.limits(options)
         return np.column_stack(
             [np.minimum(band, pointwise).min(axis=1), np.maximum(band, pointwise).max(axis=1)]
@@ -276,7 +267,7 @@ class Inference(ABC):
             "n_valid": self.n_valid,
             **self.more_columns(options, null, p_value),
         }
-        if any(notes := self.notes.column(self.short_of_optimum > 0)):
+        if any(notes := self._notes()):
             columns["note"] = notes
         labels = self.labels()
         labels.insert(0, "statistic", self.name)
@@ -297,6 +288,17 @@ class Inference(ABC):
             return np.where(rises, 1, -1) * inner.t_values(at, method)
         low, high = self.pivots(method)
         return ratio(np.clip(null, low, high) - null, self.error)
+
+    def _notes(self) -> list[str]:
+        """The table's note for each element."""
+        notes: list[list[str]] = [[] for _ in self.centre]
+        for finding in (finding for finding in self.findings or () if finding.note):
+            marked = (
+                range(len(notes)) if finding.elements is None else finding.elements.nonzero()[0]
+            )
+            for place in marked:
+                notes[place].insert(0, finding.note)
+        return ["; ".join(each) for each in notes]
 
     def _bounded(self, limits: Array) -> Array:
         return np.clip(limits, *(np.reshape(bound, (-1, 1)) for bound in self.estimate.bounds))

@@ -109,11 +109,11 @@ class JackknifeInference(Inference):
         offsets = self.spread.count * (self.spread.shift - self._centres) ** 2
         return self._unsampled * self._inflation * (self.spread.squares + offsets)
 
-    @property
+    @cached_property
     def raw_error(self) -> Array:
         return np.sqrt(self.variances.sum(axis=0))
 
-    @property
+    @cached_property
     def raw_bias(self) -> Array:
         if self.layout.paired:
             return (self._unsampled * (self._curvature.shift + self._size_effect))[0]
@@ -242,7 +242,7 @@ class ReplicateInference(JackknifeInference):
     def pseudo_values(self) -> Array:
         return np.full_like(self.fits, np.nan)
 
-    @property
+    @cached_property
     def raw_bias(self) -> Array:
         return np.full_like(self.centre, np.nan)
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimate import Estimate, Withheld
+from .._estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array
 from .inference import Inference, ratio
@@ -112,16 +112,17 @@ class FunctionScale:
     def _estimate(self) -> Estimate:
         base, gives = self.base.estimate, self.function.gives
         shape, null = gives.value.shape, self.function(self.base.null()[None])[0]
-        withheld = [
-            Withheld(self._depends_on(reason.elements).reshape(shape), reason.note, reason.warning)
-            for reason in self.base.notes.reasons
+        inherited = [
+            replace(finding, elements=self._depends_on(finding.elements))
+            for finding in self.base.findings or ()
+            if finding.withholds and finding.elements is not None
         ]
         estimate = replace(
             gives,
             optimum=self._centre.reshape(shape),
             null=np.where(self._is_testable(null), null, np.nan).reshape(shape),
             maximised=base.maximised,
-            withheld=withheld,
+            findings=inherited,
         )
         if not self._elementwise:
             return estimate

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import joblib
@@ -14,8 +15,8 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
 from .._lazy import lazy
-from .._messages import catching
 from .._probes.arrangement import Arrangement
+from .._probes.verdict import Verdict, attempt, compare
 from .._sample import Sample
 from .._schemes.resample import Resample
 from .._schemes.units import Units
@@ -105,28 +106,22 @@ class Refitter:
             model, data = self.new_model(), self.data(self.units.resample())
             for owner in filter(has_unknown_default, cross_validators(model)):
                 owner.cv = 5 if type(owner) is kind else None
-            with suppress(Exception), catching():
-                fit_plainly(model, data)
-                return _fingerprint(model)
-            return None
+            fit_plainly(model, data)
+            return _fingerprint(model)
 
         kinds = {type(p) for p in cross_validators(self.template) if has_unknown_default(p)}
-        return {kind for kind in kinds if learnt(kind) != learnt(None)}
+        wanted = attempt(partial(learnt, None)) if kinds else None
+        return {k for k in kinds if compare(partial(learnt, k), wanted) is not Verdict.SAME}
 
     def _find_row_parameters(self) -> None:
-        """Of the parameters that are as long as the data, those that must stay so."""
+        """Find the parameters without whose rows a fit to one row more fails."""
         candidates = list(as_long_as(self.template, self.units.n_given))
         rows = np.append(0, np.arange(len(self.sample)))
         longer = Resample(rows, np.ones_like(rows))
 
         def fits_with(chosen: list[RowParameter]) -> bool:
             self.row_parameters = chosen
-            try:
-                with catching():
-                    self.fit(longer)
-            except Exception:
-                return False
-            return True
+            return attempt(partial(self.fit, longer)) is not None
 
         if candidates and not fits_with([]):
             for candidate in candidates:

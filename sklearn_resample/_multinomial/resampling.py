@@ -10,7 +10,6 @@ from .._docstrings import shared_docs
 from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import IntervalOptions
 from .._inference.jackknife_inference import JackknifeInference
-from .._reliability.replicates import check_replicates
 from .._results.public import BootstrapResult, JackknifeResult
 from .._run.bootstrap_run import BootstrapRun, most_resamples
 from .._run.jackknife_run import run_jackknife
@@ -70,9 +69,7 @@ def jackknife(
     task, seed = TableTask.of(phi, counts), draw_seed(random_state)
     scheme = choose_jackknife(task.units, task.sample.row_codes, n_resamples=n_resamples, seed=seed)
     runner = Runner(task, RunOptions(on_error, n_jobs, verbose))
-    inferences = run_jackknife(runner, scheme, options)[1]
-    check_replicates(inferences.values())
-    return JackknifeResult(inferences[task.name])
+    return JackknifeResult(run_jackknife(runner, scheme, options).inferences[task.name])
 
 
 @public("sklearn_resample.multinomial")
@@ -138,6 +135,4 @@ def bootstrap(
     if n_resamples == "exact":
         draws = enumerate_tables(task.units, draws.halves, seed, factor)
     run = BootstrapRun(task, draws, RunOptions(on_error, n_jobs, verbose), task.sample)
-    inferences = run.complete(n_resamples, len(draws), options)
-    check_replicates(inferences.values())
-    return BootstrapResult(inferences[task.name])
+    return BootstrapResult(run.complete(n_resamples, len(draws), options)[task.name])

@@ -12,12 +12,12 @@ from scipy.special import xlogy
 
 from .._checks import check_counts
 from .._inference.terms import element_labels, ordered_index
+from .._probes.blame import calls_user_code
 from .._sample import Sample
-from .._schemes.jackknife import RowCodes
 from .._schemes.resample import Resample
 from .._schemes.units import Units
 from .._storage.state import stored
-from .._task import Outcome, Task
+from .._task import Facts, Outcome, Task
 from .._tasks.function_task import FunctionTask
 from .._typing import Array, Data, Shapes
 
@@ -44,9 +44,12 @@ class TableTask(FunctionTask):
             raise ValueError("The resample is empty: the coin left out every row.")
         return self.at(resample.counts(len(self.units)))
 
-    def twins(self, sample: Sample) -> RowCodes:
-        return sample.row_codes
+    @property
+    def facts(self) -> Facts:
+        """A cell's observations share one replicate, so few values are no sign of jumps."""
+        return Facts(smooth=True)
 
+    @calls_user_code
     def at(self, counts: Array) -> Any:
         return self.function(self.spread(counts / counts.sum()))
 

@@ -7,10 +7,10 @@ with the real fit, started from it, or read in the light of the columns that it 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import cast
 
 import numpy as np
 from sklearn.base import clone
@@ -25,6 +25,8 @@ from .._messages import catching
 from .._model.leak_free import LeakFreeSplit, Splits
 from .._model.refitter import Refit
 from .._model.tracker import RowTracker
+from .._model.tree import from_sklearn
+from .._probes.verdict import agree, attempt
 from .._sample import to_floats
 from .._schemes.resample import Resample
 from .._schemes.scheme import Block, Counts
@@ -32,7 +34,7 @@ from .._scoring.pooling import Predictions
 from .._scoring.scorers import Scorer
 from .._statistics.fitted_model import FittedModel
 from .._statistics.linear_map import OFFSET, SLOPE
-from .._task import BlockOutcome, BlockTask, NoKernel, Outcome, Task
+from .._task import BlockOutcome, BlockTask, NoKernel, Outcome, Plan, Task
 from .._tasks.model_task import ModelTask
 from .._typing import Array, Data
 
@@ -78,8 +80,9 @@ class UnalignedStatistics(Task):
             defect = defect or missing
         return Outcome(values, defect)
 
-    def kernel(self, forced: bool) -> BlockTask:
-        return self.model.kernel(forced)
+    def plan(self, forced: bool) -> Plan:
+        plan = self.model.plan(forced)
+        return replace(plan, task=UnalignedStatistics(cast(ModelTask, plan.task)), fixed_steps=())
 
 
 @dataclass
@@ -125,22 +128,25 @@ class HeldOutScores(Task):
         undefined = ValueError("The score is NaN.") if np.isnan([*scores.values()]).any() else None
         return Outcome({name: np.array(score) for name, score in scores.items()}, undefined)
 
-    def kernel(self, forced: bool) -> BlockTask:
+    def plan(self, forced: bool) -> Plan:
         if not self.only_q2:
             raise NoKernel("among the cross-validated scores, only Q² has one")
         y, rng = np.asarray(self.model.sample.y), np.random.default_rng(0)
         with catching():  # the splitter has had its say on the real y
             splits, *trials = map(self.splits, [y, *(rng.permutation(y) for _ in range(3))])
         for others in trials:
-            pairs = (pair for split in zip(splits, others) for pair in zip(*split))
-            if len(others) != len(splits) or not all(np.array_equal(*pair) for pair in pairs):
+            if not agree(others, splits):
                 raise NoKernel("the folds depend on y")
-        rest, sample = after_rowwise_steps(self.model.full_fit, self.model.sample)
+        rest, sample, guessed = after_rowwise_steps(self.model.full_fit, self.model.sample)
         model = replace(self.model, template=clone(rest), sample=sample, full_fit=rest)
-        with suppress(TypeError, ValueError):  # the model has no coef_
-            if OFFSET in model.estimates:
-                return _Q2Kernel(self, model.kernel(forced), to_floats(sample.X), splits)
-        raise NoKernel("the model is not linear in its columns")
+        if OFFSET not in (attempt(lambda: model.estimates) or ()):
+            raise NoKernel("the model is not linear in its columns")
+        plan = model.plan(forced)
+        guesses = [step.guess for step in guessed] + [plan.guess] * bool(plan.guess)
+        if not (isinstance(self.splitter, list) or from_sklearn(self.splitter)):
+            guesses.append("the folds do not depend on y")
+        kernel = _Q2Kernel(self, plan.kernel, to_floats(sample.X), splits)
+        return Plan(kernel, self, " and that ".join(map(str, guesses)) or None)
 
 
 class _Q2Kernel:

@@ -20,6 +20,7 @@ from .._inference.inference import Failures
 from .._messages import catching
 from .._model.leak_free import is_for_time, named_splits, parts_a_group
 from .._model.template import make_template
+from .._reliability.solver_error import family_findings
 from .._run.account import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample, to_floats
@@ -142,6 +143,9 @@ def permutation_test(
             only_q2 = all(request[name] == "q2" for name in scorers)
             labels = None if groups is None else np.asarray(groups).ravel()
             tasks.append(HeldOutScores(model, scorers, splitter, labels, only_q2))
+        for finding in family_findings(model.fitted, magnified=False):
+            warn(finding.warning)
+
     account, tests = Account(said), {}
     failures: Failures = ()
     for task in tasks:
@@ -150,7 +154,7 @@ def permutation_test(
         replicates = runner.run(scheme)
         failures += replicates.failures
         for name, side in sides.items():
-            tests[name] = Permutations(task.estimates[name], replicates.values[name], *side)
+            tests[name] = Permutations(runner.task.estimates[name], replicates.values[name], *side)
             account.check_enough(name, tests[name].n_valid, n_resamples)
     account.report()
     for name, test in tests.items():
@@ -169,7 +173,7 @@ def _fitted(
     request: dict[str, Any] | None,
     align: str | None = None,
 ) -> ModelTask:
-    task = ModelTask(template, sample, units, seed, request, align, False, 1, "", False)
+    task = ModelTask(template, sample, units, seed, request, align=align)
     task.fit_all_rows(None)
     return task
 

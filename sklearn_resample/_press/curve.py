@@ -24,6 +24,7 @@ from .._schemes.jackknife import choose_jackknife
 from .._schemes.scheme import chunks
 from .._schemes.units import build_units
 from .._storage.state import Stored, public
+from .._tasks.model_task import shared_row_codes
 from .._typing import Array, Data, Model, Seed
 from .press_task import PressTask, pls_scale
 
@@ -197,11 +198,10 @@ def pls_press(
         )
     sample, units = build_units(Sample.of({"X": X, "y": y}), groups)
     seed, options = draw_seed(random_state), RunOptions("raise", n_jobs, engine="auto")
-    scheme = choose_jackknife(units, sample.row_codes, n_blocks=n_blocks, seed=seed)
-    refitter, start = (
-        Refitter(make_template(estimator, X, seed), sample, units, seed),
-        perf_counter(),
-    )
+    template = make_template(estimator, X, seed)
+    row_codes = shared_row_codes(template, None, sample, units)
+    scheme = choose_jackknife(units, row_codes, n_blocks=n_blocks, seed=seed)
+    refitter, start = Refitter(template, sample, units, seed), perf_counter()
     with catching() as said:
         try:
             model = refitter.fit(units.resample())
@@ -214,9 +214,9 @@ def pls_press(
     most_units = math.ceil(len(units) / (n_blocks or len(units)))
     task = PressTask(refitter, model, most_units, perf_counter() - start)
     runner = Runner(task, options, Account(said))
-    values = runner.run(scheme, needs_all=True).values
+    scheme, replicates = runner.run_deletions(scheme, needs_all=True)
     runner.account.report()
-    squares, sums = (scheme.layout.expand(values[name]) for name in ("squares", "sums"))
+    squares, sums = (scheme.layout.expand(replicates.values[name]) for name in ("squares", "sums"))
     folds, Y = np.nansum(squares, axis=1), task.Y
     press = folds.sum(axis=0)
     table = {

@@ -16,7 +16,7 @@ from .._model.refitter import Refit, Refitter
 from .._sample import take, to_floats
 from .._schemes.resample import Resample, occurrences
 from .._schemes.scheme import Block, Counts, Deletions
-from .._task import BlockOutcome, NoKernel, Outcome, Task
+from .._task import BlockOutcome, NoKernel, Outcome, Plan, Task
 from .._typing import Array, Model, Shapes
 
 
@@ -65,11 +65,12 @@ class PressTask(Task):
         sums = np.add.reduceat(errors, np.flatnonzero(np.diff(fold, prepend=-1)))
         return {"squares": squares, "sums": sums}
 
-    def kernel(self, forced: bool) -> _PressKernel:
-        model, sample = after_rowwise_steps(self.model, self.refitter.sample)
+    def plan(self, forced: bool) -> Plan:
+        model, sample, guessed = after_rowwise_steps(self.model, self.refitter.sample)
         if type(model) is not PLSRegression:
             raise NoKernel("a step before the PLS learns from the data")
-        return _PressKernel(self, model, to_floats(sample.X))
+        guess = " and that ".join(step.guess for step in guessed) or None
+        return Plan(_PressKernel(self, model, to_floats(sample.X)), self, guess, guessed)
 
     def remedy(self, resample: Resample) -> str:
         return (

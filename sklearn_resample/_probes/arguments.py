@@ -2,8 +2,17 @@
 
 import dis
 from collections.abc import Callable, Sequence
+from functools import partial
 from inspect import getclosurevars, isfunction, signature
 from typing import Any
+
+import numpy as np
+
+from .._labelled import as_labelled
+from .._sample import Sample
+from .._typing import Array
+from .blame import calls_user_code
+from .verdict import Verdict, attempt, compare
 
 
 def never_reads(function: Callable[..., Any], name: str) -> bool:
@@ -21,14 +30,25 @@ def check_reads_arguments(function: Callable[..., Any], data: Sequence[Any]) -> 
         never_reads(function, p) for p in signature(function).parameters
     ):
         return
-    try:
-        found = getclosurevars(function)
-        outside = {**found.globals, **found.nonlocals}
-        name = next(k for k, value in outside.items() if any(value is array for array in data))
-        function(*[None] * len(data))  # it may reach them in another way, as through eval
-    except Exception:
-        return
-    raise TypeError(
-        f"The statistic reads {name!r} from outside and never uses its own arguments, which hold "
-        "the resample. Every replicate would be the same. Compute it from the arguments."
-    )
+    found = attempt(partial(getclosurevars, function))
+    outside = {} if found is None else {**found.globals, **found.nonlocals}
+    names = [name for name, value in outside.items() if any(value is array for array in data)]
+    # It may reach its arguments in another way, as through eval, and then fails without them.
+    if names and attempt(lambda: [function(*[None] * len(data))]):
+        raise TypeError(
+            f"The statistic reads {names[0]!r} from outside and never uses its own arguments, "
+            "which hold the resample. Every replicate would be the same. Compute it from the "
+            "arguments."
+        )
+
+
+def reads_rows(function: Callable[..., Any], sample: Sample) -> bool:
+    """Whether a function of the arrays may change when it is shown some of the rows twice."""
+
+    @calls_user_code
+    def on(rows: Array) -> Array:
+        return as_labelled("", function(*sample.take(rows).arrays))[0]
+
+    rows = np.arange(len(sample))
+    longer = np.append(rows, rows[len(rows) // 2 :])
+    return compare(partial(on, longer), attempt(partial(on, rows))) is not Verdict.SAME

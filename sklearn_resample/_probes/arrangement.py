@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._messages import catching
 from .._sample import Sample
 from .._schemes.resample import Resample, occurrences
 from .._schemes.units import Units
 from .._typing import Array, Labelled
 from .identities import Label, find_labels, relabelled
+from .verdict import Verdict, attempt, compare
 
 Evaluate = Callable[[Sample, Array], list[Labelled]]
 """From some data, and the rows that they hold, to the values and labels of the statistics."""
@@ -62,24 +62,22 @@ def arrange(sample: Sample, units: Units, evaluate: Evaluate) -> Arrangement:
         return Arrangement(runs)
     rows = np.unique(units.origin, return_index=True)[1]
 
-    def values(changes: list[tuple[Label, pd.Index]], rows: Array = rows) -> list[Labelled] | None:
-        try:
-            with catching():
-                return evaluate(_with_labels(sample.take(rows), changes), rows)
-        except Exception:
-            return None
+    wanted = attempt(lambda: evaluate(sample.take(rows), rows))
 
-    wanted = values([])
+    def is_harmless(changes: list[tuple[Label, pd.Index]], rows: Array = rows) -> bool:
+        verdict = compare(lambda: evaluate(_with_labels(sample.take(rows), changes), rows), wanted)
+        return verdict is Verdict.SAME
+
     if groups is not None and interleaved:
         # A statistic that relies on how the groups are interleaved, as by date, keeps that.
         regrouped = rows[np.argsort(groups[rows], kind="stable")]
-        runs = groups if _agree(wanted, values([], regrouped)) else stretches
+        runs = groups if is_harmless([], regrouped) else stretches
     accepted = [(label, label.disguised(rows)) for label in labels]
-    if labels and not _agree(wanted, values(accepted)):
+    if labels and not is_harmless(accepted):
         accepted = []
         for label in labels:
             for other in (label.disguised(rows), label.shuffled(rows)):
-                if other is not None and _agree(wanted, values([*accepted, (label, other)])):
+                if other is not None and is_harmless([*accepted, (label, other)]):
                     accepted.append((label, other))
                     break
     return Arrangement(runs, tuple(label for label, _ in accepted), len(rows) < len(sample))
@@ -93,15 +91,3 @@ def _with_labels(sample: Sample, changes: list[tuple[Label, pd.Index]]) -> Sampl
         for number, kind, position in label.places:
             arrays[number] = relabelled(arrays[number], kind, position, values)
     return Sample(tuple(arrays[:n]), dict(zip(sample.row_params, arrays[n:])), sample.other_params)
-
-
-def _agree(wanted: list[Labelled] | None, found: list[Labelled] | None) -> bool:
-    if wanted is None or found is None or len(wanted) != len(found):
-        return False
-    for (first, axes), (second, others) in zip(wanted, found):
-        if first.shape != second.shape or not all(map(pd.Index.equals, axes or (), others or ())):
-            return False
-        size = np.abs(first[np.isfinite(first)]).max(initial=0)
-        if not np.allclose(first, second, rtol=1e-9, atol=1e-13 * size, equal_nan=True):
-            return False
-    return True

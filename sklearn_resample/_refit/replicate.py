@@ -18,6 +18,7 @@ from .._families.family import COEFFICIENTS, INTERCEPTS
 from .._families.matchers import ColumnMap, by_keys
 from .._labelled import as_labelled
 from .._model import tree
+from .._probes.blame import excuse
 from .._sample import Sample, copy_rows
 from .._schemes.resample import Resample
 from .._statistics.axes import class_keys
@@ -59,9 +60,10 @@ class Replicate:
         for statistic in reference.statistics:
             try:
                 self.values[statistic.name] = self._value(statistic)
-            except Exception:
+            except Exception as error:
                 if not statistic.hidden:
                     raise
+                excuse(error)
 
     def _align(self, aligner: Aligner) -> bool:
         if not aligner.on_analysis:

@@ -1,24 +1,28 @@
 """Splits inside a model that cannot be kept free of leaks."""
 
+from collections.abc import Iterator
+
 from sklearn.preprocessing import TargetEncoder
 
-from .._exceptions import warn
+from .._estimate import Finding
+from .._inference.inference import Inference
 from .._model.inner_splits import ENCODER_TAKES_SPLITTER
 from .._model.tree import is_sampler, walk
-from .._schemes.scheme import Scheme
 from .._typing import Model
+from .evidence import Evidence
 
 
-def check_inner_splits(model: Model, scheme: Scheme) -> None:
-    if scheme.makes_copies or scheme.units.groups is not None:
-        for split in _uncontrolled_splits(model, int(scheme.units.counts.sum())):
-            warn(
-                "Copies of a row, or rows of a group, can fall on both sides of a split that "
-                f"cannot be controlled, so the replicates may overfit: {split}."
+def uncontrolled_splits(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
+    template, units = evidence.task.facts.template, evidence.scheme.units
+    if evidence.scheme.makes_copies or units.groups is not None:
+        for split in _described(template, int(units.counts.sum())):
+            yield Finding(
+                warning="Copies of a row, or rows of a group, can fall on both sides of a split "
+                f"that cannot be controlled, so the replicates may overfit: {split}."
             )
 
 
-def _uncontrolled_splits(model: Model, n_rows: int) -> list[str]:
+def _described(model: Model, n_rows: int) -> list[str]:
     """Describe the splits that the model makes in a way that cannot be reached from outside."""
     found = []
     for part in walk(model):

@@ -1,72 +1,78 @@
 """Rows in time order that were resampled as if they were independent."""
 
-from collections.abc import Mapping
-from copy import copy
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
-from .._exceptions import warn
+from .._estimate import Finding
+from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import Inference
 from .._inference.jackknife_inference import JackknifeInference
-from .._messages import catching
-from .._run.account import Account
-from .._run.runner import Runner
 from .._schemes.pilots import leave_stretches_out
 from .._schemes.scheme import Scheme
+from .._schemes.time_order import dates_of
+from .._schemes.units import Units
 from .._typing import Array
+from .evidence import Evidence
+from .thresholds import (
+    FALSE_ALARMS,
+    LEAST_CORRELATION,
+    LEAST_IN_SERIES,
+    LEAST_VARIANCE_RATIO,
+    SPARE_FITS,
+)
 
-_LEAST_ROWS, _MOST_FITS, _MOST_ELEMENTS = 20, 200, 50
+_ELEMENTS = slice(50)
+"""Further elements would only raise the bar that each has to pass."""
 
 
-def check_serial(runner: Runner, scheme: Scheme, inferences: Mapping[str, Inference]) -> None:
-    units, names = scheme.units, runner.task.visible
-    dates = units.labels
-    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+def dependent_in_time(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
+    """It reads the influence of the rows from the replicates, and makes fits only if it cannot."""
+    if not (inference.centre.size and evidence.once("dated", lambda: _is_dated(evidence.scheme))):
         return
-    in_order = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
-    if scheme.serial and not in_order:
-        warn(
-            "Blocks follow the order of the rows, but their dates are not sorted, so the "
-            "dependence in time is lost. Sort the rows by date."
-        )
-    if (
-        scheme.serial
-        or not (in_order and names)
-        or units.groups is not None
-        or len(dates) < _LEAST_ROWS
-    ):
-        return
-    series = np.hstack(
-        [each[:, :_MOST_ELEMENTS] for each in _influence(runner, scheme, inferences)]
-    )
-    series = series[:, np.ptp(series, axis=0) > 0]
-    if not series.size:
-        return
-    ranks = stats.zscore(stats.rankdata(series, axis=0))
-    correlation = (ranks[1:] * ranks[:-1]).mean(axis=0).max()
-    if correlation > max(0.15, stats.norm.isf(0.002 / series.shape[1]) / np.sqrt(len(series))):
-        warn(
-            "The rows have a sorted date index, and the influence of neighbouring rows is "
-            f"correlated ({correlation:.2f}). They were resampled as independent, so the intervals "
-            "are too narrow. For a time series, use the bootstrap with scheme='circular' or "
-            "scheme='stationary'."
+    chance = FALSE_ALARMS / (len(inference.centre[_ELEMENTS]) * len(evidence.task.visible))
+    influence, share = _influence(inference, evidence.scheme.units)
+    if influence is None:
+        dependent = _stretches_vary_more(inference, evidence, chance)
+    else:
+        ranks = stats.zscore(stats.rankdata(influence[:, np.ptp(influence, axis=0) > 0], axis=0))
+        least = max(LEAST_CORRELATION * share, stats.norm.isf(chance) / np.sqrt(len(ranks)))
+        dependent = ((ranks[1:] * ranks[:-1]).mean(axis=0) > least).any()
+    if dependent:
+        yield Finding(
+            warning="The rows have a sorted date index, and the influence of neighbouring rows is "
+            "correlated. They were resampled as independent, so the intervals are too narrow. For "
+            "a time series, use the bootstrap with scheme='circular' or scheme='stationary'."
         )
 
 
-def _influence(runner: Runner, scheme: Scheme, inferences: Mapping[str, Inference]) -> list[Array]:
-    """For each statistic, its value without each of some consecutive rows."""
-    units, found = scheme.units, [inferences[name] for name in runner.task.visible]
-    if isinstance(found[0], JackknifeInference) and found[0].layout.labels is units.labels:
-        return [
-            np.asarray(each.influence()) for each in found if isinstance(each, JackknifeInference)
-        ]
-    n = min(len(units), _MOST_FITS)
-    rows = (len(units) - n) // 2 + np.arange(n)
-    quiet = copy(runner)
-    quiet.options, quiet.account = replace(runner.options, on_error="warn", verbose=0), Account()
-    with catching():
-        values = quiet.run(leave_stretches_out(units, rows, n)).values
-    return [values[each.name].reshape(n, -1) for each in found]
+def _is_dated(scheme: Scheme) -> bool:
+    """Whether independent rows were drawn from a series whose dates are in order."""
+    units = scheme.units
+    if scheme.serial or units.groups is not None or len(units) < LEAST_IN_SERIES:
+        return False
+    steps = None if (dates := dates_of(units.labels)) is None else np.diff(dates)
+    return steps is not None and not ((steps > 0).any() and (steps < 0).any())
+
+
+def _influence(inference: Inference, units: Units) -> tuple[Array | None, float]:
+    """Each row's influence, shape (rows, elements), and the share of it that is not noise."""
+    if isinstance(inference, JackknifeInference) and inference.layout.labels is units.labels:
+        return np.asarray(inference.influence())[:, _ELEMENTS], 1.0
+    share = len(inference.fits) / (len(inference.fits) + len(units))
+    if isinstance(inference, BootstrapInference) and share > 1 / 4:
+        return inference.unit_influence(_ELEMENTS), share
+    return None, 0.0
+
+
+def _stretches_vary_more(inference: Inference, evidence: Evidence, chance: float) -> bool:
+    """Whether leaving out stretches of time gives a far larger variance than the result has."""
+    units = evidence.scheme.units
+    n = min(evidence.spare_fits, max(SPARE_FITS, int(np.sqrt(len(units)) / 2)))
+    stretches = leave_stretches_out(units, np.arange(len(units)), n)
+    values = evidence.once("stretches", lambda: evidence.run_quietly(stretches))
+    variance = (n - 1) * values[inference.name].reshape(n, -1).var(axis=0)
+    least = np.maximum(LEAST_VARIANCE_RATIO, stats.f.isf(chance, n - 1, inference.df))
+    error = np.where(inference.error > 0, inference.error, np.nan)
+    return bool((variance > least * error**2)[_ELEMENTS].any())

@@ -2,45 +2,42 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Iterator
+from functools import partial
+from typing import cast
 
 import numpy as np
 
-from .._exceptions import warn
+from .._estimate import Finding
+from .._inference.inference import Inference
 from .._inference.jackknife_inference import JackknifeInference
-from .._messages import catching
-from .._sample import Sample
+from .._probes.verdict import attempt
 from .._schemes.jackknife import Jackknife
-from .._task import Task
-from .._typing import Array
+from .._typing import Array, Data
+from .evidence import Evidence
 
+NOT_SMOOTH = (
+    "{elements} is not smooth: it jumps between a few values as rows are left out, as a median "
+    "does. Its standard error is then unreliable however large n is. Use the bootstrap, or set "
+    "delete above sqrt(n) together with n_resamples."
+)
 _MOST_FITS, _MOST_ELEMENTS, _STEPS = 2000, 200, 12
 
 
-def check_smooth(
-    inference: JackknifeInference,
-    task: Task,
-    scheme: Jackknife,
-    sample: Sample,
-    jumps: bool = False,
-) -> bool:
-    """Return whether it warned. ``jumps`` says that the statistic is known to jump."""
-    layout, units = inference.layout, scheme.units
-    if units.groups is not None or layout.n_units < units.total:
-        return False
-    if layout.delete > 1 or layout.n_units < 8 or layout.n_fits < 3:
-        return False
-    jumps = jumps or _jumps(inference, task, scheme, sample)
-    if jumps:
-        warn(
-            f"{inference.name!r} is not smooth: it jumps between a few values as rows are left "
-            "out, as a median does. Its standard error is then unreliable however large n is. Use "
-            "the bootstrap, or set delete above sqrt(n) together with n_resamples."
-        )
-    return jumps
+def jumps(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
+    if not (isinstance(inference, JackknifeInference) and isinstance(evidence.scheme, Jackknife)):
+        return
+    layout, units, smooth = inference.layout, evidence.scheme.units, evidence.task.facts.smooth
+    by_row = units.groups is None and layout.n_units == units.total and layout.delete == 1
+    if not by_row or layout.n_units < 8 or layout.n_fits < 3 or not inference.centre.size:
+        return
+    smooth = True if evidence.plan and evidence.plan.smooth else smooth
+    if smooth is False or (smooth is None and _takes_few_values(inference, evidence)):
+        yield Finding(warning=NOT_SMOOTH)
 
 
-def _jumps(inference: JackknifeInference, task: Task, scheme: Jackknife, sample: Sample) -> bool:
+def _takes_few_values(inference: JackknifeInference, evidence: Evidence) -> bool:
+    """Whether most elements have a few distinct replicates, and not as a proportion has them."""
     layout = inference.layout
     fits = np.arange(0, layout.n_fits, max(1, layout.n_fits // _MOST_FITS))
     centre = inference.centre[:_MOST_ELEMENTS]
@@ -50,14 +47,14 @@ def _jumps(inference: JackknifeInference, task: Task, scheme: Jackknife, sample:
     few = (n_values > 1) & (n_values <= np.clip(len(fits) // 6, 3, 30)) & (n_values < len(fits))
     if n_values.max() == 1:
         # With ties a median does not move at all; it is told from a constant by being a data value.
-        return bool(centre.all()) and _are_data_values(centre, sample)
+        return bool(centre.all()) and _are_data_values(centre, evidence.task.facts.X)
     if 2 * few.sum() <= np.count_nonzero(n_values > 1):
         return False
     element = int(np.argmax(few))
     peers = _peers(moves[:, element], tolerance[element])
     if len(peers) < 3:
         return bool(n_values[element] <= 3)
-    return not _adds_up(inference, element, fits[peers], task, scheme)
+    return not _adds_up(inference, element, fits[peers], evidence)
 
 
 def _peers(moves: Array, tolerance: float) -> Array:
@@ -67,18 +64,17 @@ def _peers(moves: Array, tolerance: float) -> Array:
     return moved[same[same.sum(axis=1).argmax()]]
 
 
-def _adds_up(
-    inference: JackknifeInference, element: int, fits: Array, task: Task, scheme: Jackknife
-) -> bool:
-    """A function of a proportion has few values too, but moves steadily as more are deleted."""
+def _adds_up(inference: JackknifeInference, element: int, fits: Array, evidence: Evidence) -> bool:
+    """Whether the element moves steadily as more and more of these deletions are made."""
+    task, scheme = evidence.task, cast(Jackknife, evidence.scheme)
+    most = min(_STEPS, evidence.spare_fits // len(task.visible))
+    stride, n_steps = max(1, len(fits) // (2 * _STEPS)), min(max(len(fits) - 6, 3), most)
     counts, path = scheme.units.counts.copy(), [inference.centre[element]]
-    stride, n_steps = max(1, len(fits) // (2 * _STEPS)), np.clip(len(fits) - 6, 3, _STEPS)
-    with suppress(Exception), catching():
-        for some in fits[: stride * n_steps].reshape(n_steps, stride):
-            counts -= scheme.deletions(some).removed.sum(axis=0)
-            path.append(
-                np.ravel(task(scheme.units.resample(counts)).values[inference.name])[element]
-            )
+    for some in fits[: stride * n_steps].reshape(n_steps, stride):
+        counts -= scheme.deletions(some).removed.sum(axis=0)
+        if (outcome := attempt(partial(task, scheme.units.resample(counts)))) is None:
+            break
+        path.append(np.ravel(outcome.values[inference.name])[element])
     steps = np.diff(path)
     if len(steps) < 3:
         return False
@@ -88,6 +84,6 @@ def _adds_up(
     return bool((kinks <= allowed).all())
 
 
-def _are_data_values(values: Array, sample: Sample) -> bool:
-    data = np.asarray(sample.X)
+def _are_data_values(values: Array, X: Data) -> bool:
+    data = np.asarray(X)
     return data.dtype.kind in "iuf" and bool(np.isin(values, data).all())

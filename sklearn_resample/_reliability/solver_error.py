@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator
 from numbers import Real
 
 import numpy as np
@@ -13,70 +11,85 @@ from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from .._exceptions import warn
+from .._estimate import Finding
+from .._families.family import Step
 from .._inference.inference import Inference
 from .._inference.jackknife_inference import JackknifeInference
-from .._messages import catching
 from .._model import tree
+from .._probes.verdict import attempt
 from .._schemes.jackknife import Jackknife
-from .._tasks.model_task import ModelTask
+from .._statistics.fitted_model import FittedModel
+from .._task import Outcome
 from .._typing import Array, Model
+from .evidence import Evidence
+from .thresholds import FAR_FROM_OPTIMUM, NOISE_IN_BIAS, NOISE_IN_VARIANCE, SPARE_FITS
 
 _NOT_SOLVERS = Pipeline | ColumnTransformer | FeatureUnion | FrozenEstimator
 
 
-def check_solver(
-    task: ModelTask, scheme: Jackknife, inferences: Mapping[str, JackknifeInference], quick: bool
-) -> None:
+def known_to_the_family(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
+    magnified, fit = isinstance(evidence.scheme, Jackknife), evidence.task.facts.fit
+    yield from evidence.once("family", lambda: family_findings(fit, magnified))
+
+
+def family_findings(fit: FittedModel | None, magnified: bool) -> list[Finding]:
+    """What is known to spoil the numbers of any step. A jackknife has ``magnified`` rounding."""
+    return [f for step in _steps(fit) for f in step.family.diagnostics.findings(step, magnified)]
+
+
+def noisy_jackknife(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
     """Fit a few replicates again, tighter and with another seed, and see what that does to them."""
-    reference = task.fitted
-    parts = [reference.step(path) for path, _ in tree.parts(reference.model)]
-    parts = [p for p in parts if not isinstance(p.model, _NOT_SOLVERS)]
-    for part in parts:
-        if (imprecision := part.family.diagnostics.imprecision(part)) is not None:
-            warn(f"The jackknife multiplies rounding error by n. {imprecision}")
-    if any(task.estimates[name].optimum is not None for name in task.visible):
-        return  # the replicates are converged optima
-    if scheme.layout.n_fits < 8 or all(
-        part.family.diagnostics.is_exact(part.model) for part in parts
-    ):
+    task, scheme = evidence.task, evidence.scheme
+    if not (isinstance(inference, JackknifeInference) and isinstance(scheme, Jackknife)):
         return
-    other = copy.copy(task)
-    other.refitter, other.keep = copy.copy(task.refitter), False
-    other.refitter.template = _tightened(task.refitter.template)
-    n_fits = scheme.layout.n_fits
-    probes = np.linspace(0, n_fits - 1, 3 if quick else np.clip(n_fits // 15, 3, 12)).astype(int)
-    noisy = []
-    with suppress(Exception), catching():  # a check that cannot be made must not fail the fit
-        whole = other(scheme.units.resample()).values
-        again = [other(resample).values for resample in scheme.resamples(probes)]
-        noisy = [
-            name
-            for name in task.visible
-            if _is_noisy(inferences[name], probes, np.array([v[name] - whole[name] for v in again]))
-        ]
-    if noisy:
-        warn(
-            f"Solver error or the model's own randomness distorts the jackknife of {noisy[0]!r}, "
-            "which multiplies both by n. Lower the model's tol and raise its max_iter; for a "
-            "randomised model, use the bootstrap."
-        )
+    n_fits, converged = scheme.layout.n_fits, inference.estimate.optimum is not None
+    exact = all(step.family.diagnostics.is_exact(step.model) for step in _steps(task.facts.fit))
+    if converged or exact or n_fits < 8 or not inference.centre.size:
+        return
+    n_probes = 3 if evidence.plan else np.clip(n_fits // 15, 3, SPARE_FITS - 3)
+    probes = np.linspace(0, n_fits - 1, n_probes).astype(int)
 
+    def fit_again() -> list[Outcome]:
+        other = task.with_template(_tightened(task.facts.template))
+        return list(map(other, [scheme.units.resample(), *scheme.resamples(probes)]))
 
-def check_optimum(inferences: Mapping[str, Inference]) -> None:
-    """Warn if the user's own fit is far from the optimum to which the error bars belong."""
-    for name, inference in inferences.items():
-        if (distance := inference.short_of_optimum.max(initial=0)) and not name.startswith("("):
-            warn(
-                f"The model's solver stopped far from the optimum: {name!r} is off by up to "
-                f"{distance:.2g} standard errors. The estimate is that fit's, but the bias and the "
-                "intervals are those of the optimum. Set solver='newton-cholesky' if the model has "
-                "it. Otherwise lower tol, raise max_iter, or put a StandardScaler before the model."
+    if outcomes := evidence.once("solver", lambda: attempt(fit_again)):
+        whole, *again = (outcome.values[inference.name] for outcome in outcomes)
+        if _is_noisy(inference, probes, np.array(again) - whole):
+            yield Finding(
+                warning="Solver error or the model's own randomness distorts the jackknife of "
+                "{elements}, which multiplies both by n. Lower the model's tol and raise its "
+                "max_iter; for a randomised model, use the bootstrap."
             )
-            return
+
+
+def _steps(fit: FittedModel | None) -> list[Step]:
+    """The parts of a model that do the fitting. A plain function has none."""
+    steps = [] if fit is None else [fit.step(path) for path, _ in tree.parts(fit.model)]
+    return [step for step in steps if not isinstance(step.model, _NOT_SOLVERS)]
+
+
+def short_of_optimum(inference: Inference) -> Iterator[Finding]:
+    """The user's own fit may be far from the optimum to which the error bars belong."""
+    estimate, error = inference.estimate, inference.error
+    if estimate.optimum is None:
+        return
+    gap = np.abs(estimate.value - estimate.optimum).ravel()
+    far = (gap > FAR_FROM_OPTIMUM * error) & (gap > 1e-3 * np.abs(estimate.optimum).ravel())
+    if (far := far & (error > 0)).any():
+        warning = (
+            f"The model's solver stopped far from the optimum: {inference.name!r} is off by up to "
+            f"{(gap[far] / error[far]).max():.2g} standard errors. The estimate is that fit's, but "
+            "the bias and the intervals are those of the optimum. Set solver='newton-cholesky' if "
+            "the model has it. Otherwise lower tol, raise max_iter, or put a StandardScaler before "
+            "the model."
+        )
+        # The statistic that was mapped has had the warning.
+        yield Finding(far, "the solver has not converged", "" if inference.scale else warning)
 
 
 def _tightened(template: Model) -> Model:
+    """A copy whose solvers stop far later, and whose seeds are others."""
     model = clone(template)
     for part in tree.walk(model):
         state = vars(part)
@@ -94,6 +107,7 @@ def _tightened(template: Model) -> Model:
 
 
 def _is_noisy(inference: JackknifeInference, probes: Array, moves: Array) -> bool:
+    """Whether the replicates at ``probes`` differ too much from the tighter fits' ``moves``."""
     noise = inference.deleted[probes] - inference.centre - moves.reshape(len(probes), -1)
     usable = (inference.error > 0) & ~np.isnan(noise).any(axis=0)
     noise, factor = noise[:, usable] / inference.error[usable], inference.factor.sum()
@@ -104,5 +118,7 @@ def _is_noisy(inference: JackknifeInference, probes: Array, moves: Array) -> boo
     )
     in_bias = factor * common if not inference.layout.paired else 0 * common
     return bool(
-        usable.any() and np.quantile(np.maximum(in_variance / 0.25, in_bias / 0.5), 0.8) > 1
+        usable.any()
+        and np.quantile(np.maximum(in_variance / NOISE_IN_VARIANCE, in_bias / NOISE_IN_BIAS), 0.8)
+        > 1
     )

@@ -11,12 +11,7 @@ from scipy import sparse
 from .._schemes.units import Units
 from .._statistics.step_input import FEW_ROWS, StepInput, to_dense
 from .._typing import Array
-
-TOO_FEW = 2
-"""With this many units or fewer, resampling cannot show how much an effect varies."""
-
-_FEW = 5
-"""Up to this many, a t test that takes its degrees of freedom from all units rejects too often."""
+from .thresholds import FEW_UNITS, MISSED_BY_CHANCE, TOO_FEW_UNITS
 
 
 class Support:
@@ -31,13 +26,13 @@ class Support:
         self.fixed_effects = self.rare.copy()
         self.n_units = np.full(design.width + 1, np.inf)
         """The units in a column's category or in its reference level, where those are few."""
-        if not design.has_ties and len(units) > 2 * TOO_FEW:
+        if not design.has_ties and len(units) > 2 * TOO_FEW_UNITS:
             return
         stride = len(rows) // FEW_ROWS
         if stride > 1:  # what is common in a part of the rows is common in all of them
             part = design.rows(rows[::stride])
             leftovers = (n for _, n in self._dummies(part, rows[::stride]))
-            if min([*self._columns(part, rows[::stride])[0], *leftovers]) > _FEW:
+            if min([*self._columns(part, rows[::stride])[0], *leftovers]) > FEW_UNITS:
                 return
         self._find(design.rows(rows), rows)
 
@@ -58,8 +53,8 @@ class Support:
                 return lacks
         shares = np.average(seen, axis=0, weights=self.units.counts[rows])[:, None]
         # Three units are all absent from one bootstrap sample in twenty, which guards the level.
-        few = (counts > TOO_FEW + (not keeps_rows)) & (counts <= self.units.total / 2)
-        return lacks & few & ((1 - shares) ** counts > 0.025)
+        few = (counts > TOO_FEW_UNITS + (not keeps_rows)) & (counts <= self.units.total / 2)
+        return lacks & few & ((1 - shares) ** counts > MISSED_BY_CHANCE)
 
     def count(self, differs: Any, rows: Array) -> Array:
         """For each column of a mask over the rows, the number of units that it marks."""
@@ -71,15 +66,15 @@ class Support:
 
     def _find(self, Z: Any, rows: Array) -> None:
         counts, usual = self._columns(Z, rows)
-        rare = (counts > 0) & (counts <= min(TOO_FEW, self.units.total / 2))
+        rare = (counts > 0) & (counts <= min(TOO_FEW_UNITS, self.units.total / 2))
         self.rare[:-1] = rare
-        few = min(_FEW, self.units.total / 4)
+        few = min(FEW_UNITS, self.units.total / 4)
         self.n_units[:-1] = np.where((counts > 0) & (counts <= few), counts, np.inf)
         # Where the usual value is the 1 of a dummy, the few other rows are its reference level.
         flipped = to_dense(Z[:, np.flatnonzero(rare & (usual != 0))])
         self.rare_reference[-1] = (flipped == 0).any()
         for columns, n_left in self._dummies(Z, rows):
-            if 0 < n_left <= TOO_FEW:
+            if 0 < n_left <= TOO_FEW_UNITS:
                 self.rare_reference[columns] = self.rare_reference[-1] = True
             if 0 < n_left <= few:
                 measured = [*columns, -1]
@@ -96,7 +91,7 @@ class Support:
         one_each = np.unique(of_row, return_index=True)[1]
         # Of any three units, one has the usual value.
         candidates = to_dense(
-            Z[one_each[np.linspace(0, len(one_each) - 1, TOO_FEW + 1).astype(int)]]
+            Z[one_each[np.linspace(0, len(one_each) - 1, TOO_FEW_UNITS + 1).astype(int)]]
         )
         candidates = np.vstack([self.design.typical, candidates])
         counts = np.array([self.count(_differs(Z, value), rows) for value in candidates])
@@ -119,7 +114,7 @@ class Support:
             mine = ones.indices[covered[j] : covered[min(j + 1, len(binary))]]
             clash = last[mine].max(initial=-1) if j < len(binary) and binary[j - 1] else j - 1
             if clash >= start:
-                nearly_all = len(rows) - (covered[j] - covered[start]) <= _FEW * largest
+                nearly_all = len(rows) - (covered[j] - covered[start]) <= FEW_UNITS * largest
                 run = start + np.flatnonzero(binary[start:j])
                 if nearly_all and len(run) > 1:
                     runs.append((run, int(self.count((last < start)[:, None], rows)[0])))

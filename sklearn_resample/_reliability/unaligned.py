@@ -1,31 +1,32 @@
 """Replicates whose components have changed sign or place."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from .._alignment.planning import DECLARE
-from .._exceptions import warn
-from .._families import family_of
+from .._estimate import Finding
 from .._inference.inference import Inference
-from .._model import tree
-from .._tasks.model_task import ModelTask
 from .._typing import Array
+from .evidence import Evidence
+from .thresholds import MOST_SWAPPED, MOSTLY, ON_LINE, STEADY_LENGTH, SWAP_GAIN
 
 
-def check_components(inference: Inference, remedy: str, clusters: bool = False) -> None:
-    values, estimate = inference.values[:: max(1, len(inference.values) // 500)], inference.estimate
+def reflected_or_swapped(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
+    facts, estimate = evidence.task.facts, inference.estimate
+    if (remedy := facts.unaligned.get(estimate.name)) is None:
+        return
+    values = inference.values[:: max(1, len(inference.values) // 500)]
     complete = values[~np.isnan(values.reshape(len(values), -1)).any(axis=1)]
     if len(complete) and looks_reflected(estimate.value, complete):
-        warn(
-            f"The replicates of {estimate.name!r} look reflected: they keep their line but "
+        yield Finding(
+            warning="The replicates of {elements} look reflected: they keep their line but "
             f"change sign, which makes the error bars far too wide. {remedy}"
         )
-    elif len(complete) and looks_swapped(estimate.value, complete, clusters):
-        warn(
-            f"The rows of {estimate.name!r} look swapped from fit to fit, which makes the error "
+    elif len(complete) and looks_swapped(estimate.value, complete, facts.clusters):
+        yield Finding(
+            warning="The rows of {elements} look swapped from fit to fit, which makes the error "
             f"bars far too wide. {remedy}"
         )
 
@@ -38,10 +39,9 @@ def looks_reflected(estimate: Array, replicates: Array) -> bool:
         lengths = np.sqrt((estimate**2).sum(axis=axis) * (replicates**2).sum(axis=axis + 1))
         along = (replicates * estimate).sum(axis=axis + 1) / np.where(lengths > 0, lengths, np.nan)
         size = np.sqrt((replicates**2).sum(axis=axis + 1))
-        # Noise about 0 also changes direction, but passes through small values on the way.
-        steady = np.quantile(size, 0.05, axis=0) > 0.6 * np.median(size, axis=0)
-        on_line = (np.abs(along) > 0.8).mean(axis=0) > 0.7
-        turned = along < -0.8
+        steady = np.quantile(size, 0.05, axis=0) > STEADY_LENGTH * np.median(size, axis=0)
+        on_line = (np.abs(along) > ON_LINE).mean(axis=0) > MOSTLY
+        turned = along < -ON_LINE
         if estimate.shape[axis] == 1:  # an outlier can turn one number, but not to its usual size
             low, high = np.quantile(size, [0.05, 0.95], axis=0)
             turned &= (low <= size) & (size <= high) & (low < high)
@@ -63,15 +63,7 @@ def looks_swapped(estimate: Array, replicates: Array, of_clusters: bool) -> bool
     swapped = []
     for replicate in replicates[:: max(1, len(replicates) // 200)]:
         distances = cdist(replicate.reshape(estimate.shape), estimate, "sqeuclidean")
-        swapped.append(distances[linear_sum_assignment(distances)].sum() < distances.trace() / 20)
-    return bool(np.mean(swapped) > 0.02)
-
-
-def check_unaligned(task: ModelTask, inferences: Mapping[str, Inference]) -> None:
-    reference = task.reference
-    for statistic in (s for s in reference.statistics if not s.hidden and s.effects is None):
-        path = reference.final if statistic.path is None else statistic.path
-        model = tree.locate(task.full_fit, path)
-        known = tree.from_sklearn(model) and (family_of(model).members or hasattr(model, "coef_"))
-        if task.align is not None and not known and not reference.relies_on[statistic.name]:
-            check_components(inferences[statistic.name], DECLARE, hasattr(model, "fit_predict"))
+        swapped.append(
+            distances[linear_sum_assignment(distances)].sum() < distances.trace() / SWAP_GAIN
+        )
+    return bool(np.mean(swapped) > MOST_SWAPPED)

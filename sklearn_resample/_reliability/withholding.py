@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._estimate import Estimate, Withheld
+from .._estimate import Estimate, Finding
 from .._families.family import INTERCEPTS, SLOPES, Step
 from .._families.linear import coef_matrix
 from .._families.matchers import ColumnMap
@@ -37,7 +37,8 @@ from .reasons import (
     RARE_REFERENCE,
     SEPARATION,
 )
-from .support import TOO_FEW, Support, units_by_category
+from .support import Support, units_by_category
+from .thresholds import TOO_FEW_UNITS
 
 Reason = tuple[str, str]
 _WIDEST_TO_NOTE = 500
@@ -206,7 +207,7 @@ def _with_confounding(
     # Under least squares, a full set of dummies is measured from the mean of its levels.
     moved[:-1] &= ~(np.isin(columns, (0, 1)).all(axis=0) & moved[-1])
     elements = _spread(statistic, moved, estimate.value.shape)
-    return replace(estimate, remarks={CONFOUNDED: elements}) if elements.any() else estimate
+    return estimate.with_finding(Finding(elements, CONFOUNDED)) if elements.any() else estimate
 
 
 def _has_weight(fit: FittedModel, path: Path, sample: Sample) -> Array:
@@ -243,13 +244,11 @@ def _missed_outcomes(step: Step, support: Support, y: Data, keeps_rows: bool) ->
 
 
 def _with(estimate: Estimate, elements: Array, reason: Reason, units: Units) -> Estimate:
+    """The estimate, with these elements withheld for this reason."""
     elements = np.broadcast_to(elements, estimate.value.shape).copy()
-    for earlier in estimate.withheld:
-        elements = elements & ~earlier.elements
-    if not elements.any():
-        return estimate
     note, warning = (text.format(units.noun) for text in reason)
-    return replace(estimate, withheld=[*estimate.withheld, Withheld(elements, note, warning)])
+    finding = Finding(elements, note, warning, withholds=True)
+    return estimate.with_finding(finding) if elements.any() else estimate
 
 
 def _rare_categories(
@@ -265,9 +264,9 @@ def _rare_categories(
         X = tree.input_of(fit.model, path, take(sample.X, rows))
         variables = step.family.statistics.category_codes(step.model, X)
         counts = np.concatenate([[], *(units_by_category(*v, rows, units) for v in variables)])
-        if (counts > TOO_FEW).all():
+        if (counts > TOO_FEW_UNITS).all():
             return found
     labels = estimate.axes[0]
     places = pd.factorize(labels.codes[0].astype(int) * len(labels) + labels.codes[1])[0]
-    found[counts[places] <= TOO_FEW] = True
+    found[counts[places] <= TOO_FEW_UNITS] = True
     return found

@@ -16,8 +16,10 @@ from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import Inference, failure_table, ratio
 from .._inference.jackknife_inference import JackknifeInference
 from .._inference.joint import joint_test
-from .._inference.mapping import mapped
+from .._inference.mapping import FunctionScale, mapped
 from .._inference.terms import tidied
+from .._reliability.examination import assessed, examine
+from .._reliability.levels import check_adjustment, checked_options
 from .._schemes.blocks import Blocks
 from .._storage.state import Stored, public
 from .._typing import Array
@@ -74,7 +76,14 @@ class ResampleResult(Stored):
     """
 
     def __init__(self, inference: Inference) -> None:
-        self._inference = inference
+        self._inference = assessed(inference)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases stored no findings with a result."""
+        super().__setstate__(state)
+        if isinstance(scale := self._inference.scale, FunctionScale):
+            assessed(scale.base)
+        assessed(self._inference)
 
     @property
     def name(self) -> str:
@@ -165,7 +174,7 @@ class ResampleResult(Stored):
         array([407., 633.])
         """
         options = self._inference.resolve(confidence_level, method, alternative)
-        return self._shaped(self._inference.limits(options))
+        return self._shaped(self._inference.limits(checked_options(self._inference, options)))
 
     @shared_docs
     def simultaneous_interval(self, confidence_level: float | None = None) -> Array:
@@ -189,7 +198,9 @@ class ResampleResult(Stored):
         >>> result.simultaneous_interval()[2].round(-1)
         array([330., 710.])
         """
-        return self._shaped(self._inference.simultaneous_limits(confidence_level))
+        options = self._inference.resolve(confidence_level, alternative="two-sided")
+        checked_options(self._inference, options)
+        return self._shaped(self._inference.simultaneous_limits(options))
 
     @shared_docs
     def adjusted_p_value(self, method: str = "max_t", *, null: Any = None) -> Array:
@@ -215,7 +226,11 @@ class ResampleResult(Stored):
         ['sex', 'bmi', 'bp', 's5']
         """
         check_choice("method", method, ("max_t", *multiplicity.ADJUSTMENTS))
-        return self._shaped(self._inference.adjusted(method, self._inference.null(null)))
+        null = self._inference.null(null)
+        adjusted = self._inference.adjusted(method, null)
+        if method != "max_t":
+            check_adjustment(self._inference, adjusted, null)
+        return self._shaped(adjusted)
 
     @shared_docs
     def joint_test(self, select: Any = None, null: Any = None) -> Bunch:
@@ -272,7 +287,7 @@ class ResampleResult(Stored):
         >>> result.map(lambda coef: coef["bmi"] - coef["bp"]).interval().round()
         array([-27., 418.])
         """
-        return type(self)(mapped(self._inference, function))
+        return self._followed_by(mapped(self._inference, function))
 
     @shared_docs
     def covariance(self) -> Array:
@@ -327,6 +342,7 @@ class ResampleResult(Stored):
         """
         inference = self._inference
         options = inference.resolve(confidence_level, method, alternative)
+        checked_options(inference, options)
         table = inference.summary(options, inference.side(alternative), inference.null(null))
         return tidied(table) if tidy else table
 
@@ -336,6 +352,11 @@ class ResampleResult(Stored):
 
     def _repr_html_(self) -> str:
         return render(self._inference.title(), self.summary())
+
+    def _followed_by(self, inference: Inference) -> Any:
+        """A result that comes from this one. It warns only of what this one has not."""
+        examine([inference], told=[finding.warning for finding in self._inference.findings or ()])
+        return type(self)(inference)
 
     def _shaped(self, flat: Array) -> Array:
         return flat.reshape(self._inference.estimate.value.shape + flat.shape[1:]).copy()[()]
@@ -459,7 +480,7 @@ class BootstrapResult(ResampleResult):
         >>> len(result.extend(500).replicates)
         1500
         """
-        return BootstrapResult(self._inference.source.extended(self._inference, n_more))
+        return self._followed_by(self._inference.source.extended(self._inference, n_more))
 
     @shared_docs
     def influence(self, *, standardize: bool = False) -> pd.DataFrame:

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._exceptions import ResampleError, warn
 from .._messages import Message, Tally
+from .._reliability.thresholds import LEAST_VALID_SHARE
 from .._typing import Array
 from .batch import Batch
-
-_LEAST_VALID_SHARE = 0.25
 
 
 @dataclass
@@ -36,7 +35,7 @@ class Account:
         failed.total += len(batch.indices)
         if batch.failures and not failed.first:
             failed.first, failed.cause = first, batch.failures[0].error
-        if purpose and failed.count > (1 - _LEAST_VALID_SHARE) * failed.total:
+        if purpose and failed.count > (1 - LEAST_VALID_SHARE) * failed.total:
             raise ResampleError(
                 f"{failed.count} of the {failed.total} further fits for {purpose} failed. Use "
                 f"another method. First, {failed.first}"
@@ -48,7 +47,7 @@ class Account:
         """Refuse a statistic with too few replicates. ``share`` is for unequal probabilities."""
         most = np.max(n_valid, initial=0)
         valid = most / n_total if share is None else np.max(share, initial=0)
-        if most >= min(2, n_total) and valid >= _LEAST_VALID_SHARE:
+        if most >= min(2, n_total) and valid >= LEAST_VALID_SHARE:
             return
         failed = self._failed.get("", _Failed())
         if not failed.count:  # the elements are missing for a known reason, and are withheld

@@ -12,11 +12,12 @@ import numpy as np
 import sklearn
 
 from .._checks import check_choice, check_integer
-from .._estimate import Estimate
+from .._estimate import NOTHING, Estimate
 from .._exceptions import warn
 from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import IntervalOptions
 from .._inference.jackknife_inference import JackknifeInference
+from .._reliability.examination import assessed, examine
 from .._sample import Sample
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.jackknife import Layout, leave_blocks_out, leave_each_out
@@ -66,6 +67,11 @@ class BootstrapRun:
     of_strata: dict[str, JackknifeInference] = field(default_factory=dict)
     """Where there are small strata among larger ones: how much of the variance each holds."""
 
+    refuted: str | None = None
+    """The guess that an audit has shown to be wrong, so that later fits do without it too."""
+    told: tuple[str, ...] = ()
+    """The warnings that have been given, which an extension does not repeat."""
+
     def __post_init__(self) -> None:
         check_integer("n_inner", self.n_inner, 2)
         self._runner: Runner | None = None
@@ -86,6 +92,8 @@ class BootstrapRun:
         with sklearn.config_context(**self.config):
             runner = self._runner = runner or Runner(self.task, self.options)
             try:
+                if self.refuted:
+                    runner.refute(self.refuted)
                 yield runner
                 runner.account.report()
             finally:
@@ -98,23 +106,33 @@ class BootstrapRun:
         options: IntervalOptions,
         runner: Runner | None = None,
     ) -> dict[str, BootstrapInference]:
-        """Add resamples until there are ``most``, or for "auto" until the results have settled."""
+        """Add resamples, and pass each statistic through the checks.
+
+        It adds them until there are ``most``, or for "auto" until the results have settled.
+        """
         with self.running(runner) as runner:
             self._drop_outdated(runner)
-            self.estimates = self.estimates or runner.task.estimates
-            if n_resamples == "auto":
-                self._grow_until_settled(runner, most, options)
-            found = self._grow(
-                runner, self.replicates.n_fits if n_resamples == "auto" else most, options
-            )
-            for name in runner.task.visible:
-                found[name].limits(found[name].resolve())  # makes further fits and warns now
+            while True:
+                if n_resamples == "auto":
+                    self._grow_until_settled(runner, most, options)
+                total = self.replicates.n_fits if n_resamples == "auto" else most
+                found = self._grow(runner, total, options)
+                visible = [found[name] for name in runner.task.visible]
+                for each in visible:
+                    each.limits(each.resolve())  # so that any further fits are made now
+                if not self._restarts(runner):
+                    break
+            runner.account.report()
+            evidence = runner.evidence(self.scheme, self.replicates)
+            blank = self.inference(NOTHING, options)
+            self.told = tuple(examine(visible or [blank], evidence, self.told))
         return found
 
     def inference(self, estimate: Estimate, options: IntervalOptions) -> BootstrapInference:
         values = self.replicates.values.get(estimate.name, np.empty((len(self.scheme), 0)))
-        return BootstrapInference(
-            estimate, values, options, self.scheme, self, failures=self.replicates.failures
+        failures = self.replicates.failures
+        return assessed(
+            BootstrapInference(estimate, values, options, self.scheme, self, failures=failures)
         )
 
     def extended(self, inference: BootstrapInference, n_more: int) -> BootstrapInference:
@@ -143,7 +161,7 @@ class BootstrapRun:
         """Each unit in turn, or on large samples random blocks."""
         if not self._of_units:
             with self.running() as runner:
-                scheme = leave_each_out(self.scheme.units, runner.task.twins(self.sample))
+                scheme = leave_each_out(self.scheme.units, runner.task.row_codes(self.sample))
                 if len(scheme) > _ACCELERATION_FITS:
                     scheme = leave_blocks_out(
                         scheme.units, _ACCELERATION_FITS, self.scheme.seed + 1
@@ -167,8 +185,7 @@ class BootstrapRun:
     def unpicklable(self) -> list[str]:
         """A lambda cannot be pickled. The result then goes without the means to make new fits."""
         try:
-            names = "function", "request", "template", "recordings"
-            pickle.dumps([getattr(self.task, name, None) for name in names])
+            pickle.dumps(self.task and self.task.user_objects)
         except (pickle.PicklingError, AttributeError, TypeError):
             return ["task"]
         return []
@@ -211,15 +228,37 @@ class BootstrapRun:
             "The stored replicates differ from those that this release computes, so all of them "
             "are computed again."
         )
+        self._forget()
+
+    def _restarts(self, runner: Runner) -> bool:
+        """Forget the replicates, and say so, if the runner would not make the same ones now.
+
+        An audit may have refuted its shortcut, or it may converge where the one before did not.
+        """
+        now = runner.task.estimates
+        moved = any(
+            (e.optimum is None) != (now[k].optimum is None) for k, e in self.estimates.items()
+        )
+        if restarts := bool(self.replicates.n_fits) and (moved or runner.refuted != self.refuted):
+            self._forget()
+        self.refuted = runner.refuted
+        return restarts
+
+    def _forget(self) -> None:
         self.replicates, self.estimates, self.accelerations, self.inner = Replicates(), {}, {}, {}
+        self._of_units = {}
 
     def _grow(
         self, runner: Runner, total: int, options: IntervalOptions
     ) -> dict[str, BootstrapInference]:
         done, self.scheme = self.replicates.n_fits, replace(self.scheme, n_resamples=total)
         if total > done:
-            more = runner.run(self.scheme, np.arange(done, total) if done else None)
+            runner.check_room(total)
+            more = runner.run(self.scheme, np.arange(done, total))
+            if self._restarts(runner):
+                more = runner.run(self.scheme)
             self.replicates = self.replicates.followed_by(more)
+        self.estimates = self.estimates or runner.task.estimates
         found = {name: self.inference(e, options) for name, e in self.estimates.items()}
         for name in runner.task.visible:
             share = None if self.scheme.probabilities is None else found[name].spread.count

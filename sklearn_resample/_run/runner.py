@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._checks import check_choice
 from .._estimate import Estimate
 from .._exceptions import ResampleError, describe_error, warn
-from .._kernels.pipeline.chain import ILL_CONDITIONED
 from .._memory import check_memory
 from .._messages import catching
+from .._reliability.evidence import Evidence
+from .._schemes.jackknife import ListedDeletions
 from .._schemes.scheme import Scheme
 from .._storage.state import stored
-from .._task import BlockTask, NoKernel, Task
+from .._task import ILL_CONDITIONED, NoKernel, Plan, Task
 from .._typing import Array
 from .account import Account
+from .auditing import NOT_SHARED, rows_may_share, shortcut_holds, wrong_step
 from .batch import Batch, Failure, Replicates
 from .by_kernel import run_kernel
 from .by_refit import Worker, refit
@@ -47,23 +49,27 @@ class RunOptions:
 LONG_SECONDS = 3600
 
 
+Deleting = TypeVar("Deleting", bound=Scheme)
+
+
 class Runner:
+    """``task`` is the one that goes with the present engine, and has the replicates' centre."""
+
     def __init__(self, task: Task, options: RunOptions, account: Account | None = None) -> None:
-        self.task, self.options, self.account = task, options, account or Account()
-        self.kernel: BlockTask | None = None
+        self.given = self.task = task
+        self.options, self.account = options, account or Account()
+        self.plan: Plan | None = None
         self.engine_reason: str | None = "engine='refit' was set"
+        self.refuted: str | None = None
+        """The guess that an audit has shown to be wrong."""
+        self._audited: set[str] = set()
         self._warned_of_time = False
         with catching() as caught:
             for name in task.visible:
                 _check_estimate(task.estimates[name])
         self.account.said += caught
         if options.engine != "refit":
-            self._find_kernel()
-
-    @property
-    def smooth(self) -> bool:
-        """Whether the statistics are known to change smoothly with the weights of the rows."""
-        return getattr(self.kernel, "smooth", False)
+            self._find_plan()
 
     def run(
         self,
@@ -73,53 +79,116 @@ class Runner:
         needs_all: bool = False,
     ) -> Replicates:
         """Do these resamples. ``purpose`` names a run that is not the main one."""
-        shapes = self.task.shapes
-        size = sum(math.prod(shape) for shape in shapes.values())
+        return self._accepted(
+            self._audited_batch(scheme, indices, purpose, needs_all), scheme, purpose, needs_all
+        )
+
+    def run_deletions(
+        self, scheme: Deleting, purpose: str = "", needs_all: bool = False
+    ) -> tuple[Deleting, Replicates]:
+        """Do a jackknife. Return another scheme if its identical rows could not share a fit."""
+        batch = self._audited_batch(scheme, None, purpose, needs_all)
+        known = self.plan is not None and self.plan.guess is None
+        shares = isinstance(scheme, ListedDeletions) and not (known or batch.failures)
+        if shares and not rows_may_share(Worker(self.task.singly(), scheme, False), batch):
+            scheme = scheme.unshared()  # type: ignore[attr-defined]
+            batch = self._audited_batch(scheme, None, purpose, needs_all)
+            self.engine_reason = f"{self.engine_reason or ''} {NOT_SHARED}".strip()
+        return scheme, self._accepted(batch, scheme, purpose, needs_all)
+
+    def evidence(self, scheme: Scheme, replicates: Replicates) -> Evidence:
+        """What the checks need to know of a finished run."""
+
+        def run_quietly(other: Scheme) -> Mapping[Hashable, Array]:
+            with catching():
+                return self._batch(other, np.arange(len(other)), "Checking", False)[0].values
+
+        return Evidence(self.task, scheme, replicates.values, self.plan, run_quietly)
+
+    def refute(self, guess: str) -> None:
+        """Take no shortcut from now on, because this guess is wrong."""
+        self.refuted, self.given = guess, self.given.singly()
+        self.task = self.given
+        if self.plan is not None:
+            self._decline(f"it assumes that {guess}, but an audit found that refits differ from it")
+
+    def _audited_batch(
+        self, scheme: Scheme, indices: Array | None, purpose: str, needs_all: bool
+    ) -> Batch:
+        """The first run for each purpose is audited, and done again if its guess was wrong."""
         n_fits = len(scheme) if indices is None else len(indices)
+        self.check_room(n_fits)
+        indices = np.arange(n_fits) if indices is None else indices
+        strict = needs_all or self.options.on_error == "raise"
+        if self.plan and scheme.serial and getattr(self.plan.kernel, "reads_order", False):
+            self._decline("the folds of a search depend on the order of the resample's rows")
+        due = purpose not in self._audited
+        self._audited.add(purpose)
+        if due and self.plan and (guess := wrong_step(self.plan.fixed_steps, scheme, indices)):
+            self.refute(guess)
+        batch, refitted = self._batch(scheme, indices, purpose, strict)
+        guess = self.plan.guess if self.plan else self.task.guess
+        if due and guess and not (strict and batch.failures):
+            worker = Worker(self.task.singly(), scheme, False)
+            if not shortcut_holds(worker, batch, refitted, self.plan):
+                self.refute(guess)
+                batch, _ = self._batch(scheme, indices, purpose, strict)
+        return batch
+
+    def check_room(self, n_fits: int) -> None:
+        """Refuse a run whose replicates would not fit in memory."""
+        size = sum(math.prod(shape) for shape in self.task.shapes.values())
         check_memory(
-            8.0 * n_fits * size,
+            8.0 * n_fits * (size + 1),
             f"The {n_fits:,} replicates of {size:,} numbers each",
             "Use fewer (n_resamples, or a jackknife with groups or n_blocks), or fewer statistics.",
         )
-        left = np.arange(n_fits) if indices is None else indices
-        batch, strict = Batch.empty(left, shapes), needs_all or self.options.on_error == "raise"
-        if scheme.serial and getattr(self.kernel, "reads_order", False):
-            self._decline("the folds of a search depend on the order of the resample's rows")
-        with _progress(n_fits, self.options.verbose, purpose) as advance:
-            if self.kernel is not None and self.kernel.usable:
-                left = run_kernel(self.kernel, scheme, batch, self.options.n_jobs, advance)
+
+    def _batch(
+        self, scheme: Scheme, indices: Array, purpose: str, strict: bool
+    ) -> tuple[Batch, Array]:
+        """Return the replicates, and the resamples that no kernel has made."""
+        batch, left = Batch.empty(indices, self.task.shapes), indices
+        with _progress(len(indices), self.options.verbose, purpose) as advance:
+            if self.plan is not None and self.plan.kernel.usable:
+                left = run_kernel(self.plan.kernel, scheme, batch, self.options.n_jobs, advance)
             if len(left):
                 self._refit(Worker(self.task, scheme, strict), left, batch, advance)
         batch.failures.sort(key=lambda failure: failure.index)
+        return batch, left
+
+    def _accepted(self, batch: Batch, scheme: Scheme, purpose: str, needs_all: bool) -> Replicates:
+        """Raise for the batch's first failure, or else enter its failures in the account."""
         first = self._describe(scheme, batch.failures[0]) if batch.failures else ""
-        if first and strict:
+        if first and (needs_all or self.options.on_error == "raise"):
             needed = f" It was needed for {purpose}." if purpose else ""
             way_out = "" if needs_all else " Set on_error='warn' to leave such ones out."
-            raise ResampleError(f"The fit of {first}{needed}{way_out}") from batch.failures[
-                0
-            ].traced()
+            cause = batch.failures[0].traced()
+            raise ResampleError(f"The fit of {first}{needed}{way_out}") from cause
         self.account.add(batch, purpose, first)
         failures = tuple(
             (f.index, scheme.describe(f.index), describe_error(f.error)) for f in batch.failures
         )
-        return Replicates(n_fits, batch.values, failures, batch.kept, batch.n_refitted)
+        return Replicates(len(batch.indices), batch.values, failures, batch.kept, batch.n_refitted)
 
     def _describe(self, scheme: Scheme, failure: Failure) -> str:
         (resample,) = scheme.resamples(np.array([failure.index]))
         error = describe_error(failure.error).rstrip(".")
         return f"{scheme.describe(failure.index)} failed with {error}.{self.task.remedy(resample)}"
 
-    def _find_kernel(self) -> None:
+    def _find_plan(self) -> None:
         try:
-            self.kernel = self.task.kernel(self.options.engine == "kernel")
+            self.plan = self.given.plan(self.options.engine == "kernel")
         except NoKernel as reason:
             self._decline(str(reason))
         else:
             everything = f"Every resample was refitted, because {ILL_CONDITIONED}."
-            self.engine_reason = None if self.kernel.usable else everything
+            self.task = self.plan.task
+            self.engine_reason = None if self.plan.kernel.usable else everything
 
     def _decline(self, reason: str) -> None:
-        self.kernel, self.engine_reason = None, f"No kernel was used, because {reason}."
+        self.plan, self.task = None, self.given
+        self.engine_reason = f"No kernel was used, because {reason}."
         if self.options.engine == "kernel":
             raise ValueError(
                 f"engine='kernel' is not possible, because {reason}. Use engine='auto'."
@@ -150,9 +219,7 @@ def _check_estimate(estimate: Estimate) -> None:
             f"The statistic {estimate.name!r} is NaN, infinite or empty on the full sample, so it "
             "has no error bar. Check the data for missing values and constant columns."
         )
-    if not finite.all():
-        estimate.value[~finite] = np.nan
-        warn(f"{np.sum(~finite)} entries of {estimate.name!r} are not finite on the full sample.")
+    estimate.value[~finite] = np.nan
 
 
 @contextmanager

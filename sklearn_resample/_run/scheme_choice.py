@@ -98,7 +98,7 @@ class SchemeChoice:
             kind = Rescaled if weighted and units.population is None else WholeRescaled
         draws = kind(units, self.n_resamples, self.seed, **more)
         return BootstrapRun(
-            runner.task, draws, runner.options, sample, n_inner, of_strata=of_strata
+            runner.given, draws, runner.options, sample, n_inner, of_strata=of_strata
         )
 
     def _kept(self, kind: type[Bootstrap]) -> float:

@@ -12,13 +12,10 @@ from sklearn.pipeline import Pipeline
 
 from .._checks import check_weights, draw_seed
 from .._docstrings import shared_docs
-from .._exceptions import warn
 from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import IntervalOptions
 from .._messages import catching
 from .._model.tree import children
-from .._reliability.replicates import check_replicates
-from .._reliability.serial import check_serial
 from .._results.public import BootstrapResult
 from .._run.account import Account
 from .._run.bootstrap_run import most_resamples
@@ -28,9 +25,7 @@ from .._sample import Sample
 from .._schemes.units import build_units
 from .._storage.state import public
 from .._typing import Data, Model, Seed
-from .rare_classes import LEAST_CASES
 from .recording import Recording
-from .score_formulas import is_mean_over_rows
 from .score_task import ScoreTask
 from .scorers import Scoring, check_scoring
 
@@ -154,11 +149,7 @@ def score_interval(
     _check_defined(task, " ".join(text for _, text in said))
     runner = Runner(task, how, Account(said))
     run = choice.start(runner, task.sample, weighted=sample_weight is not None)
-    inferences = run.complete(n_resamples, most, options, runner)
-    _check_cases(task)
-    check_replicates(inferences.values())
-    check_serial(runner, run.scheme, inferences)
-    return BootstrapResult(inferences[task.name])
+    return BootstrapResult(run.complete(n_resamples, most, options, runner)[task.name])
 
 
 def _named_models(estimator: Model | Mapping[Hashable, Model]) -> dict[Hashable, Model]:
@@ -191,17 +182,6 @@ def _place_of(baseline: Hashable | None, names: list[Hashable]) -> int | None:
             f"are {names}. Pass a dict from names to fitted models."
         )
     return names.index(baseline)
-
-
-def _check_cases(task: ScoreTask) -> None:
-    labels = [label for label, scorer in task.scorers.items() if not is_mean_over_rows(scorer)]
-    if labels and task.classes.resting_on() < LEAST_CASES:
-        warn(
-            f"The rarest class of y is worth only {task.classes.sizes().min():.0f} "
-            f"{task.units.noun}(s), so the intervals of {', '.join(map(str, labels))} are likely "
-            "to be too narrow. Test on more cases of it, or merge rare classes. Means over rows, "
-            "such as the accuracy and the log loss, are not affected."
-        )
 
 
 def _check_defined(task: ScoreTask, reasons: str) -> None:

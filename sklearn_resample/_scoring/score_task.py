@@ -5,22 +5,24 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from time import perf_counter
+from typing import Any
 
 import joblib
 import numpy as np
 import pandas as pd
 
 from .._alignment import entries
-from .._estimate import Estimate
+from .._estimate import Estimate, Finding
 from .._lazy import lazy
 from .._messages import catching
 from .._probes.arrangement import Arrangement, arrange
+from .._probes.verdict import attempt
 from .._sample import Sample
 from .._schemes.resample import Resample
 from .._schemes.scheme import Block, Counts
 from .._schemes.units import Units
 from .._storage.state import stored
-from .._task import BlockOutcome, NoKernel, Outcome, Task
+from .._task import BlockOutcome, NoKernel, Outcome, Plan, Task
 from .._typing import Array
 from .rare_classes import LEAST_CASES, PLENTY, Classes
 from .recording import Recording
@@ -81,7 +83,8 @@ class ScoreTask(Task):
         known = [standard_name(self.scorers[k]) if (0, k) in self.formulas else "" for k in names]
         of_classes = [not self._as_drawn.get(name, False) for name in names]
         n_units = np.where(of_classes, max(self.classes.resting_on(), LEAST_CASES), PLENTY)
-        estimate = Estimate(self.name, values, axes, n_units=np.broadcast_to(n_units, values.shape))
+        n_units, findings = np.broadcast_to(n_units, values.shape), self._few_cases()
+        estimate = Estimate(self.name, values, axes, n_units=n_units, findings=findings)
         if self.baseline is None:
             null, *bounds = (
                 np.tile(facts, (len(models), 1)) for facts in zip(*map(facts_of, known))
@@ -132,11 +135,15 @@ class ScoreTask(Task):
         values, defect = entries.not_finite(self.name, self._table(np.array(scores)), estimate)
         return Outcome({self.name: values}, defect)
 
-    def kernel(self, forced: bool) -> _ScoreKernel:
+    @property
+    def user_objects(self) -> list[Any]:
+        return [self.request, self.recordings]
+
+    def plan(self, forced: bool) -> Plan:
         for cell in self.full_scores:
             if cell not in self.formulas:
                 raise NoKernel(f"the score {cell[1]!r} needs a call for each resample")
-        return _ScoreKernel(self)
+        return Plan(_ScoreKernel(self), self)
 
     def __getstate__(self) -> dict[str, object]:
         """Formulas are closures, which each worker makes for itself."""
@@ -177,16 +184,31 @@ class ScoreTask(Task):
         return np.delete(table - table[..., [self.baseline], :], self.baseline, axis=-2)
 
     def _first_score(self, cell: Cell, rows: Array) -> dict[str, float]:
-        if not only_predicts(self.scorers[cell[1]]) and cell not in self.direct:
-            # A scorer may look inside the model, or change X in place, which a replay would miss.
-            with suppress(Exception):
-                data = self.sample.copy()
-                before = joblib.hash(data.X)
-                scores = self._score(cell, data, rows, self.weights)
-                if joblib.hash(data.X) == before:
-                    return scores
+        """The cell's scores on the test set. It also finds out whether a replay will do."""
+
+        def replayed() -> dict[str, float] | None:
+            data = self.sample.copy()
+            before = joblib.hash(data.X)
+            scores = self._score(cell, data, rows, self.weights)
+            return scores if joblib.hash(data.X) == before else None
+
+        # A scorer may look inside the model, or change X in place, which a replay would miss.
+        known = only_predicts(self.scorers[cell[1]]) or cell in self.direct
+        if not known and attempt(replayed) is None:
             self.direct.add(cell)
         return self._score(cell, self.sample.copy(), rows, self.weights)
+
+    def _few_cases(self) -> list[Finding]:
+        labels = [label for label, as_drawn in self._as_drawn.items() if not as_drawn]
+        if not labels or self.classes.resting_on() >= LEAST_CASES:
+            return []
+        warning = (
+            f"The rarest class of y is worth only {self.classes.sizes().min():.0f} "
+            f"{self.units.noun}(s), so the intervals of {', '.join(map(str, labels))} are likely "
+            "to be too narrow. Test on more cases of it, or merge rare classes. Means over rows, "
+            "such as the accuracy and the log loss, are not affected."
+        )
+        return [Finding(warning=warning)]
 
     def _score_resample(self, cell: Cell, resample: Resample) -> dict[str, float]:
         resample = self._arrangement.ordered(resample)

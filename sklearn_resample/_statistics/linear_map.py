@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from sklearn.base import is_regressor
 
 from .._families.linear import coef_matrix
 from .._model import tree
+from .._probes.verdict import attempt
 from .._sample import copy_rows, spread_rows, to_floats
 from .._typing import Array, Data, Model
 from .fitted_model import FittedModel
@@ -43,11 +45,7 @@ def is_linear(fit: FittedModel, X: Data) -> bool:
     """Whether a linear map of X gives the predictions, or a classifier's log odds."""
     if not (predicts_numbers(fit.model) or hasattr(fit.model, "predict_proba")):
         return False
-    try:
-        _checked_offset(fit, X)
-    except Exception:  # whatever a model makes of the probes, it is then not known to be linear
-        return False
-    return True
+    return attempt(partial(_checked_offset, fit, X)) is not None
 
 
 def _slope(fit: FittedModel) -> Array:

@@ -1,8 +1,8 @@
 """The task of ``jackknife()`` and ``bootstrap()``: call a plain function on a resample."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
@@ -21,18 +21,22 @@ from .._lazy import lazy
 from .._messages import catching
 from .._probes.arguments import never_reads
 from .._probes.arrangement import Arrangement, arrange
+from .._probes.blame import calls_user_code
 from .._probes.entry_order import check_fixed_order
+from .._probes.tallies import adds_over_rows
+from .._probes.verdict import Verdict, attempt, compare
 from .._sample import Sample
 from .._schemes.jackknife import RowCodes
 from .._schemes.resample import Resample
 from .._schemes.scheme import Scheme, chunks
 from .._schemes.units import Units
 from .._storage.state import stored
-from .._task import Outcome, Task, Values
+from .._task import Facts, Outcome, Task, Values
 from .._typing import Array
 from . import vectorized
 
 WEIGHT = "sample_weight"
+_ALIGN = "Pass align='sign', or align='permutation' if the order of the components can change too."
 _NEVER_NEGATIVE = (
     *(np.var, np.std, np.nanvar, np.nanstd, np.ptp, np.linalg.norm),
     *(pd.Series.var, pd.Series.std, pd.DataFrame.var, pd.DataFrame.std),
@@ -88,10 +92,33 @@ class FunctionTask(Task):
         values, axes = as_labelled(self.name, output)
         check_fixed_order(self.name, output, self._call, self.sample, self.units, self.makes_copies)
         values = np.array(values, dtype=float, order="C")
-        unsigned = _is_tally(output) or any(self.function is known for known in _NEVER_NEGATIVE)
+        unsigned = self._is_tally(values, axes) or any(
+            self.function is known for known in _NEVER_NEGATIVE
+        )
         axes, null = axes or positional_axes(values.shape), np.nan if unsigned else 0.0
         return {self.name: Estimate(self.name, values, axes, null=null)}
 
+    @property
+    def facts(self) -> Facts:
+        jumps = self.function is np.median or self.function is np.nanmedian
+        unaligned = {self.name: _ALIGN} if self.align is None else {}
+        return Facts(self.sample.X, unaligned=unaligned, smooth=False if jumps else None)
+
+    @property
+    def guess(self) -> str | None:
+        guessed = self._vectorizes and not vectorized.is_reduction(self.function)
+        return f"{self.name!r} keeps the resamples of a batch apart" if guessed else None
+
+    @property
+    def user_objects(self) -> list[Any]:
+        return [self.function]
+
+    def singly(self) -> "FunctionTask":
+        task = copy(self)
+        task._vectorizes = False
+        return task
+
+    @calls_user_code
     def evaluate(self, resample: Resample) -> Any:
         resample = self.arrangement.ordered(resample)
         if self._plain_arrays and len(rows := resample.observations):
@@ -106,8 +133,9 @@ class FunctionTask(Task):
         values, own_labels = as_labelled(self.name, output)
         values, defect = entries.not_finite(self.name, values, estimate.value)
         if own_labels is not None:
-            values = entries.by_labels(values, own_labels, estimate.axes)[0]
-            values = np.nan_to_num(values) if _is_tally(output) else values
+            values, lost = entries.by_labels(values, own_labels, estimate.axes)
+            if lost and defect is None and self._absent_is_zero:
+                values = np.nan_to_num(values)
         entries.check_shape(self.name, values, estimate.value)
         return Outcome({self.name: self._aligner(values)}, defect)
 
@@ -115,7 +143,7 @@ class FunctionTask(Task):
         if not self._vectorizes:
             return
         shape = self.estimates[self.name].value.shape
-        for number, (places, found) in enumerate(self._in_batches(scheme, indices)):
+        for places, found in self._in_batches(scheme, indices):
             if found.shape != (*shape, len(places)):
                 raise ValueError(
                     f"With vectorized=True, {self.name!r} must reduce the last axis of its "
@@ -127,29 +155,25 @@ class FunctionTask(Task):
             finite = np.asarray(np.isfinite(found).reshape(len(places), -1).all(axis=1))
             if self.align is not None:
                 found[finite] = [self._aligner(each) for each in found[finite]]
-            if self.takes_axis and not number and finite[0]:
-                # A function that forgets its axis somewhere mixes the resamples of a batch.
-                single = self(*scheme.resamples(indices[places[:1]])).values[self.name]
-                if not np.allclose(found[0], single, 1e-6, 1e-12 * np.abs(single).max()):
-                    return
             yield places[finite], {self.name: found[finite]}
 
-    def twins(self, sample: Sample) -> RowCodes:
+    def row_codes(self, sample: Sample) -> RowCodes:
         def codes() -> Array:
             found = sample.row_codes()
-            shared = found.max() + 1 < len(found) and self._ignores_order()
+            shared = found.max() + 1 < len(found) and self._ignores_order(found)
             return found if shared else np.arange(len(found))
 
         return codes
 
     def check_unchanged(self) -> None:
-        if not self._gives_estimate(self.units.resample()):
+        if self._on(self.units.resample()) is Verdict.DIFFERS:
             warn(
                 f"The statistic {self.name!r} gives another value than before on the same data. "
                 "Unless it is random, start a new bootstrap instead of extending this one."
             )
 
     def _in_batches(self, scheme: Scheme, indices: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield places in ``indices``, and their values with a last axis over those places."""
         arrays = [vectorized.rows_last(array) for array in self.sample.arrays]
         weights = self.sample.row_params.get(WEIGHT)
         in_any_order = vectorized.is_reduction(self.function)
@@ -170,11 +194,15 @@ class FunctionTask(Task):
     def _try(
         self, places: Array, arrays: list[Array], params: dict[str, Array]
     ) -> Iterator[tuple[Array, Array]]:
-        """A batch that fails or warns is left to be done singly, to find the resamples at fault."""
-        found = None
-        with suppress(Exception), catching() as said:
-            found = np.array(self.function(*arrays, **params, axis=-1), dtype=float)
-        if found is not None and not said:
+        """Yield the batch's places and values, unless it fails or warns and must be done singly."""
+
+        @calls_user_code
+        def call() -> Array | None:
+            with catching() as said:
+                found = np.array(self.function(*arrays, **params, axis=-1), dtype=float)
+            return None if said else found
+
+        if (found := attempt(call)) is not None:
             yield places, found
 
     def _factors(self, resample: Resample) -> Array:
@@ -213,26 +241,30 @@ class FunctionTask(Task):
             return data
         return data.weighted({WEIGHT: self._factors(resample)})
 
+    @calls_user_code
     def _call(self, data: Sample) -> Any:
         if not self.takes_axis:
             return self.function(*data.arrays, **data.params)
         return self.function(*map(vectorized.rows_last, data.arrays), **data.params, axis=-1)
 
-    def _ignores_order(self) -> bool:
+    def _ignores_order(self, codes: Array) -> bool:
+        """Whether the estimate stays when the rows are shuffled, or put beside their like."""
         whole = self.units.resample()
-        order = np.random.default_rng(0).permutation(len(whole.rows))
-        try:
-            return self._gives_estimate(Resample(whole.rows[order], whole.repeats[order]))
-        except Exception:
+        orders = np.random.default_rng(0).permutation(len(codes)), np.argsort(codes)
+        resamples = (Resample(whole.rows[order], whole.repeats[order]) for order in orders)
+        return all(self._on(resample) is Verdict.SAME for resample in resamples)
+
+    def _on(self, resample: Resample) -> Verdict:
+        """Whether this resample gives the estimate."""
+        return compare(lambda: self(resample).values[self.name], self.estimates[self.name].value)
+
+    @lazy
+    def _absent_is_zero(self) -> bool:
+        return adds_over_rows(lambda r: as_labelled("", self.evaluate(r)), self.units)
+
+    def _is_tally(self, values: Array, axes: Sequence[pd.Index] | None) -> bool:
+        """Whether the labelled values are numbers of rows, or their shares."""
+        if axes is None or not (values >= 0).all():
             return False
-
-    def _gives_estimate(self, resample: Resample) -> bool:
-        wanted = self.estimates[self.name].value
-        with catching():
-            found = self(resample).values[self.name]
-        return np.allclose(found, wanted, 1e-9, 0, equal_nan=True)
-
-
-def _is_tally(output: Any) -> bool:
-    """The output of ``value_counts``, in which a value that does not occur has 0."""
-    return isinstance(output, pd.Series) and output.name in ("count", "proportion")
+        counts = not (values % 1).any() and values.sum() <= self.units.counts.sum()
+        return bool(counts or np.isclose(values.sum(), 1)) and self._absent_is_zero

@@ -4,33 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._alignment.aligner import MEASURES, Aligner
 from .._alignment.columns import Trace
-from .._alignment.planning import cares
+from .._alignment.planning import DECLARE, cares
 from .._alignment.staged import AlignedFit
 from .._components import Components
-from .._estimate import Estimate
-from .._exceptions import warn
+from .._estimate import Estimate, Finding
 from .._families import family_of
-from .._kernels.pipeline.chain import KernelChain
+from .._kernels.pipeline.chain import plan_kernels
 from .._labelled import as_labelled, positional_axes
 from .._lazy import lazy
 from .._memory import check_memory
-from .._messages import catching
 from .._model import tree
 from .._model.refitter import HowToFit, Refit, Refitter
 from .._model.row_order import ignores_row_order
 from .._model.weights import weight_name
 from .._probes.arrangement import arrange
 from .._probes.entry_order import check_fixed_order
+from .._probes.verdict import Verdict, compare
 from .._refit.reference import Reference
 from .._refit.replicate import Replicate
 from .._reliability.reasons import if_missing
@@ -47,11 +47,13 @@ from .._statistics.nulls import default_alternative, default_null
 from .._statistics.request import available, by_name, select
 from .._statistics.statistic import Statistic
 from .._storage.state import stored
-from .._task import Outcome, Task
+from .._task import Facts, Outcome, Plan, Task
 from .._typing import Array, Data, Labelled, Model, Path, Shapes
 
 HIDDEN_COEF = "(coef)"
 _MOST_HIDDEN_FLOATS = 2**25
+_AFTER_A_SOLVER = 1e-5
+"""How much a later step's solver may differ when it is given the same columns in another order."""
 
 
 @stored("model task")
@@ -64,11 +66,13 @@ class ModelTask(Task):
     units: Units
     seed: int
     request: dict[str, Any] | None
-    align: Components | str | None
-    keep: bool
-    n_fits: int
-    class_remedy: str
-    makes_copies: bool
+    _: KW_ONLY
+    align: Components | str | None = None
+    keep: bool = False
+    n_fits: int = 1
+    """How many replicates there will be, which limits the size of the hidden statistics."""
+    class_remedy: str = ""
+    makes_copies: bool = False
     """Whether the scheme can take a unit twice."""
     full_fit: Model = None
     fit_seconds: float = 0.0
@@ -115,12 +119,12 @@ class ModelTask(Task):
         estimates = {s.name: found[s] for s in kept}
         self.seconds = self.fit_seconds + (perf_counter() - start if self._calls else 0)
         self._starts = _warm_starts(fit, self.template)
-        final = fit.step(fit.chain[-1])
-        if doubt := final.family.diagnostics.doubt(final):
-            warn(doubt)
         reference = Reference(fit, trace, kept, estimates, self.align, self.keep, self.class_remedy)
         if self._calls:
-            reference.aligners = [self._watched_if_felt(a, reference) for a in reference.aligners]
+            reference.aligners = [
+                replace(a, watched=False) if self._is_ignored(a, reference) else a
+                for a in reference.aligners
+            ]
         for s in kept:
             why = if_missing(
                 fit, s, self.class_remedy, s.path in {*reference.columns, *reference.coded}
@@ -143,14 +147,35 @@ class ModelTask(Task):
         measures: Shapes = {a.key: (len(MEASURES), a.size) for a in self.reference.aligners}
         return {**super().shapes, **measures}
 
-    @property
-    def weighted(self) -> bool:
-        """Whether every statistic comes from steps that take weights."""
-        reference = self.reference
+    @lazy
+    def facts(self) -> Facts:
+        fit, reference = self.fitted, self.reference
         asked = [s for s in reference.statistics if not s.hidden]
         paths = [reference.final if s.effects else s.path for s in asked]
         paths += [path for s in asked for path in reference.relies_on[s.name]]
-        return all(path is not None and weight_name(self.full_fit, path) for path in paths)
+        models = {
+            s.name: fit.step(s.path if s.path is not None else reference.final).model for s in asked
+        }
+        unaligned = [
+            s.name
+            for s in asked
+            if not (s.effects or reference.relies_on[s.name] or _is_known(models[s.name]))
+        ]
+        jumps = any(family_of(step).diagnostics.jumps for _, step in tree.parts(fit.model))
+        return Facts(
+            self.sample.X,
+            self.template,
+            fit,
+            reference.aligners,
+            unaligned=dict.fromkeys(unaligned if self.align is not None else (), DECLARE),
+            clusters=any(hasattr(model, "fit_predict") for model in models.values()),
+            smooth=False if jumps else None,
+            weighted=all(path is not None and weight_name(fit.model, path) for path in paths),
+        )
+
+    @property
+    def user_objects(self) -> list[Any]:
+        return [self.template, self.request]
 
     def __call__(self, resample: Resample) -> Outcome:
         reference, refit = self.reference, Refit(self.refitter, resample)
@@ -161,11 +186,28 @@ class ModelTask(Task):
         replicate.read(resample)
         return Outcome(replicate.values, replicate.defect, refit.model if self.keep else None)
 
-    def kernel(self, forced: bool) -> KernelChain:
-        return KernelChain(self.full_fit, self.refitter, self.reference, self.keep, forced)
+    def plan(self, forced: bool) -> Plan:
+        parts = self.full_fit, self.refitter, self.reference
+        plan, estimates = plan_kernels(self, *parts, self.keep, forced)
+        task = cast(ModelTask, plan.task)._copy()
+        task.reference = copy(self.reference)
+        task.reference.estimates = estimates
+        return replace(plan, task=task)
 
-    def twins(self, sample: Sample) -> RowCodes:
-        return twins_of(self.template, self.request, sample, self.units)
+    def with_template(self, template: Model) -> ModelTask:
+        task = self._copy()
+        task.refitter = copy(self.refitter)
+        task.refitter.template = template
+        return task
+
+    def _copy(self) -> ModelTask:
+        """A shallow copy, with the full fit that ``__getstate__`` would leave out."""
+        task = object.__new__(ModelTask)
+        vars(task).update(vars(self))
+        return task
+
+    def row_codes(self, sample: Sample) -> RowCodes:
+        return shared_row_codes(self.template, self.request, sample, self.units)
 
     def remedy(self, resample: Resample) -> str:
         classes, y = self.reference.classes, self.sample.y
@@ -175,7 +217,7 @@ class ModelTask(Task):
 
     def __getstate__(self) -> dict[str, Any]:
         """The full fit can be large, and workers have what they need of it in ``reference``."""
-        return {**vars(self), "full_fit": None}
+        return {**vars(self), "full_fit": None, "facts": None}
 
     @property
     def _calls(self) -> bool:
@@ -216,30 +258,27 @@ class ModelTask(Task):
         remark = diagnostics.remark(step.model, attribute)
         return replace(
             estimate,
-            remarks={remark: np.ones(values.shape, dtype=bool)} if remark else {},
+            findings=[Finding(np.ones(values.shape, dtype=bool), remark)] if remark else [],
             null=default_null(step, attribute, values),
             alternative=default_alternative(step, attribute),
             maximised=attribute in diagnostics.maximised and comparable,
         )
 
-    def _watched_if_felt(self, aligner: Aligner, reference: Reference) -> Aligner:
-        """A callable may not depend on the components at all. Fit with them scrambled, and see."""
+    def _is_ignored(self, aligner: Aligner, reference: Reference) -> bool:
+        """Whether the statistics stay the same when the full fit's components are scrambled."""
         if aligner.on_analysis or not aligner.watched:
-            return aligner
-        refit = Refit(self.refitter, self.units.resample())
-        fit = FittedModel(refit.model, refit.data, self.align)
-        asked = [
-            s for s in reference.statistics if not s.hidden and cares(s, aligner.path, aligner.mode)
-        ]
-        with catching(), suppress(Exception):  # a fit that this breaks does depend on them
+            return False
+        visible = (s for s in reference.statistics if not s.hidden)
+        asked = [s for s in visible if cares(s, aligner.path, aligner.mode)]
+
+        def scrambled() -> list[Array]:
+            refit = Refit(self.refitter, self.units.resample())
+            fit = FittedModel(refit.model, refit.data, self.align)
             refit.fit(AlignedFit([aligner.path], lambda path: aligner.scramble(fit.step(path))))
-            for statistic in asked:
-                wanted = reference.estimates[statistic.name].value
-                found = as_labelled(statistic.name, statistic.read(fit))[0]
-                if np.nanmax(np.abs(found - wanted)) > 1e-6 * np.nanmax(np.abs(wanted)):
-                    return aligner
-            return replace(aligner, watched=False)
-        return aligner
+            return [as_labelled(s.name, s.read(fit))[0] for s in asked]
+
+        wanted = [reference.estimates[s.name].value for s in asked]
+        return compare(scrambled, wanted, _AFTER_A_SOLVER) is Verdict.SAME
 
     def _read(self, refitter: Refitter, data: Sample, rows: Array) -> list[Labelled]:
         """All that the user can get from a fit to these data."""
@@ -257,13 +296,21 @@ class ModelTask(Task):
 def _warm_starts(
     fit: FittedModel, template: Model
 ) -> dict[Path, tuple[Callable[..., None], Model]]:
-    """Only where the step that is fitted is the very object in the template."""
+    """For each step that starts from the full fit: how it does so, and that fit.
+
+    A step can do so only if it is the very object in the template, and no clone of it.
+    """
     starts = {}
     for path in () if any(map(tree.is_search, tree.walk(template))) else fit.chain:
         step, parents = fit.step(path), (fit.step(path[:i]).model for i in range(len(path)))
         if (start := step.family.fitting.start_from) and all(type(p) is Pipeline for p in parents):
             starts[path] = start, step.model
     return starts
+
+
+def _is_known(model: Model) -> bool:
+    """Whether any components that the model has are known to us."""
+    return tree.from_sklearn(model) and bool(family_of(model).members or hasattr(model, "coef_"))
 
 
 def _input_names(X: Data) -> list[Any] | None:
@@ -273,6 +320,7 @@ def _input_names(X: Data) -> list[Any] | None:
 
 
 def _hidden(asked: list[Statistic], fit: FittedModel, X: Data) -> list[Statistic]:
+    """The statistics that ``coef_interval_`` and predictions need beside those asked for."""
     final, linear = fit.chain[-1], linear_statistics(fit, X)
     hidden = [Statistic(name, function=function, hidden=True) for name, function in linear.items()]
     covered = any((s.name, s.path, s.attribute) == ("coef_", final, "coef_") for s in asked)
@@ -287,7 +335,7 @@ def has_callable(request: dict[str, Any] | None) -> bool:
     return any(map(callable, (request or {}).values()))
 
 
-def twins_of(
+def shared_row_codes(
     template: Model, request: dict[str, Any] | None, sample: Sample, units: Units
 ) -> RowCodes:
     """Identical rows share a fit only where nothing can read the order of the rows."""

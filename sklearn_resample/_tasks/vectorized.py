@@ -1,7 +1,6 @@
 """Calling a statistic on many resamples at once, with scipy's convention for its axes."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from inspect import Parameter
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 import sklearn
 
 from .._checks import check_flag, parameters_of, takes_keyword
-from .._messages import catching
+from .._probes.blame import calls_user_code
+from .._probes.verdict import Verdict, attempt, compare
 from .._sample import Sample
 from .._schemes.blocks import Blocks
 from .._schemes.bootstrap import Multinomial
@@ -56,13 +56,21 @@ def is_safe(function: Callable[..., Any], sample: Sample) -> bool:
         ):
             return False
     rows = np.sort(np.random.default_rng(0).integers(len(sample), size=(3, len(sample))))
-    with suppress(Exception), catching():
-        singly = [function(*s.arrays, **s.params) for s in map(sample.take, rows)]
+
+    @calls_user_code
+    def singly() -> Array:
+        found = []
+        for data in map(sample.take, rows):
+            found.append(function(*data.arrays, **data.params))
+        return np.array(found)
+
+    @calls_user_code
+    def together() -> Array:
         params = {name: value[rows] for name, value in sample.row_params.items()}
-        batch = function(*(np.asarray(a)[rows] for a in sample.arrays), **params, axis=-1)
-        found = np.moveaxis(batch, -1, 0)
-        return found.shape == np.shape(singly) and np.allclose(found, singly, 1e-6, 0)
-    return False
+        arrays = (np.asarray(array)[rows] for array in sample.arrays)
+        return np.moveaxis(function(*arrays, **params, axis=-1), -1, 0)
+
+    return compare(together, attempt(singly), 1e-6) is Verdict.SAME
 
 
 def rows_last(data: Data) -> Array:

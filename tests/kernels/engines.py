@@ -74,7 +74,7 @@ def on_block(block, model, X, y, statistics, fit_params=None):
     for engine in ("kernel", "refit"):
         sample, units = build_units(Sample.of({"X": X, "y": y}, fit_params))
         request = {name: name for name in statistics}
-        task = ModelTask(model, sample, units, 0, request, "auto", False, len(block), "", True)
+        task = ModelTask(model, sample, units, 0, request, align="auto", makes_copies=True)
         task.fit_all_rows(None)
         found.append(Runner(task, RunOptions("raise", engine=engine)).run(Listed(units, block)))
     return found

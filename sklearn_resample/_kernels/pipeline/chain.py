@@ -1,4 +1,4 @@
-"""The kernel of a whole model: one for each of its steps, checked against the real fit."""
+"""The plan for a whole model: a kernel for each of its steps, checked against the real fit."""
 
 from __future__ import annotations
 
@@ -6,57 +6,59 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from ..._estimate import Estimate
 from ..._exceptions import describe_error
 from ..._messages import catching
 from ..._model import tree
 from ..._model.refitter import Refitter
+from ..._probes.audit import EXACT, ROUGH
+from ..._probes.blame import excuse
 from ..._refit.reference import Reference
-from ..._task import NoKernel
+from ..._task import ILL_CONDITIONED, NoKernel, Plan, Task
 from ..._typing import Model
 from ..models.registry import KERNELS
 from .evaluation import Evaluation
 from .stages import StagedModel, learned_in
 from .trial import Trial
 
-ILL_CONDITIONED = (
-    "the data have missing values, or are too ill-conditioned for it (collinear or constant "
-    "columns, separated classes, or extreme units or outliers)"
-)
 _SLOWER = "refitting is faster with so many columns"
 _TIGHT, _MANY_ITERATIONS = 1e-10, 10_000
 
 
-class KernelChain(Evaluation):
-    """Raises ``NoKernel`` where there is none to trust or, unless ``forced``, none worth using.
+def plan_kernels(
+    task: Task, model: Model, refitter: Refitter, reference: Reference, keep: bool, forced: bool
+) -> tuple[Plan, dict[str, Estimate]]:
+    """Return the plan, and the estimates with what it knows of their rounding or their optimum.
 
-    It adds to the reference's estimates what it has found out about their rounding or optimum.
+    Raise ``NoKernel`` where there is none to trust or, unless ``forced``, none worth using.
     """
-
-    def __init__(
-        self, model: Model, refitter: Refitter, reference: Reference, keep: bool, forced: bool
-    ) -> None:
-        _check_last_step(model, len(refitter.sample), forced)
-        try:
-            # The full fit has already given any warning that its steps have for these data.
-            with catching(), np.errstate(all="ignore"):
-                parts = StagedModel(model, refitter)
-                if not forced:
-                    _check_speed(parts)
-                super().__init__(parts, reference, keep)
-                trial = Trial(self, parts.idle)
-                self.usable = trial.passes()
-        except NoKernel:
-            raise
-        except Exception as error:  # a step or a container that the kernels cannot follow
-            raise NoKernel(f"trying it failed with {describe_error(error).rstrip('.')}") from error
-        if self.usable:
-            reference.estimates.update(trial.estimates)
-            if trial.converges:  # the resamples that are handed back must be optima too
-                refitter.template = _tightened(
-                    refitter.template, type(tree.locate(model, parts.final.path))
-                )
-        elif not forced:
+    _check_last_step(model, len(refitter.sample), forced)
+    try:
+        # The full fit has already given any warning that its steps have for these data.
+        with catching(), np.errstate(all="ignore"):
+            parts = StagedModel(model, refitter)
+            if not forced:
+                _check_speed(parts)
+            kernel = Evaluation(parts, reference, keep)
+            trial = Trial(kernel, parts.idle)
+            kernel.usable = trial.passes()
+    except NoKernel:
+        raise
+    except Exception as error:  # a step or a container that the kernels cannot follow
+        excuse(error)
+        raise NoKernel(f"trying it failed with {describe_error(error).rstrip('.')}") from error
+    if not kernel.usable:
+        if not forced:
             raise NoKernel(ILL_CONDITIONED)
+        return Plan(kernel, task), reference.estimates
+    if trial.converges:  # the resamples that are handed back must be optima too
+        last = type(tree.locate(model, parts.final.path))
+        task = task.with_template(_tightened(refitter.template, last))
+    guesses = [*(step.guess for step in parts.guessed), *kernel.guesses]
+    precision = ROUGH if trial.converges or trial.single else EXACT
+    guess = " and that ".join(guesses) or None
+    plan = Plan(kernel, task, guess, parts.guessed, precision, kernel.smooth, trial.optimum)
+    return plan, trial.estimates
 
 
 def _check_last_step(model: Model, n_rows: int, forced: bool) -> None:
@@ -79,6 +81,7 @@ def _check_speed(parts: StagedModel) -> None:
 
 
 def _tightened(template: Model, kind: type) -> Model:
+    """A copy in which the models of this class run until they have converged."""
     model = clone(template)
     for part in tree.walk(model):
         if type(part) is kind and "tol" in (state := vars(part)):

@@ -15,6 +15,7 @@ from ..._alignment.columns import Trace
 from ..._families.matchers import Reindex, Scores
 from ..._model import tree
 from ..._model.refitter import Refitter
+from ..._probes.blame import excuse
 from ..._refit.reference import Reference
 from ..._refit.replicate import Replicate
 from ..._schemes.resample import Resample
@@ -50,8 +51,6 @@ class Evaluation:
         """The statistics that are read from complete models, one resample at a time."""
         self.incomplete: str | None = None
         """Why there can be no complete models."""
-        self.optimum: Model | None = None
-        """The full fit at the converged optimum, where the replicates are such optima."""
         self._inputs: dict[str, BlockInputCoefficients] = {}
         self.corrections: dict[Hashable, Array] = {}
 
@@ -72,9 +71,17 @@ class Evaluation:
         return self.sources.written_width > 0
 
     @property
+    def guesses(self) -> list[str]:
+        """What it assumes of a search and of the user's statistics, each as a clause."""
+        calls = [s.name for s in self.indirect if s.function is not None and not s.hidden]
+        found = [f"{name!r} reads only what a kernel's model has" for name in calls]
+        if self.search is not None and self.search.splitting is not None:
+            found.append("the search splits, scores and chooses in the usual way")
+        return found
+
+    @property
     def smooth(self) -> bool:
-        calls = any(s.function is not None and not s.hidden for s in self.indirect)
-        rough = calls or self.search is not None or self.writes_rows
+        rough = self.guesses or self.search is not None or self.writes_rows
         return not rough and all(stage.kernel.smooth for stage in learned_in(self.sources.stages))
 
     def footprint(self, one_row_each: bool) -> int:
@@ -95,12 +102,13 @@ class Evaluation:
             try:
                 with np.errstate(all="ignore"):
                     return self._with_search(block) if self.search else self._evaluate(block)
-            except np.linalg.LinAlgError:
+            except (np.linalg.LinAlgError, NoKernel):
                 pass
-            except Exception:
+            except Exception as error:
                 # A splitter or a step of the user's may fail. The refits say in which resample.
                 if not (self.search or self.writes_rows):
                     raise
+                excuse(error)
         return {}, np.ones(len(block), dtype=bool), {}
 
     def fit(self, block: Block, root: Model, complete: bool) -> BlockFit:

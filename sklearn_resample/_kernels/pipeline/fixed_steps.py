@@ -18,8 +18,10 @@ _KNOWN = (preprocessing.Binarizer, preprocessing.Normalizer, preprocessing.Polyn
 
 
 def is_known_rowwise(step: Model) -> bool:
-    passes_through = type(step) is preprocessing.FunctionTransformer and step.func is None
-    return passes_through or type(step) in _KNOWN
+    if type(step) is preprocessing.FunctionTransformer:
+        by_cell = isinstance(step.func, np.ufunc) and step.func.signature is None
+        return step.func is None or (by_cell and not step.kw_args)
+    return type(step) in _KNOWN
 
 
 def is_idle_imputer(step: Model, X: Data) -> bool:

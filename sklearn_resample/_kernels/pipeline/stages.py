@@ -16,7 +16,7 @@ from ..._model import tree
 from ..._model.inner_splits import cross_validators
 from ..._model.private_api import select_columns
 from ..._model.refitter import Refitter
-from ..._probes.rowwise import MOST_SPARSE_COLUMNS, proves_rowwise
+from ..._probes.rowwise import MOST_SPARSE_COLUMNS, FixedStep
 from ..._sample import column_names, copy_rows, spread_rows, to_floats
 from ..._task import NoKernel
 from ..._typing import Array, Data, Model, Path
@@ -73,6 +73,8 @@ class StagedModel:
         self.categories: dict[Path, Categories] = {}
         self.constant: set[Path] = set()
         """The steps whose fit is the same in every resample."""
+        self.guessed: list[FixedStep] = []
+        """Those of them that only a probe has shown to be so."""
         self.idle: list[str] = []
         """The names of the steps that learn something, but make no use of it."""
         self.written_width = 0
@@ -147,7 +149,8 @@ class StagedModel:
             if is_idle_imputer(step, X):
                 self.idle.append(name)
                 return
-            if cross_validators(step) or not proves_rowwise(step, X, self.refitter.sample.y):
+            self.guessed.append(fixed := FixedStep(step, X, self.refitter.sample.y))
+            if cross_validators(step) or not fixed.seems_rowwise():
                 raise NoKernel(f"{name} has no kernel, and learns from the data or mixes rows")
         self.constant.add(path)
 

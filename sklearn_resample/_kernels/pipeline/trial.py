@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 from ..._labelled import as_labelled
 from ..._model import tree
+from ..._probes.verdict import attempt
 from ..._sample import to_floats
 from ..._schemes.scheme import Deletions
 from ..._statistics.fitted_model import FittedModel
@@ -28,7 +29,10 @@ _QUIET = {"solver": "lbfgs", "verbose": 0}
 
 
 class Trial:
-    """It also settles how the chain reads each statistic, and corrects for rounding."""
+    """It also settles how the kernel reads each statistic, and corrects for rounding.
+
+    ``estimates`` are copies, to which it adds their optimum, or which entries are mere rounding.
+    """
 
     def __init__(self, chain: Evaluation, idle: list[str]) -> None:
         self.chain, self.idle, self.estimates = chain, idle, dict(chain.reference.estimates)
@@ -40,6 +44,8 @@ class Trial:
         entries = [0, 1, 1][:size], [0, 0, len(counts) - 1][:size], np.arange(size + 1)
         self.block = Deletions(counts, sparse.csr_array(entries, shape=(size, len(counts))))
         self.chosen: dict[Any, Any] = {}
+        self.optimum: Model = None
+        """The full fit at the converged optimum, where the replicates are such optima."""
 
     def passes(self) -> bool:
         """Whether the data allow the kernel at all. Raises if it disagrees with the real fit."""
@@ -59,7 +65,7 @@ class Trial:
             return False
         wanted = {s: self.estimates[s.name].value for s in statistics}
         if self.converges:
-            optimum = chain.optimum = self._complete(root)[0]
+            optimum = self.optimum = self._complete(root)[0]
             self._check_optimum(optimum)
             wanted = {s: self._read_from(s, optimum) for s in statistics}
         safe = {s: value[~fit.unsafe] for s, value in found.items() if value is not None}
@@ -104,14 +110,11 @@ class Trial:
         return None
 
     def _read_from(self, statistic: Statistic, model: Model) -> Array:
-        try:
-            value = statistic.read(FittedModel(model, self.chain.refitter.whole))
-            values = np.array(as_labelled(statistic.name, value)[0], dtype=float)
-        except Exception:
-            values = None
+        fit = FittedModel(model, self.chain.refitter.whole)
+        values = attempt(lambda: as_labelled(statistic.name, statistic.read(fit))[0])
         if values is None or values.shape != self.estimates[statistic.name].value.shape:
             raise NoKernel(f"the statistic {statistic.name!r} needs real fits")
-        return values
+        return np.array(values, dtype=float)
 
     def _agree(self, found: Array, wanted: Array) -> bool:
         """``found`` has the whole sample first, and perhaps its neighbours."""

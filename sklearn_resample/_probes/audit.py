@@ -1,0 +1,73 @@
+"""Checking a shortcut's replicates against plain refits of the same resamples.
+
+A probe predicts how the user's code will behave, and some input will always slip past it. The audit
+decides, so that a wrong guess costs time and never the answer.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+
+_MOST_ELEMENTS = 256
+"""Of each output. They are enough to tell which replicates are extreme."""
+
+
+class Precision(NamedTuple):
+    """How far a right replicate can be from its refit, as the sum of two shares."""
+
+    of_spread: float
+    """Of the standard deviation of the replicates."""
+    of_size: float
+    """Of the value itself."""
+
+
+EXACT = Precision(1e-3, 1e-7)
+ROUGH = Precision(0.05, 1e-3)
+"""For refits in single precision, or by a solver that stops a little short of the optimum."""
+
+
+def passes_audit(
+    found: Mapping[Hashable, Array],
+    refit: Callable[[Array], Mapping[Hashable, Array]],
+    precision: Precision = EXACT,
+    n_fits: int = 4,
+) -> bool:
+    """Whether refits give the most extreme of the replicates, and as many random ones.
+
+    ``found`` has each output with a leading axis over the resamples. ``refit`` gives the same for
+    some positions along that axis, with NaN where a fit fails.
+    """
+    tables = {key: values.reshape(len(values), -1) for key, values in found.items() if values.size}
+    if not tables:
+        return True
+    places = _chosen(list(tables.values()), n_fits)
+    refitted = refit(places)
+    return all(
+        _is_near(table[places], refitted[key].reshape(len(places), -1), _spread(table), precision)
+        for key, table in tables.items()
+    )
+
+
+def _chosen(tables: list[Array], n_fits: int) -> Array:
+    """The sorted positions of the resamples to refit."""
+    table = np.hstack([each[:, :: 1 + each.shape[1] // _MOST_ELEMENTS] for each in tables])
+    spread = _spread(table)
+    distances = np.abs(table - pd.DataFrame(table).median().to_numpy())
+    order = np.argsort(-np.nan_to_num(distances / np.where(spread > 0, spread, np.inf)).max(axis=1))
+    extreme, others = np.split(order, [n_fits // 2])
+    return np.sort([*extreme, *np.random.default_rng(0).permutation(others)[: n_fits // 2]])
+
+
+def _spread(table: Array) -> Array:
+    return np.nan_to_num(pd.DataFrame(table).std().to_numpy())
+
+
+def _is_near(found: Array, refitted: Array, spread: Array, precision: Precision) -> bool:
+    sizes = np.abs(np.nan_to_num(refitted))
+    rounding = precision.of_size * (sizes + np.median(sizes)) + 1e-12 * sizes.max()
+    near = np.abs(found - refitted) <= precision.of_spread * spread + rounding
+    return bool((near | np.isnan(found) & np.isnan(refitted)).all())

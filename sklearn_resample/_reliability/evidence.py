@@ -1,0 +1,38 @@
+"""What the checks know of the run behind a result."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from .._schemes.scheme import Scheme
+from .._task import Plan, Task
+from .._typing import Array
+from .thresholds import SPARE_FITS, SPARE_SHARE
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A result that was mapped from another, or found by the delta method, has none."""
+
+    task: Task
+    scheme: Scheme
+    values: Mapping[Hashable, Array]
+    """Each output of the task, with a leading axis over the resamples."""
+    plan: Plan | None
+    """The kernel's, if one made the replicates."""
+    run_quietly: Callable[[Scheme], Mapping[Hashable, Array]]
+    """Gives the outputs for further resamples, with NaN where they fail."""
+    _found: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def spare_fits(self) -> int:
+        """The most fits that one check may make."""
+        return max(SPARE_FITS, int(SPARE_SHARE * len(self.scheme)))
+
+    def once(self, key: str, find: Callable[[], T]) -> T:
+        """Return what ``find`` gives, which is shared among the statistics of the run."""
+        if key not in self._found:
+            self._found[key] = find()
+        return self._found[key]

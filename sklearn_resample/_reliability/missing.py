@@ -1,0 +1,63 @@
+"""Elements that have no value in some resamples, or of which the full fit already has doubts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._estimate import Finding
+from .._inference.bootstrap_inference import BootstrapInference
+from .._inference.inference import Inference
+from .._typing import Array
+from .thresholds import MOST_MISSING
+
+_IF_MISSING = (
+    "That happens when a category rests on one or two rows or groups. Merge rare categories, or "
+    "use the bootstrap with scheme='bayesian', which never loses one. If an absent entry means "
+    "0, let your statistic return 0 for it."
+)
+
+
+def withheld_by_full_fit(inference: Inference) -> Iterator[Finding]:
+    return (finding for finding in inference.estimate.findings if finding.withholds)
+
+
+def noted_by_full_fit(inference: Inference) -> Iterator[Finding]:
+    yield from (finding for finding in inference.estimate.findings if not finding.withholds)
+    if n := np.isnan(inference.estimate.value).sum() * (inference.scale is None):
+        yield Finding(warning=f"{n} entries of {{elements}} are not finite on the full sample.")
+
+
+def failed_fits(inference: Inference) -> Iterator[Finding]:
+    if n_lost := _n_lost(inference):
+        yield Finding(note=f"{n_lost} of {len(inference.fits)} resamples failed")
+
+
+def often_missing(inference: Inference) -> Iterator[Finding]:
+    """A jackknife needs every replicate. A bootstrap can do without a few."""
+    share = MOST_MISSING if isinstance(inference, BootstrapInference) else 0
+    yield Finding(
+        _n_missing(inference) > share * (len(inference.fits) - _n_lost(inference)),
+        "missing from too many resamples",
+        "They are missing from some resamples, and an interval from the others would hold only on "
+        f"the condition that they are present. {inference.estimate.if_missing or _IF_MISSING}",
+        withholds=True,
+    )
+
+
+def sometimes_missing(inference: Inference) -> Iterator[Finding]:
+    counts, n_fits = _n_missing(inference), len(inference.fits)
+    for n in np.unique(counts[counts > 0]):
+        yield Finding(counts == n, f"conditional: missing from {n} of {n_fits} resamples")
+
+
+def _n_lost(inference: Inference) -> int:
+    """The number of fits that failed and gave no value at all."""
+    failed = [number for number, *_ in inference.failures]
+    return int(np.isnan(inference.fits[failed]).all(axis=1).sum())
+
+
+def _n_missing(inference: Inference) -> Array:
+    """For each element, the number of resamples that lack it although they were not lost."""
+    if not np.isnan(inference.fits.sum()):
+        return np.zeros(inference.centre.size, dtype=np.int64)
+    return (np.isnan(inference.fits).sum(axis=0) - _n_lost(inference)) * ~np.isnan(inference.centre)

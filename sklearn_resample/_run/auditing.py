@@ -1,0 +1,71 @@
+"""Putting each of a run's shortcuts to the audit."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._probes.audit import EXACT, passes_audit
+from .._probes.rowwise import FixedStep
+from .._schemes.jackknife import ListedDeletions
+from .._schemes.resample import occurrences
+from .._schemes.scheme import Scheme
+from .._task import Plan
+from .._typing import Array
+from .batch import Batch
+from .by_refit import Worker
+
+NOT_SHARED = (
+    "Identical rows did not share a fit, because an audit found that it matters which of them is "
+    "left out."
+)
+
+
+def wrong_step(steps: Sequence[FixedStep], scheme: Scheme, indices: Array) -> str | None:
+    """The guess of the first step that treats the rows of a real resample otherwise.
+
+    A step that acts only now and then can pass an audit of a few fits. It is cheap beside the
+    model, so it is tried alone on many more resamples.
+    """
+    for step in steps:
+        some = np.sort(np.random.default_rng(0).permutation(indices)[: step.n_affordable])
+        for resample in scheme.resamples(some):
+            rows = resample.rows if resample.repeats.sum() > 2**20 else resample.observations
+            if len(rows) and not step.holds_on(rows):
+                return step.guess
+    return None
+
+
+def shortcut_holds(worker: Worker, batch: Batch, refitted: Array, plan: Plan | None) -> bool:
+    """Audit the replicates that a kernel has made, or without a plan those of vectorised calls."""
+    doubtful = refitted if plan else [failure.index for failure in batch.failures]
+    places = np.flatnonzero(~np.isin(batch.indices, doubtful))
+    # A search costs many fits, so its audit is the smallest.
+    n_fits = 2 if plan and getattr(plan.kernel, "reads_order", False) else 4
+    return passes_audit(
+        _statistics(batch, places),
+        lambda some: worker(batch.indices[places[some]]).values,
+        plan.precision if plan else EXACT,
+        n_fits,
+    )
+
+
+def rows_may_share(worker: Worker, batch: Batch) -> bool:
+    """Audit the replicates that rows have borrowed from the deletion of an identical row."""
+    scheme = worker.scheme
+    assert isinstance(scheme, ListedDeletions)
+    if (fit_of := scheme.layout.fit_of) is None or len(fit_of) == scheme.layout.n_fits:
+        return True
+    borrowers = np.flatnonzero(occurrences(fit_of))
+    borrowers = np.random.default_rng(0).permutation(borrowers)
+    one_of_each = borrowers[np.unique(fit_of[borrowers], return_index=True)[1]]
+    rows, separate = (
+        np.union1d(one_of_each, borrowers[:4]),
+        replace(worker, scheme=scheme.unshared()),
+    )
+    return passes_audit(_statistics(batch, fit_of[rows]), lambda some: separate(rows[some]).values)
+
+
+def _statistics(batch: Batch, places: Array) -> Mapping[Hashable, Array]:
+    """The outputs at these places, without the measures of alignment, which have no names."""
+    return {key: values[places] for key, values in batch.values.items() if isinstance(key, str)}
