@@ -1,7 +1,6 @@
 """The numbers in the value of a statistic, and the labels that it brings along."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -39,8 +38,8 @@ def as_labelled(name: str, value: Any) -> Labelled:
 
 
 def _keyed(name: str, frame: Any) -> Any:
-    """polars has no index, so its columns of text label the rows."""
-    with suppress(TypeError, ValueError):
+    """Return a polars table as an array, or as a DataFrame indexed by its text and its dates."""
+    if all(kind.is_numeric() or str(kind) in ("Boolean", "Null") for kind in frame.dtypes):
         return np.asarray(frame).astype(float)
     table = to_pandas(frame)
     keys = [key for key, column in table.items() if column.dtype.kind in "OM"]

@@ -103,7 +103,8 @@ class UserFunction:
 
 
 def _is_positional(axis: pd.Index) -> bool:
-    return axis.name == "index" and axis.equals(pd.RangeIndex(len(axis)))
+    """Return whether the axis only numbers the entries of an array that came without labels."""
+    return isinstance(axis, pd.RangeIndex) and axis.identical(*positional_axes(axis.shape))
 
 
 def _storable(function: Callable[[Any], Any]) -> Callable[[Any], Any]:

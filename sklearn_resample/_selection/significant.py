@@ -21,6 +21,7 @@ from .._model.inner_splits import ChoosesByResampling
 from .._model.template import routing_enabled
 from .._results.public import ResampleResult, inference_of
 from .._sample import column_names, indexable
+from .._statistics.request import check_statistics
 from .._storage.state import public
 from .._typing import Array, Data
 
@@ -128,8 +129,9 @@ class SelectSignificant(ChoosesByResampling, MetaEstimatorMixin, SelectorMixin, 
 
     def _by_column(self, result: ResampleResult, X: Data) -> Array:
         names = column_names(X) or [f"x{j}" for j in range(self.n_features_in_)]
+        request = check_statistics(self.estimator.statistics) or {result.name: result.name}
         p_values = result.p_value if self.adjust is None else result.adjusted_p_value(self.adjust)
-        axis, columns = _find_columns(result, names)
+        axis, columns = _find_columns(result, names, callable(next(iter(request.values()))))
         least = np.fmin.reduce(np.moveaxis(p_values, axis, 0).reshape(len(columns), -1), axis=1)
         if np.isnan(least).all():
             raise ValueError(
@@ -179,15 +181,18 @@ class SelectSignificant(ChoosesByResampling, MetaEstimatorMixin, SelectorMixin, 
         return tags
 
 
-def _find_columns(result: ResampleResult, names: list[Any]) -> tuple[int, Array]:
-    """The axis of the statistic that runs over input columns, and their positions in X."""
+def _find_columns(result: ResampleResult, names: list[Any], is_function: bool) -> tuple[int, Array]:
+    """Return the axis of the statistic that runs over input columns, and their positions in X.
+
+    The axes of a function's output are named by the user, so their names say nothing.
+    """
     inputs = pd.Index([str(name) for name in names])
     unlabelled: list[int] = []
     for number, axis in reversed(list(enumerate(inference_of(result).estimate.axes))):
         labels = pd.Index([str(label) for label in axis])
         if isinstance(axis, pd.RangeIndex) and axis.name == "index":
             unlabelled += [number] * (len(axis) == len(inputs))
-        elif axis.name in ("component", "target"):
+        elif axis.name in ("component", "target") and not is_function:
             continue
         elif labels.equals(inputs):
             return number, np.arange(len(inputs))

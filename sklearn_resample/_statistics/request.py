@@ -15,10 +15,13 @@ from .._components import Components
 from .._families.family import PER_ROW, Step
 from .._labelled import as_labelled
 from .._model import tree
-from .._typing import Data, Model, Path
+from .._typing import Data, Model
 from .effects import EFFECTS
 from .fitted_model import FittedModel
 from .statistic import Statistic
+
+_RESERVED = {"", "(coef)", "(slope)", "(offset)"}
+"""The names of the statistics that a wrapper keeps for its own use."""
 
 
 def check_statistics(statistics: Any) -> dict[str, Any] | None:
@@ -36,6 +39,8 @@ def check_statistics(statistics: Any) -> dict[str, Any] | None:
             "statistics must be None, a name, a callable f(estimator, X, y), a non-empty list of "
             f"these, or a dict from text labels to them; not {statistics!r}."
         )
+    if taken := _RESERVED & dict(pairs).keys():
+        raise ValueError(f"The label {min(taken)!r} is reserved. Give the statistic another.")
     if len(dict(pairs)) < len(pairs):
         raise ValueError("Two statistics have the same name. Pass a dict to label each.")
     return dict(pairs)
@@ -71,19 +76,21 @@ def _defaults(fit: FittedModel) -> tuple[str, ...]:
 
 
 def by_name(label: str, name: str, fit: FittedModel) -> Statistic:
-    *steps, attribute = name.split("__")
-    path: Path = tuple(steps)
-    known = dict(tree.parts(fit.model))
-    if path in known:
-        final = path + tree.final_path(known[path])
-        for depth in range(len(path), len(final) + 1):
-            search = fit.as_given(final[:depth])
-            if tree.unwrap(search) is not search and _keeps(search, attribute):
-                return Statistic(label, None, attribute, search=final[:depth])
-        for place in (final, path):
-            part = fit.step(place)
-            if _has(part, attribute):
-                return _with_kinds(Statistic(label, place, attribute), fit)
+    """Return the statistic that a name such as "coef_" or "pca__components_" refers to.
+
+    It is looked for on the searches around the last step, outermost first, then on that step, and
+    then on the named part itself.
+    """
+    paths = {"__".join((*path, "")): path for path, _ in tree.parts(fit.model)}
+    prefix = max(filter(name.startswith, paths), key=len)
+    path, attribute = paths[prefix], name.removeprefix(prefix)
+    final = path + tree.final_path(fit.step(path).model)
+    for depth in range(len(path), len(final) + 1):
+        if _is_search_result(fit.as_given(final[:depth]), attribute):
+            return Statistic(label, None, attribute, search=final[:depth])
+    for place in (final, path):
+        if _has(fit.step(place), attribute):
+            return _with_kinds(Statistic(label, place, attribute), fit)
     if name.endswith("_") and hasattr(fit.model, name):
         return Statistic(label, None, name)
     names = available(fit)
@@ -115,10 +122,11 @@ def _has(part: Step, name: str) -> bool:
     return name.endswith("_") and not name.startswith("_") and hasattr(part.model, name)
 
 
-def _keeps(search: Model, name: str) -> bool:
-    """Return whether a search has a fitted attribute of this name that it does not just pass on."""
-    inner = getattr(tree.unwrap(search), name, None)
-    return name.endswith("_") and vars(search).get(name, inner) is not inner
+def _is_search_result(model: Model, name: str) -> bool:
+    """Return whether the model is a search with this fitted attribute, not merely passed on."""
+    best = tree.unwrap(model)
+    own = best is not model and name.endswith("_") and name in vars(model)
+    return own and vars(model)[name] is not getattr(best, name, None)
 
 
 def _numeric(model: Any, name: str) -> bool:
