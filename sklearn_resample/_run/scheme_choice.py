@@ -19,6 +19,7 @@ from .._schemes.fixed_design import FixedDesign
 from .._schemes.names import scheme_named
 from .._schemes.pilots import leave_out_by_stratum, leave_stretches_out, merged_strata
 from .._schemes.rescaled import Rescaled, WholeRescaled
+from .._schemes.time_order import in_order_of_time
 from .._schemes.units import Units
 from .bootstrap_run import BootstrapRun
 from .jackknife_run import pilot
@@ -70,6 +71,10 @@ class SchemeChoice:
     @property
     def _automatic(self) -> bool:
         return self.name == "auto"
+
+    def units_of(self, sample: Sample) -> Units:
+        """Return the units, which are numbered in order of time if the scheme draws blocks."""
+        return in_order_of_time(self.units, sample.index) if self.kind.serial else self.units
 
     def start(
         self,

@@ -1,7 +1,8 @@
-"""The order in time of labels, however they are written."""
+"""The order in time of labels and of units, however dates are written and rows are sorted."""
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import product
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from .units import Units
 
 _MOMENTS = (date, timedelta, pd.Period, np.datetime64)
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -25,6 +27,84 @@ _DAYS = ["%Y %j", "%j %Y", "%Y %b", "%b %Y", "%b %y", "%y %b", "%b %d", "%d %b"]
     for year, month in product(("%Y", "%y"), ("%m", "%b"))
 ]
 _CLOCKS = ["", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p"]
+_CALENDAR = re.compile(r"(1[6-9]|2[01])\d\d((0[1-9]|1[0-2])([0-3]\d)?)?(\.0)?")
+"""Whole numbers that look like dates: 2020, 202001 and 20200131."""
+
+
+def in_order_of_time(units: Units, index: pd.Index) -> Units:
+    """Return the units numbered in order of time, or refuse where nothing tells that order.
+
+    Units that already appear in that order, forwards or backwards, keep their numbers. Rows that
+    are out of order become groups of one. ``index`` holds the user's labels for the rows.
+    """
+    ranks = _of_rows(index) if units.groups is None else _of_groups(units, index)
+    if not is_sorted(ranks):
+        order = np.argsort(ranks, kind="stable")
+        units = replace(units, groups=units.per_row(np.argsort(order)), labels=units.labels[order])
+    return replace(units, shuffled=not is_sorted(units.of_row))
+
+
+def _of_rows(index: pd.Index) -> Array:
+    """Return the rank in time of each row. An index that holds no times leaves it to the rows."""
+    levels = [index.get_level_values(k).dropna() for k in range(index.nlevels)]
+    found = [ranks for level in levels for ranks in readings(level) or _counted(level, False)]
+    if not found or any(map(is_sorted, found)):
+        return np.arange(len(index))
+    # Whole numbers of four digits may be years, or the numbers of rows that were then sorted.
+    years = index.dtype.kind in "iu" and index.max() < 10_000
+    if years or len(found) > 1 or found[0].max() + 1 < len(index):
+        raise ValueError(
+            "Blocks must follow time, but the dates in the index are not sorted, and they repeat, "
+            "have missing values or can be read in several ways. Pass the date of each row as "
+            "groups. If the rows are in order of time as they stand, use reset_index()."
+        )
+    return found[0]
+
+
+def _of_groups(units: Units, index: pd.Index) -> Array:
+    """Return the rank in time of each group: by its label, by the index, or else by the rows."""
+    labels, groups = units.labels, units.of_row
+    for ranks in [dates_of(labels), *_counted(labels, False)]:
+        if ranks is not None:
+            return ranks
+    if (dates := dates_of(index)) is not None:
+        groups_by_date = groups[np.argsort(dates, kind="stable")]
+        if np.count_nonzero(np.diff(groups_by_date)) < len(labels):
+            return np.argsort(pd.unique(groups_by_date))
+    # Rows that were sorted as text, with "t10" before "t2", say nothing of time.
+    text = labels.astype(str)
+    numbers = [tuple(map(int, re.findall(r"\d+", label))) for label in text]
+    by_text = is_sorted(text) and sorted(numbers) not in (numbers, numbers[::-1])
+    # Numbers that each label one run of several rows may be mere names, as text is.
+    in_runs = np.count_nonzero(np.diff(groups)) < len(labels) <= len(groups) / 2
+    if (by_text or not in_runs) and (counted := _counted(labels, True)):
+        return counted[0]
+    # The rows tell the order if each group first appears straight after the one before it.
+    firsts = np.unique(groups, return_index=True)[1]
+    if by_text or (groups[firsts[1:] - 1] != np.arange(len(labels) - 1)).any():
+        raise ValueError(
+            "Blocks must follow time, but neither the order of the rows nor the labels in groups, "
+            f"such as {text[0]!r}, tell the order of the groups. Pass dates, as from "
+            "pandas.to_datetime, or an ordered categorical; or sort the rows by time."
+        )
+    return np.arange(len(labels))
+
+
+def _counted(labels: pd.Index, any_number: bool) -> list[Array]:
+    """Return a list with the ranks of labels that count time without being dates, or an empty one.
+
+    Those are ordered categories, fractions, and numbers such as 202001. Other whole numbers, which
+    may be names or the numbers of rows, count only with ``any_number``.
+    """
+    if not getattr(labels.dtype, "ordered", False):
+        try:
+            labels = pd.Index(pd.to_numeric(labels.to_numpy()))
+        except (TypeError, ValueError):
+            return []
+        calendar = all(_CALENDAR.fullmatch(str(label)) for label in labels)
+        if not (any_number or calendar or (labels.dtype.kind == "f" and np.any(labels % 1))):
+            return []
+    return [pd.factorize(labels, sort=True)[0]] if len(labels) else []
 
 
 def dates_of(labels: pd.Index) -> Array | None:
@@ -45,7 +125,7 @@ def readings(labels: pd.Index) -> list[Array]:
         return [
             ranks for k in range(labels.nlevels) for ranks in readings(labels.get_level_values(k))
         ]
-    first = labels[0]
+    first = next(iter(labels[:1]), None)
     is_text = isinstance(first, str) and _DATE.fullmatch(first.lower())
     if not (is_text or isinstance(first, _MOMENTS)) or labels.hasnans:
         return []
@@ -58,10 +138,10 @@ def readings(labels: pd.Index) -> list[Array]:
     return []
 
 
-def is_sorted(ranks: Array) -> bool:
-    """Return whether the ranks never fall, or never rise."""
-    steps = np.diff(ranks)
-    return bool((steps >= 0).all() or (steps <= 0).all())
+def is_sorted(values: Array | pd.Index) -> bool:
+    """Return whether the values never fall, or never rise."""
+    values = pd.Index(values)
+    return bool(values.is_monotonic_increasing or values.is_monotonic_decreasing)
 
 
 def _parsed(text: pd.Index) -> list[pd.Index]:

@@ -36,6 +36,8 @@ class Units:
     """The counts as the user gave them, before rows were dropped or written out."""
     population: Array | None = None
     """The number of units in each stratum's population, where that is finite."""
+    shuffled: bool = False
+    """Whether the groups are numbered in order of time, and the rows do not come in that order."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -119,6 +121,14 @@ class Units:
             return sample.take(rows), replace(units, groups=self.groups[rows])
         strata = None if self.strata is None else self.strata[rows]
         return sample.take(rows), replace(units, strata=strata, labels=self.labels[rows])
+
+    def sorted(self, sample: Sample) -> tuple[Sample, Units]:
+        """Return the sample and the design with shuffled rows put in order of time."""
+        if not self.shuffled:
+            return sample, self
+        rows = np.argsort(self.of_row, kind="stable")
+        groups = self.of_row[rows] if len(self) < len(rows) else None
+        return sample.take(rows), replace(self, groups=groups, shuffled=False)
 
     def at(self, positions: Array) -> Array:
         """The units at these positions of the data as they would be with the counts written out."""
