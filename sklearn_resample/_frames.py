@@ -28,7 +28,7 @@ def to_pandas(X: Data) -> pd.DataFrame:
 
 
 def in_form_of(X: Data, table: pd.DataFrame) -> Data:
-    """A model may read the types of the columns, and may tell None from NaN."""
+    """Return the table in the container of X, whose types of columns a model may read."""
     if is_polars(X):
         return type(X)([_polars_column(X[name], values) for name, values in table.items()])
     if hasattr(X, "column_names"):
@@ -47,7 +47,10 @@ def _named_column(column: Any) -> pd.Series:
 
 
 def _column(values: Array) -> pd.Series:
-    """pandas would turn a None among strings into NaN, which is another category to an encoder."""
+    """Return the values as a Series of their natural type.
+
+    A None among strings is kept, since to an encoder NaN is another category.
+    """
     column = pd.Series(values, dtype=object if values.dtype == object else None)
     decimal = pd.api.types.infer_dtype(column) == "decimal"
     inferred = column.astype(float) if decimal else column.infer_objects()

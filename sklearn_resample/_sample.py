@@ -82,7 +82,7 @@ class Sample:
         )
 
     def with_target(self, y: Data) -> Sample:
-        """With other values for the last array, in the same container and with the same labels."""
+        """Return the sample with other values in its last array, which keeps its labels."""
         *others, old = self.arrays
         if isinstance(y, np.ndarray):
             y = y.reshape(np.shape(old))
@@ -93,7 +93,7 @@ class Sample:
         return replace(self, arrays=(*others, y))
 
     def weighted(self, factors: Mapping[str, Array]) -> Sample:
-        """With the weights of these names multiplied, or made where there were none."""
+        """Return the sample with the named weights multiplied. A missing weight counts as 1."""
         params = self.params
         weights = {k: f * np.asarray(params.get(k, 1.0), dtype=float) for k, f in factors.items()}
         return replace(self, row_params={**self.row_params, **weights})
@@ -106,7 +106,7 @@ class Sample:
 
 
 def _check_not_views(X: Data, y: Data) -> None:
-    """A model may take a list of tables that share their rows, or whose tables are its rows."""
+    """Refuse a list of tables that share their rows, since its items are not observations."""
     if not isinstance(X, list | tuple) or not all(len(getattr(v, "shape", ())) == 2 for v in X):
         return
     heights, widths = ({view.shape[axis] for view in X} for axis in (0, 1))
@@ -229,6 +229,7 @@ def identical_rows(arrays: Sequence[Any]) -> Array:
 
 
 def _columns(data: Data) -> Iterator[Any]:
+    """Yield vectors with an entry for each row, which all agree only where rows are identical."""
     if data is None:
         return
     if sparse.issparse(data):
@@ -250,6 +251,7 @@ def _columns(data: Data) -> Iterator[Any]:
 
 
 def _is_per_row(name: str, value: Any, n_rows: int) -> bool:
+    """Return whether a fit parameter has an entry for each row, and so is resampled too."""
     if isinstance(value, str | bytes | Mapping) or name.endswith(("_init", "_val")):
         return False
     if hasattr(value, "shape"):

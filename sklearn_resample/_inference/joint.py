@@ -14,7 +14,7 @@ from .terms import terms_of
 
 
 def joint_test(inference: Inference, select: Any, null: Any) -> Bunch:
-    """Wald's statistic, with Hotelling's F distribution."""
+    """Test the selected elements together by Wald's statistic, with Hotelling's F distribution."""
     chosen, terms = _selected(inference, select), np.array(terms_of(inference.labels()))
     if select is not None and np.shape(null) == chosen.shape:
         given, null = null, inference.null().copy()
@@ -60,6 +60,7 @@ def joint_test(inference: Inference, select: Any, null: Any) -> Bunch:
 
 
 def _selected(inference: Inference, select: Any) -> Array:
+    """Return the flat positions of the elements that ``select`` names."""
     labels = inference.labels()
     if select is None:
         return np.arange(len(labels))

@@ -67,7 +67,7 @@ def tidied(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def ordered_index(labels: pd.DataFrame) -> pd.Index:
-    """An index whose levels keep the order of appearance, so that pandas treats it as sorted."""
+    """Return the labels as an index that pandas treats as sorted in the order given."""
     if labels.shape[1] == 1:
         return pd.Index(list(labels.iloc[:, 0]), name=labels.columns[0], tupleize_cols=False)
     codes, levels = zip(*(pd.factorize(column) for _, column in labels.items()))

@@ -51,11 +51,12 @@ class UserFunction:
         return made
 
     def __call__(self, rows: Array) -> Array:
-        """As in any replicate, what is infinite counts as missing."""
+        """Map replicates of shape (n, inputs) to (n, outputs), with NaN for what is infinite."""
         values = self.unbounded(rows)
         return np.where(np.isfinite(values), values, np.nan)
 
     def unbounded(self, rows: Array) -> Array:
+        """Map replicates of shape (n, inputs) to (n, outputs), and keep infinite outputs."""
         rows = rows if self.before is None else self.before.unbounded(rows)
         if isinstance(self.function, np.ufunc):
             with np.errstate(all="ignore"):
@@ -66,6 +67,7 @@ class UserFunction:
         return found
 
     def _one(self, row: Array) -> Array:
+        """Map one flat replicate. Outputs that depend on a missing element are NaN."""
         missing = np.isnan(row)
         if not missing.any():
             return self._flat(row)
@@ -96,7 +98,7 @@ class UserFunction:
         return as_labelled("map", self._squeezed(output))
 
     def _squeezed(self, output: Any) -> Any:
-        """A column of a table with one row, such as a classifier's ``coef_``, is a number."""
+        """Return a column of a one-row table, such as ``coef_``, as a number; else the output."""
         axes = self.takes.axes
         lone = isinstance(output, pd.Series) and len(axes) == 2 and len(output) == 1
         return output.iloc[0] if lone and output.index.equals(axes[0]) else output
@@ -108,7 +110,7 @@ def _is_positional(axis: pd.Index) -> bool:
 
 
 def _storable(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The limits need the function, so a lambda has to be stored with the result."""
+    """Return the function in a form that can be pickled with the result, even a lambda."""
     try:
         pickle.dumps(function)
     except (pickle.PicklingError, AttributeError, TypeError):

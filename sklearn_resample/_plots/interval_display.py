@@ -223,7 +223,7 @@ class IntervalDisplay(ResultDisplay):
 
 
 def _gaps(x: Array) -> Array:
-    """The places that follow a step of over three times the steps on both sides of it."""
+    """Return the positions at which x resumes after a step over three times its neighbours."""
     if x.dtype.kind not in "iuf" or len(x) < 4:
         return np.empty(0, int)
     steps = np.abs(np.diff(x.astype(float)))

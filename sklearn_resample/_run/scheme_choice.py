@@ -84,7 +84,11 @@ class SchemeChoice:
         weighted: bool = False,
         residuals: Callable[[], dict[str, Any]] | None = None,
     ) -> BootstrapRun:
-        """``weighted`` says that weights reach the statistic. A model also offers ``residuals``."""
+        """Return a run of the chosen scheme, in which no resample has been fitted yet.
+
+        ``weighted`` says that weights reach the statistic. ``residuals`` returns the fields of a
+        scheme that keeps X fixed, and is None for a plain function.
+        """
         kind, units, more, of_strata = self.kind, self.units, {}, {}
         if issubclass(kind, FixedDesign):
             if residuals is None:
@@ -107,11 +111,15 @@ class SchemeChoice:
         )
 
     def _kept(self, kind: type[Bootstrap]) -> float:
-        """The share of the variance of a mean that the scheme finds."""
+        """Return the share of a mean's true variance that this scheme's replicates would have."""
         sizes = self.units.stratum_sizes
         return float(np.average(kind(self.units, 0, 0).shortfall(sizes), weights=sizes))
 
     def _falls_short(self, of_strata: list[JackknifeInference]) -> bool:
+        """Return whether the plain bootstrap's variance is too far off to be used unasked.
+
+        ``of_strata`` has, for each statistic, a jackknife that tells each stratum's variance.
+        """
         units, sizes = self.units, self.units.stratum_sizes
         if units.population is not None:
             return True
@@ -148,6 +156,7 @@ class SchemeChoice:
             )
 
     def _block_length(self, runner: Runner, kind: type[Blocks]) -> float:
+        """Return the user's block length, or choose one from the influence of each period."""
         length, n = self.block_length, len(self.units)
         if isinstance(length, str):
             n_stretches = min(n, _MOST_STRETCHES)

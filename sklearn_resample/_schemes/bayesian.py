@@ -26,6 +26,7 @@ class Bayesian(Bootstrap):
         return Counts(super().block(indices).matrix, self._weights(indices)[:, self.units.of_row])
 
     def _weights(self, indices: Array) -> Array:
+        """Return the weight of each unit in these resamples, shape (resamples, units)."""
         units, stratum = self.units, self.units.stratum_of
         weights = np.array(
             [rng.standard_gamma(units.multiplicity) for rng in self._streams(indices)]

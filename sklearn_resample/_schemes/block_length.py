@@ -12,7 +12,10 @@ _FOR_INTERVALS = 3
 
 
 def best_block_length(influence: Array, stationary: bool) -> float:
-    """A length that serves most of the elements, from their influence in each period."""
+    """Return a length that is long enough for three quarters of the statistic's elements.
+
+    ``influence`` has shape (periods, elements), with the periods in order of time.
+    """
     n, centred = len(influence), np.nan_to_num(influence - np.nanmean(influence, axis=0))
     centred = centred[:, centred.any(axis=0)]
     if not centred.size:
@@ -23,6 +26,7 @@ def best_block_length(influence: Array, stationary: bool) -> float:
 
 
 def _length(correlations: Array, variance_constant: float) -> float:
+    """Return the length for one element, from its autocorrelations at lags 0 to n - 1."""
     n, run = len(correlations), 5
     most = min(math.ceil(math.sqrt(n)) + run, n - 1)
     clear = np.abs(correlations) >= 2 * math.sqrt(math.log10(n) / n)

@@ -28,7 +28,7 @@ class Blocks(Bootstrap):
 
     @abstractmethod
     def drawn(self, indices: Array) -> Array:
-        """The units of each resample, in order."""
+        """Return the units of each resample in the order drawn, shape (resamples, units)."""
 
     def times(self, indices: Array) -> Array:
         return self._tally(self.drawn(indices))
@@ -44,6 +44,7 @@ class Blocks(Bootstrap):
 
     @lazy
     def _members(self) -> list[Array]:
+        """For each group, the positions of its rows."""
         groups = self.units.of_row
         return np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1])
 

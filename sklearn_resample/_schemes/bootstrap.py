@@ -46,7 +46,7 @@ class Bootstrap(Scheme):
         return self.n_resamples
 
     def times(self, indices: Array) -> Array:
-        """How often each unit is in each of these resamples."""
+        """Return how often each unit is in each of these resamples, shape (resamples, units)."""
         return np.tile(self.units.multiplicity, (len(indices), 1))
 
     def exposure(self, indices: Array) -> Array | None:
@@ -76,7 +76,7 @@ class Bootstrap(Scheme):
 
     @property
     def probabilities(self) -> Array | None:
-        """Of each resample, where all are enumerated."""
+        """The probability of each resample, shape (resamples,). None unless all are enumerated."""
         return None
 
     @property
@@ -85,12 +85,18 @@ class Bootstrap(Scheme):
 
     @property
     def by_observation(self) -> bool:
-        """Drawing each observation gives counted data the very resamples of the expanded data."""
+        """Whether counted observations are few enough to be drawn one by one.
+
+        Counted data then get the very resamples that the same data would get if written out.
+        """
         return self.units.total <= max(100_000, 4 * len(self.units))
 
     @lazy
     def _pool(self) -> tuple[Array, Array, Array]:
-        """Every unit in the order of the strata, with its stratum's start and size."""
+        """Three arrays of shape (units.total,), with an entry for each observation, by stratum.
+
+        They hold its unit, the position at which its stratum starts, and that stratum's size.
+        """
         units = self.units
         pool = np.repeat(np.arange(len(units)), units.multiplicity)
         if units.strata is not None:
@@ -99,7 +105,10 @@ class Bootstrap(Scheme):
         return pool, np.repeat(np.cumsum(sizes) - sizes, sizes), np.repeat(sizes, sizes)
 
     def _uniform(self, indices: Array, n: int) -> Array:
-        """Each resample's own stretch of one stream of uniform numbers."""
+        """Return n uniform numbers for each resample, shape (resamples, n).
+
+        Resample i always gets the i-th stretch of one stream, whichever others are drawn with it.
+        """
         uniform = np.empty((len(indices), n))
         starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
         for start, stop in zip(starts, [*starts[1:], len(indices)]):
@@ -111,7 +120,10 @@ class Bootstrap(Scheme):
         return [np.random.default_rng([self.seed, index]) for index in indices]
 
     def _tally(self, drawn: Array) -> Array:
-        """Count the units that are listed in each row."""
+        """Count the units listed in each row of ``drawn``, which is overwritten.
+
+        The result has shape (resamples, units).
+        """
         n, size = len(drawn), len(self.units)
         drawn += size * np.arange(n)[:, None]
         return np.bincount(drawn.ravel(), minlength=n * size).reshape(n, size)
@@ -130,7 +142,7 @@ class Multinomial(Bootstrap):
         return times
 
     def drawn(self, indices: Array) -> Array:
-        """The units of each resample, as they were drawn."""
+        """Return the units of each resample in the order drawn, shape (resamples, units.total)."""
         pool, starts, sizes = self._pool
         uniform = self._uniform(indices, len(pool))
         if self.units.strata is not None:

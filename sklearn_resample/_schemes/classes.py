@@ -20,7 +20,7 @@ def build_class_units(
 
 
 def _classes(y: Data) -> Any:
-    """One label for each row. Rows of a matrix, such as one-hot classes for PLS, are labels too."""
+    """Return each row's class. Where y is a matrix, equal rows of it make one class."""
     values = np.asarray(y)
     if y is None or (values.dtype.kind == "f" and (np.nan_to_num(values) % 1).any()):
         raise ValueError(

@@ -24,7 +24,11 @@ class Exact(Bootstrap):
         return weights / weights.sum()
 
     @abstractmethod
-    def _log_chance(self, times: Array) -> Array: ...
+    def _log_chance(self, times: Array) -> Array:
+        """Return terms, shape (resamples, cells), whose row sums are log probabilities.
+
+        A constant that all resamples share may be left out.
+        """
 
 
 @stored("exact multinomial")

@@ -40,7 +40,8 @@ class FixedDesign(Bootstrap):
         return Counts(super().block(indices).matrix, targets=self.fitted + errors)
 
     @abstractmethod
-    def errors(self, indices: Array) -> Array: ...
+    def errors(self, indices: Array) -> Array:
+        """Return the errors to add to the fitted values, shape (resamples, rows, targets)."""
 
 
 @stored("residual")

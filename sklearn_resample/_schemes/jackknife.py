@@ -69,7 +69,7 @@ class Jackknife(Scheme):
 
     @abstractmethod
     def removed(self, indices: Array) -> sparse.csr_array:
-        """How many of each unit these resamples remove."""
+        """Return how many of each unit these resamples remove, shape (resamples, units)."""
 
     def block(self, indices: Array) -> Block:
         return self.deletions(indices)
@@ -255,7 +255,10 @@ def leave_blocks_out(units: Units, n_blocks: int, seed: int | list[int]) -> Jack
 def deal(
     multiplicity: Array, strata: Array | None, n_blocks: int, rng: np.random.Generator
 ) -> sparse.csr_array:
-    """Deal the units into blocks like cards, so that each stratum is spread evenly."""
+    """Deal the units into blocks like cards, so that each stratum is spread evenly.
+
+    Return how many of each unit each block holds, shape (n_blocks, units).
+    """
     if multiplicity.sum() > max(_WRITE_OUT_LIMIT, len(multiplicity)):
         return sparse.csr_array(rng.multinomial(multiplicity, np.full(n_blocks, 1 / n_blocks)).T)
     pack = rng.permutation(np.repeat(np.arange(len(multiplicity)), multiplicity))
@@ -278,7 +281,11 @@ def _random_jackknife(units: Units, row_codes: RowCodes, size: int, seed: int) -
 
 
 def _listed(units: Units, chosen: Array, paired: bool) -> sparse.csr_array:
-    """Each chosen unit removed. If paired, each is then duplicated, and last the whole sample."""
+    """Return how many of each unit each resample removes, shape (resamples, units).
+
+    The first resamples each remove a chosen unit. If ``paired``, as many more each add a copy of
+    one, and the last doubles the whole sample.
+    """
     removals = tally(chosen[:, None], len(units))
     if not paired:
         return removals
@@ -287,7 +294,10 @@ def _listed(units: Units, chosen: Array, paired: bool) -> sparse.csr_array:
 
 
 def _distinct(units: Units, row_codes: RowCodes, chosen: Array) -> tuple[Array, Array | None]:
-    """The chosen units that need a fit of their own, and the fit that serves each one."""
+    """Return the chosen units that need a fit, and the number of the fit that serves each.
+
+    The second is None where no two units are identical.
+    """
     keys = row_codes()[chosen] if units.groups is None else chosen
     if units.strata is not None:
         keys = keys * (units.strata.max() + 1) + units.strata[chosen]

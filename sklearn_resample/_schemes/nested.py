@@ -48,6 +48,10 @@ class InnerJackknife(Scheme):
         return np.zeros(np.count_nonzero(np.diff(parts.indptr)), dtype=np.int64)
 
     def _split(self, outer: int) -> tuple[Array, sparse.csr_array]:
+        """Return an outer resample's count of each unit, and those of its parts.
+
+        The shapes are (units,) and (size, units).
+        """
         units = self.units
         whole = self.outer.times(np.array([outer - 1]))[0] if outer else units.multiplicity
         if whole.sum() == self.size:

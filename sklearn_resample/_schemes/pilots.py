@@ -19,9 +19,9 @@ def leave_stretches_out(units: Units, chosen: Array, n_stretches: int) -> Listed
 
 
 def merged_strata(units: Units) -> Array | None:
-    """A number for each stratum, with one for all the large ones.
+    """Return a number for each stratum: its own if it is small, and a shared one if it is large.
 
-    None where the design alone gives the degrees of freedom well enough.
+    Return None where the design alone gives the degrees of freedom well enough.
     """
     small = units.stratum_sizes <= SMALL_STRATUM
     if not (differ_in_size(units.stratum_sizes) and 0 < units.stratum_sizes @ small <= _MOST_FITS):
@@ -30,12 +30,12 @@ def merged_strata(units: Units) -> Array | None:
 
 
 def differ_in_size(sizes: Array) -> bool:
-    """Surveys with two or three units in every stratum count as having equal strata."""
+    """Return whether the strata differ in size. Strata of two or three units count as equal."""
     return bool(np.ptp(sizes) > 0 and sizes.max() > 3)
 
 
 def leave_out_by_stratum(units: Units, merged: Array, seed: int) -> ListedDeletions:
-    """Each unit of the small strata in turn, and the large strata in random blocks."""
+    """Return a jackknife that leaves out single units of small strata, and blocks of the rest."""
     rng, parts = np.random.default_rng([seed, 2]), []
     for number in range(merged.max() + 1):
         members = units.multiplicity * (merged[units.stratum_of] == number)

@@ -31,7 +31,7 @@ class Resample:
 
 
 def occurrences(values: Array) -> Array:
-    """How often each value has occurred before."""
+    """Return for each entry how many earlier entries have the same value."""
     order, places = np.argsort(values, kind="stable"), np.arange(len(values))
     starts = np.where(np.diff(values[order], prepend=-1) != 0, places, 0)
     found = np.empty_like(places)

@@ -35,7 +35,7 @@ class Counts:
         return zip(self.matrix, *extras)
 
     def take(self, places: Array, matrix: Array | None = None) -> Counts:
-        """These resamples, or others with their weights and targets but with this ``matrix``."""
+        """Return the resamples at these places. A ``matrix`` replaces their counts of rows."""
         extras = (
             None if extra is None else extra[places] for extra in (self.weights, self.targets)
         )
@@ -116,12 +116,12 @@ class Scheme(ABC):
         return f"resample {index}"
 
     def resamples(self, indices: Array) -> Iterator[Resample]:
-        """They are made a few at a time, so that memory is not resamples times rows."""
+        """Yield these resamples. They are made a few at a time, to save memory."""
         for chunk in chunks(indices, 2**18 // self.width):
             yield from self._listed(chunk, self.block(chunk))
 
     def resamples_in(self, block: Block, indices: Array) -> Iterator[Resample]:
-        """The same where their block is at hand, and says all that there is to them."""
+        """Yield the resamples of a block, read from it unless their order or y was drawn too."""
         if isinstance(block, Counts) and block.targets is None and not self.serial:
             return self._listed(indices, block)
         return self.resamples(indices)
@@ -137,7 +137,7 @@ def chunks(indices: Array, size: int) -> Iterator[Array]:
 
 
 def tally(members: Array, n_units: int) -> sparse.csr_array:
-    """Count the units named in each row of ``members``."""
+    """Count the units named in each row of ``members``, as shape (len(members), n_units)."""
     n, width = members.shape
     ones = np.ones(members.size, dtype=np.int64)
     matrix = sparse.csr_array(

@@ -45,7 +45,7 @@ class Shuffles(Scheme):
                 yield replace(whole, y=take(self.y, order), number=int(number))
 
     def orders(self, indices: Array) -> Array:
-        """For each resample and row, the row whose y it gets."""
+        """Return the row from which each row gets its y, shape (resamples, rows)."""
         keys = np.empty((len(indices), len(self.units)))
         starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
         for start, stop in zip(starts, [*starts[1:], len(indices)]):
@@ -61,19 +61,20 @@ class Shuffles(Scheme):
 
     @lazy
     def one_y_a_unit(self) -> bool:
+        """Whether all the rows of each unit have the same y."""
         members, first, _ = self._members
         return bool((self._values == self._values[members[first]][self.units.of_row]).all())
 
     @lazy
     def pools(self) -> Array:
-        """Units with the same number can trade."""
+        """A number for each unit. Only units with the same number trade their values of y."""
         strata = self.units.strata
         pools = np.zeros(len(self.units), dtype=np.intp) if strata is None else strata
         return pools if self.one_y_a_unit else identical_rows([pools, self._sizes])
 
     @property
     def n_fixed_rows(self) -> int:
-        """The rows of the units that have no other to trade with."""
+        """The number of rows whose unit has no other to trade with."""
         return int(self._sizes[np.bincount(self.pools)[self.pools] == 1].sum())
 
     @property

@@ -21,7 +21,7 @@ _DATE = re.compile(
     rf"([\W\d_]|({_MONTHS}|mon|tue|wed|thu|fri|sat|sun)[a-z]*(?![a-z])|[ap]m|st|nd|rd|th|[qmwtz])+"
 )
 # The day of the year, %j, also orders the quarters, months or weeks of a year.
-_DAYS = ["%Y %j", "%j %Y", "%Y %b", "%b %Y", "%b %y", "%y %b", "%b %d", "%d %b"] + [
+_DAYS = ["%Y %j", "%j %Y", "%Y %b", "%b %Y", "%b %y", "%y %b"] + [
     layout.format(year, month)
     for layout in ("{0} {1} %d", "{1} %d {0}", "%d {1} {0}")
     for year, month in product(("%Y", "%y"), ("%m", "%b"))
@@ -156,5 +156,10 @@ def _parsed(text: pd.Index) -> list[pd.Index]:
         with suppress(ValueError):
             if form.count(" ") == fields[0].count(" "):
                 found.append(pd.to_datetime(fields, format=form))
+    # "Jan 20" may be a day. Without years, the series may also run through a New Year.
+    for form in ("%b %d %Y", "%d %b %Y"):
+        with suppress(ValueError):
+            days = pd.to_datetime(fields + " 2000", format=form)
+            found += [days, days[0] + (days - days[0]) % pd.Timedelta(days=366)]
     # Years of two digits are read as 1969 to 2068, which tears a series that runs through 1968.
     return [times for times in found if not {1969, 2068} <= set(times.year)]

@@ -86,6 +86,7 @@ class Units:
         return times @ sparse.csr_array((self.counts, (self.groups, rows)))
 
     def per_row(self, values: Array) -> Array:
+        """Turn an array with an entry for each unit into one with an entry for each row."""
         return values if self.groups is None else values[self.groups]
 
     @property
@@ -102,7 +103,7 @@ class Units:
         return np.repeat(np.arange(len(given)), given if self.counts.max() == 1 else given > 0)
 
     def rows(self, counts: Array) -> tuple[Array, Array]:
-        """The rows and repeats of the resample that has these counts."""
+        """Return the ``rows`` and ``repeats`` of a resample that holds each row this often."""
         if self.groups is None:
             rows = np.flatnonzero(counts > 0)
             return rows, counts[rows]
@@ -131,7 +132,7 @@ class Units:
         return sample.take(rows), replace(self, groups=groups, shuffled=False)
 
     def at(self, positions: Array) -> Array:
-        """The units at these positions of the data as they would be with the counts written out."""
+        """Return the unit at each of these positions in the data with their counts written out."""
         if self.total == len(self):
             return positions
         return np.searchsorted(np.cumsum(self.multiplicity), positions, side="right")
@@ -181,6 +182,7 @@ def build_units(
 
 
 def _population(units: Units, sizes: pd.Series) -> Array:
+    """Return the size of each stratum's population, from the size given for each row."""
     if not pd.api.types.is_numeric_dtype(sizes):
         raise ValueError("population_size must hold a number for each row.")
     stratum, population = units.per_row(units.stratum_of), np.empty(len(units.stratum_sizes))
@@ -197,6 +199,7 @@ def _population(units: Units, sizes: pd.Series) -> Array:
 
 
 def _labels(name: str, values: Any, n_rows: int) -> pd.Series | None:
+    """Return an argument as a Series, after checking that each row has one value in it."""
     if values is None:
         return None
     if isinstance(values, str):
@@ -226,6 +229,7 @@ def _labels(name: str, values: Any, n_rows: int) -> pd.Series | None:
 
 
 def _number(labels: pd.Series, sort: bool) -> tuple[Array, pd.Index]:
+    """Return a number for each label, and the distinct labels in the order of those numbers."""
     try:
         codes, distinct = pd.factorize(labels, sort=sort)
     except TypeError:  # labels of mixed types have no order

@@ -30,7 +30,7 @@ def label_axis(kind: str, length: int, part: Step, features: Sequence[Any], y: D
 
 
 def class_keys(part: Step, length: int) -> list[tuple[Any, ...]]:
-    """What each row of a classifier's attribute refers to: a class, or one against another."""
+    """Return the class, or the pair of classes, behind each row of a classifier's attribute."""
     return part.family.statistics.class_keys(np.asarray(part.model.classes_).tolist(), length)
 
 

@@ -30,7 +30,10 @@ _SHARES = 0.03, 3e-3, 2e-5, 1e-5
 
 
 class Effects(ABC):
-    """The changes are chosen on the full sample, so every replicate measures the same thing."""
+    """A statistic with an entry for each change to an input column.
+
+    The changes are chosen on the full sample, so every replicate measures the same thing.
+    """
 
     name: ClassVar[str]
     by_algebra: bool
@@ -53,11 +56,11 @@ class Effects(ABC):
 
     @abstractmethod
     def _measure(self, fit: FittedModel) -> Array:
-        """With one row for each output."""
+        """Return the effects in one fitted model, shape (outputs, changes)."""
 
     @abstractmethod
     def _classes(self, fit: FittedModel) -> list[Any]:
-        """What the outputs of a classifier refer to."""
+        """Return the class, or the pair of classes, behind each output of a classifier."""
 
     def __call__(self, fit: FittedModel) -> Array:
         final = fit.step(fit.chain[-1]).model
@@ -77,7 +80,7 @@ class Effects(ABC):
         return (*outputs, pd.Index([change.label for change in self.changes], name="feature"))
 
     def reach(self, design: StepInput) -> Array:
-        """For each change, which of the design's columns it moves."""
+        """Return which of the design's columns each change moves, shape (changes, columns)."""
         if design.model is None:
             return np.eye(design.width, dtype=bool)[[change.column for change in self.changes]]
         inputs, response = Inputs(design.X), partial(_last_input, design.model)
@@ -167,7 +170,10 @@ class MarginalEffects(Effects):
         return np.transpose(found)
 
     def _with_steps(self, inputs: Inputs, model: Model) -> list[Change]:
-        """A tiny step gives the slope of a smooth model. A tree's jumps need a wide one."""
+        """Return the changes, with a step chosen for each slope.
+
+        A tiny step gives the slope of a smooth model. A tree's jumps need a wide one.
+        """
         slopes = [change for change in self.changes if isinstance(change, Slope)]
         if not slopes:
             return self.changes

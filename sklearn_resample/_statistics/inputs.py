@@ -32,7 +32,7 @@ class Slope:
     high: float
 
     def ends(self, values: pd.Series) -> tuple[Array, Array, Array]:
-        """The column before and after the change, and the size of the change."""
+        """Return the column before and after the change, and its size, each of shape (rows,)."""
         x = to_floats(values)[:, 0]
         before, after = (np.clip(x + s * self.step, self.low, self.high) for s in (-1, 1))
         return before, after, after - before
@@ -40,7 +40,7 @@ class Slope:
 
 @dataclass(frozen=True)
 class Contrast:
-    """From a column's first category to another."""
+    """A change from a column's first category to another."""
 
     column: int
     label: str
@@ -66,7 +66,10 @@ class Inputs:
     def differences(
         self, response: Callable[[Data], Array], changes: Sequence[Change], rows: Any = slice(None)
     ) -> Iterator[Array]:
-        """For each change, the response's rise for each unit of it, in each row; or else NaN."""
+        """Yield for each change the response's rise per unit, shape (rows, outputs).
+
+        It is NaN in the rows where the change cannot be made.
+        """
         part = self.table.iloc[rows]
         n, at_once = len(part), max(1, _CELLS_AT_ONCE // (2 * part.size))
         for start in range(0, len(changes), at_once):
@@ -91,7 +94,7 @@ class Inputs:
             yield from ((after - before) / size for (before, after), size in zip(outputs, sizes))
 
     def changes(self, fit: FittedModel) -> list[Change]:
-        """A step of one standard deviation for each number, and a contrast for each category."""
+        """Return a slope for each numeric column, and a contrast for each further category."""
         found: list[Change] = []
         for j, (name, values) in enumerate(self.table.items()):
             if values.dtype.kind in "iuf" and not self._is_encoded(fit, j):
@@ -104,7 +107,7 @@ class Inputs:
         return found
 
     def columns(self, changes: Sequence[Change]) -> Array:
-        """A column for each change: its numbers, or the indicator of its category."""
+        """Return each change's numbers, or the indicator of its category, shape (rows, changes)."""
         given = ((change, self.table.iloc[:, change.column]) for change in changes)
         return np.hstack(
             [to_floats(x if isinstance(c, Slope) else x.isin([c.level])) for c, x in given]

@@ -28,7 +28,7 @@ _NO_NATURAL_ZERO = re.compile(r"(^|_)(log_prob|log_prior|likelihood|lower_bounds
 
 
 def default_null(step: Step, attribute: str, values: Array) -> Array | float:
-    """0, but NaN for the elements that lie on one side of 0 whatever the data are."""
+    """Return the default null: 0, or NaN for elements that can lie on only one side of 0."""
     model, statistics = step.model, step.family.statistics
     derived = statistics.derived.get(attribute)
     if derived is not None and derived.above is not None:

@@ -52,7 +52,10 @@ def _label(item: Any) -> str:
 
 
 def select(request: dict[str, Any] | None, fit: FittedModel, X: Data = None) -> list[Statistic]:
-    """``X`` is the sample's, which saves writing out its counted rows."""
+    """Return the statistics that were asked for, or the model's default ones.
+
+    Pass the sample's ``X`` to save writing out its counted rows.
+    """
     if request is None:
         request = {name: name for name in _defaults(fit)}
     return [_statistic(label, item, fit, X) for label, item in request.items()]
@@ -153,6 +156,10 @@ def _with_kinds(statistic: Statistic, fit: FittedModel) -> Statistic:
 
 
 def _kinds(part: Step, attribute: str, shape: tuple[int, ...], own: Any) -> tuple[str, ...]:
+    """Return what each axis of an attribute runs over, as in ``Statistic.kinds``.
+
+    ``own`` is the user's declaration of the step's components, if there is one.
+    """
     model, family = part.model, part.family
     derived = family.statistics.derived.get(attribute)
     declared = derived.axes if derived else family.statistics.axes.get(attribute)

@@ -25,21 +25,27 @@ class StepInput:
         return count_rows(self.X)
 
     def rows(self, rows: Array) -> Any:
-        """A dense or a sparse matrix, with 0 for a missing value."""
+        """Return these rows as the step sees them, dense or sparse, with 0 for a missing value."""
         if self.model is not None and (len(self) <= FEW_ROWS or not self._is_rowwise):
             return _numbers(take(self._whole, rows))
         part = take(self.X, rows)
         return _numbers(part if self.model is None else tree.input_of(self.model, self.path, part))
 
     def standard(self, rows: Array, intercept: bool) -> Array:
-        """With entries of about 1 in size, and a last column for the intercept, or of zeros."""
+        """Return these rows scaled to about 1 in size, shape (rows, width + 1).
+
+        The last column is 1 with an ``intercept``, and otherwise 0.
+        """
         origin, scale = self._frame
         part = to_dense(self.rows(rows))
         part = (part - origin) / scale if intercept else part / np.maximum(np.abs(origin), scale)
         return np.column_stack([part, np.full(len(part), float(intercept))])
 
     def uncentred(self, directions: Array, intercept: bool) -> Array:
-        """Restate directions among ``standard`` columns, so that the intercept is the model's."""
+        """Undo the centring of ``standard`` in directions of shape (width + 1, k).
+
+        Their last entry then refers to the model's own intercept.
+        """
         origin, scale = self._frame
         shift = intercept * origin / scale
         moved = (directions[-1] - shift @ directions[:-1]) / max(1, np.abs(shift).max())
@@ -47,6 +53,7 @@ class StepInput:
 
     @lazy
     def glance(self) -> Any:
+        """Up to 64 evenly spaced rows."""
         return self.rows(np.unique(np.linspace(0, len(self) - 1, 64).astype(int)))
 
     @property
@@ -55,7 +62,7 @@ class StepInput:
 
     @property
     def typical(self) -> Array:
-        """A value of each column that is its usual one, if most of its rows share a value."""
+        """The median of each column in ``glance``, which is any value that most rows share."""
         if sparse.issparse(self.glance):
             return np.zeros(self.width)
         return np.sort(self.glance, axis=0)[len(self.glance) // 2]
@@ -68,7 +75,7 @@ class StepInput:
 
     @lazy
     def _is_rowwise(self) -> bool:
-        """A step of the user's may make other columns from a part of the rows."""
+        """Whether the steps are known to treat a few rows just as they treat them among all."""
         steps = list(tree.walk(self.model))
         return all(map(tree.from_sklearn, steps)) and not any(map(tree.holds_function, steps))
 
@@ -78,6 +85,7 @@ class StepInput:
 
     @lazy
     def _frame(self) -> tuple[Array, Array]:
+        """The origin and the scale by which ``standard`` measures each column."""
         glance = to_dense(self.glance)
         origin, scale = glance[0], np.abs(glance - glance[0]).max(axis=0)
         if not scale.all():
