@@ -1,4 +1,13 @@
-"""Catching the warnings of many fits, in any thread or process, to pass each on once."""
+"""Catching the warnings of many fits, in any thread or process, to pass each on once.
+
+Python's warning state belongs to the whole process. ``warnings.catch_warnings`` saves and restores
+it, so on threads it can put back what another thread has removed, and scikit-learn's ``Parallel``
+enters it in every task. Nothing of ours may come back that way:
+
+- The hook is ``warnings._showwarnmsg``, which ``catch_warnings`` neither saves nor restores.
+- The filter is taken out of every copy that ``catch_warnings`` has made of the list of filters.
+- Both act only on a thread that is inside ``catching``, so they are harmless anywhere else.
+"""
 
 from __future__ import annotations
 
@@ -7,56 +16,106 @@ import re
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 from ._exceptions import ResampleWarning, warn
 
 Message = tuple[type[Warning], str]
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(e[-+]?\d+)?")
+_HOOKS = ("showwarning", "_showwarnmsg_impl")
+
+# For each thread that is inside ``catching``, the lists that collect, with the innermost last.
+_collecting: dict[int, list[list[Message]]] = {}
+
+
+class _WhileCollecting(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return threading.get_ident() in _collecting
+
+
+class _Collected(Warning, metaclass=_WhileCollecting):
+    """As a filter's category, it matches every warning of a collecting thread, and no other."""
+
+
+_ALWAYS = ("always", None, _Collected, None, 0)
+
+
+class _Filters(list[Any]):
+    """A list of warning filters that keeps track of its copies, which are made by slicing."""
+
+    alive: ClassVar[WeakValueDictionary[int, _Filters]] = WeakValueDictionary()
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, slice):
+            return super().__getitem__(key)
+        copy = _Filters()
+        self.alive[id(copy)] = copy
+        copy += super().__getitem__(key)
+        return copy
 
 
 class _Trap:
-    """One ``catch_warnings`` for the whole process, since several would undo each other."""
+    """Holds the hook and the filter in place for as long as any thread collects."""
 
     def __init__(self) -> None:
-        self.lock, self.local = threading.Lock(), threading.local()
-        self.users, self.installed = 0, ExitStack()
+        self.lock = threading.RLock()
+        self.saved: dict[str, Any] = {}
 
-    @contextmanager
-    def catch(self) -> Iterator[list[Message]]:
-        outer = getattr(self.local, "caught", None)
-        caught: list[Message] = []
+    def enter(self, thread: int, caught: list[Message]) -> None:
+        state = vars(warnings)
         with self.lock:
-            if not self.users:
-                self.installed.enter_context(warnings.catch_warnings())
-                warnings.simplefilter("always")
-                self.show, warnings.showwarning = warnings.showwarning, self.route
-            self.users += 1
-        self.local.caught = caught
-        try:
-            yield caught
-        finally:
-            self.local.caught = outer
-            with self.lock:
-                self.users -= 1
-                if not self.users:
-                    self.installed.close()
+            _collecting.setdefault(thread, []).append(caught)
+            if not self.saved:
+                self.show = state["_showwarnmsg"]
+                self.saved = {name: state[name] for name in ("filters", "_showwarnmsg", *_HOOKS)}
+                state["_showwarnmsg"] = self.route
+            elif _ALWAYS in state["filters"]:  # another thread may have swapped the list
+                return
+            state["filters"] = _Filters([_ALWAYS, *state["filters"]])[:]
+            state["_filters_mutated"]()  # or a warning that was shown before would be skipped
 
-    def route(self, message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-        caught = getattr(self.local, "caught", None)
-        if caught is None:
-            self.show(message, category, *where, **more)
+    def leave(self, thread: int, caught: list[Message]) -> None:
+        """Undo ``enter``, however far it got. A second call finishes an interrupted first one."""
+        with self.lock:
+            stack = _collecting.get(thread, [])
+            for depth, each in enumerate(stack):
+                if each is caught:
+                    del stack[depth:]
+            if not stack:
+                _collecting.pop(thread, None)
+            if not _collecting:
+                vars(warnings).update(self.saved)
+                for reference in _Filters.alive.valuerefs():
+                    while _ALWAYS in (filters := reference() or _Filters()):
+                        filters.remove(_ALWAYS)
+                self.saved = {}
+
+    def route(self, warning: warnings.WarningMessage) -> None:
+        """Collect the warning, unless the fit has set a hook to record its own warnings."""
+        stack = _collecting.get(threading.get_ident())
+        if stack and all(getattr(warnings, name) is self.saved.get(name) for name in _HOOKS):
+            stack[-1].append((warning.category, str(warning.message)))
         else:
-            caught.append((category, str(message)))
+            self.show(warning)
 
 
 _trap = _Trap()
 
 
-def catching() -> Any:
+@contextmanager
+def catching() -> Iterator[list[Message]]:
     """Collect this thread's warnings into a list, rather than show them."""
-    return _trap.catch()
+    thread = threading.get_ident()
+    caught: list[Message] = []
+    try:
+        _trap.enter(thread, caught)
+        yield caught
+        _trap.leave(thread, caught)
+    except BaseException:  # unlike ``finally``, this also covers Ctrl-C during ``leave``
+        _trap.leave(thread, caught)
+        raise
 
 
 class Tally:
@@ -79,6 +138,7 @@ class Tally:
             self._count(key, text, count)
 
     def emit(self, n_fits: int, of_full_fit: list[Message] | None = None) -> None:
+        """Give each warning once, with how many of the ``n_fits`` resamples gave it."""
         full = {_key(*message): message[1] for message in of_full_fit or ()}
         for key, text in full.items():
             if key not in self.seen:
@@ -93,13 +153,14 @@ class Tally:
 
 
 def _key(category: type[Warning], text: str) -> Message:
+    """Return what two warnings share if they count as one. Ours count as one only if equal."""
     if category is ResampleWarning:
         return category, text
     return _portable(category), "".join(_NUMBER.sub("#", text).split())
 
 
 def _portable(category: type[Warning]) -> type[Warning]:
-    """The nearest class that can be sent home and raised from a message alone."""
+    """Return the nearest base class that can be pickled, and be built from a message alone."""
     for candidate in category.__mro__:
         try:
             pickle.dumps(candidate)
