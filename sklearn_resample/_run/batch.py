@@ -17,12 +17,14 @@ from .._typing import Array, Shapes
 
 @dataclass
 class Failure:
+    """The number of a resample whose fit failed, its error, and its traceback as text."""
+
     index: int
     error: BaseException
     traceback: str
 
     def traced(self) -> BaseException:
-        """The error, with the traceback that it lost on its way from a worker."""
+        """Return the error, with the traceback that it lost on its way from a worker."""
         if self.traceback and not self.error.__traceback__ and hasattr(self.error, "add_note"):
             self.error.add_note(f"In the worker:\n{self.traceback}")
         return self.error
@@ -39,7 +41,11 @@ class Failure:
 
 @dataclass
 class Batch:
-    """Of some resamples: each output as an array, with NaN where there is no value."""
+    """The outcome of the resamples whose numbers are in ``indices``, in ascending order.
+
+    ``values`` has an array of shape (n_resamples, *output_shape) for each output, with NaN where a
+    resample has no value. ``kept`` has what the task keeps of each fit, by resample number.
+    """
 
     indices: Array
     values: dict[Hashable, Array]
@@ -47,6 +53,8 @@ class Batch:
     messages: Tally = field(default_factory=Tally)
     kept: dict[int, Any] = field(default_factory=dict)
     n_refitted: int = 0
+    seconds: float = 0.0
+    """How long a worker took to refit them."""
 
     @classmethod
     def empty(cls, indices: Array, shapes: Shapes) -> Batch:
@@ -54,6 +62,7 @@ class Batch:
         return cls(indices, values)
 
     def insert(self, part: Batch) -> None:
+        """Take in the outcome of some of this batch's resamples."""
         places = np.searchsorted(self.indices, part.indices)
         for key, values in part.values.items():
             self.values[key][places] = values
@@ -66,6 +75,8 @@ class Batch:
 @stored("replicates")
 @dataclass(frozen=True)
 class Replicates:
+    """What is stored of a run. Each array in ``values`` has shape (n_fits, *output_shape)."""
+
     n_fits: int = 0
     values: dict[Hashable, Array] = field(default_factory=dict)
     failures: Failures = ()

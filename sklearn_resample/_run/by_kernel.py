@@ -22,15 +22,21 @@ from .batch import Batch
 from .parallel import count_workers, dispatch, seconds_to_start
 from .threads import blas_threads, in_threads
 
+# A block of 8 MiB stays in the processor's last cache.
 _CACHE_FLOATS = 2**20
+# With fewer resamples in a block, matrix products are slow; with more, they get no faster.
 _LEAST_FOR_BLAS = 64
 _BEST_FOR_BLAS = 512
+# Work on fewer numbers than this is over before a thread has paid for its start.
 _WORTH_A_THREAD = 2**19
+# A worker process gets the kernel's data with each batch, so a batch must be long beside that.
 _BATCH_SECONDS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class KernelWorker:
+    """Runs a kernel on blocks of a scheme's resamples, here or in another process."""
+
     kernel: BlockTask
     scheme: Scheme
     shapes: Shapes
@@ -39,13 +45,17 @@ class KernelWorker:
     config: dict[str, Any] = field(default_factory=sklearn.get_config)
 
     def __call__(self, indices: Array) -> tuple[Batch, Array]:
-        """In another process. Return the replicates, and the resamples that must be refitted."""
+        """Return these resamples' replicates, and the numbers of those that must be refitted."""
         batch = Batch.empty(indices, self.shapes)
         doubtful = [doubtful for _, doubtful in self.fill(batch, np.arange(len(indices)))]
         return batch, np.concatenate(doubtful)
 
     def block_size(self, n_resamples: int, n_threads: int = 1) -> int:
-        """Small enough for the cache if BLAS can still run well; within memory; equal shares."""
+        """Return how many resamples to put in a block.
+
+        A block fits the cache, unless that is too small for BLAS to run well. The threads' blocks
+        together fit in ``working_memory``, and each thread gets an equal share of the resamples.
+        """
         least = _BEST_FOR_BLAS if self.kernel.mostly_products else _LEAST_FOR_BLAS
         least = 1 if getattr(self.kernel, "writes_rows", False) else least
         best = max(_CACHE_FLOATS // self.floats, least)
@@ -54,7 +64,10 @@ class KernelWorker:
         return math.ceil(n_resamples / (rounds * n_threads))
 
     def fill(self, into: Batch, places: Array) -> Iterator[tuple[int, Array]]:
-        """Yield the size of each block, and the resamples whose numbers could not be trusted."""
+        """Compute the replicates at these consecutive positions of ``into``, block by block.
+
+        Yield the size of each block, and the numbers of its resamples that must be refitted.
+        """
         n, floats = len(places), self.floats
         with sklearn.config_context(**self.config):
             # Where BLAS has little to spread, the threads that it would use do better on a block.
@@ -67,6 +80,7 @@ class KernelWorker:
             yield from done
 
     def _block(self, into: Batch, places: Array) -> tuple[int, Array]:
+        """Fill in one block. Return its size, and the numbers of the resamples to refit."""
         indices, span = into.indices[places], slice(places[0], places[-1] + 1)
         with sklearn.config_context(**self.config):
             values, unsafe, finishes = self.kernel(block := self.scheme.block(indices))
@@ -82,7 +96,11 @@ class KernelWorker:
     def _finish(
         self, into: Batch, places: Array, block: Block, finishes: dict[int, Finish]
     ) -> list[int]:
-        """Return which of them failed. A refit of those will say why."""
+        """Do the work that the kernel left for single resamples, and store its values.
+
+        ``finishes`` holds that work by position in the block. Return the positions at which it
+        failed. Those resamples are refitted, which gives the reason.
+        """
         failed = []
         with catching() as caught:
             for j, resample in enumerate(self.scheme.resamples_in(block, into.indices[places])):
@@ -106,6 +124,7 @@ class KernelWorker:
 
 
 def _floats_a_resample(kernel: BlockTask, scheme: Scheme) -> int:
+    """Return about how many floats the kernel and the block hold for each resample."""
     block = scheme.block(np.zeros(1, dtype=np.intp))
     if not isinstance(block, Deletions) or is_dense(block):
         targets = getattr(block, "targets", None)
@@ -123,7 +142,7 @@ def run_kernel(
     n_jobs: int | None,
     advance: Callable[[int], Any],
 ) -> Array:
-    """Fill in the replicates, and return the resamples whose numbers could not be trusted."""
+    """Fill in the replicates, and return the numbers of the resamples that must be refitted."""
     shapes = {key: array.shape[1:] for key, array in into.values.items()}
     worker = KernelWorker(kernel, scheme, shapes, _floats_a_resample(kernel, scheme))
     places, doubtful = np.arange(len(into.indices)), []

@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .._typing import Array
 from .batch import Batch, Failure
 from .parallel import count_workers, dispatch
 
+# Long beside the cost of sending the data, and short enough to show progress and to stop promptly.
 _BATCH_SECONDS = 0.5
 
 
@@ -34,6 +36,8 @@ class Worker:
     config: dict[str, Any] = field(default_factory=sklearn.get_config)
 
     def __call__(self, indices: Array) -> Batch:
+        """Fit the resamples of these numbers, and return their values, failures and warnings."""
+        start = perf_counter()
         batch = Batch.empty(indices, self.task.shapes)
         waiting: dict[Hashable, dict[int, Deferred]] = {key: {} for key in batch.values}
         with sklearn.config_context(**self.config), catching() as caught:
@@ -56,9 +60,11 @@ class Worker:
         for key, deferred in waiting.items():
             for some, found in computed(deferred):
                 batch.values[key][some] = found
+        batch.seconds = perf_counter() - start
         return batch
 
     def _fit(self, batch: Batch, resample: Resample) -> Mapping[Hashable, Array | Deferred]:
+        """Return one resample's values by name, and note any failure or kept fit in the batch."""
         index = resample.number
         batch.n_refitted += 1
         try:
@@ -87,14 +93,24 @@ def refit(
     seconds_a_fit: float,
     advance: Callable[[int], Any],
 ) -> None:
-    """Fit these resamples, in batches short enough to show progress and to stop promptly."""
+    """Fit these resamples into ``into``, and tell ``advance`` how many each batch held.
+
+    ``seconds_a_fit`` is one timing, which a busy machine or an import can make far too long. So it
+    sizes only the first batch of each worker, and the fastest timing so far sizes the rest.
+    """
     n_workers = count_workers(n_jobs)
-    size = int(_BATCH_SECONDS / max(seconds_a_fit, 1e-4))
-    if n_workers > 1:
-        size = min(size, math.ceil(len(indices) / (4 * n_workers)))
-    with closing(dispatch(worker, list(chunks(indices, size)), n_jobs)) as batches:
-        for batch in batches:
-            into.insert(batch)
-            advance(len(batch.indices))
-            if batch.failures and worker.stop_at_failure:
-                return
+    # Four batches for each worker even out their loads.
+    largest = math.ceil(len(indices) / (4 * n_workers)) if n_workers > 1 else len(indices)
+    for is_trial in (True, False):
+        size = max(1, min(int(_BATCH_SECONDS / max(seconds_a_fit, 1e-4)), largest))
+        now = indices[: size * n_workers] if is_trial and size < largest else indices
+        with closing(dispatch(worker, list(chunks(now, size)), n_jobs)) as batches:
+            for batch in batches:
+                into.insert(batch)
+                advance(len(batch.indices))
+                if batch.failures and worker.stop_at_failure:
+                    return
+                seconds_a_fit = min(seconds_a_fit, batch.seconds / len(batch.indices))
+        indices = indices[len(now) :]
+        if not len(indices):
+            return

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, nullcontext
@@ -14,10 +15,43 @@ from joblib.parallel import get_active_backend
 from .._messages import catching
 from .threads import at_most
 
+# A cluster may lose a worker now and then. One that keeps losing them is failing on our data.
 _DASK_ATTEMPTS = 3
+# Long enough for the two batches of refits that a worker has in hand, and short enough to wait for.
+_DRAIN_SECONDS = 1.5
+
+
+class _DrainingParallel(joblib.Parallel):
+    """Stops by handing out no more tasks, and briefly waiting for those that are under way.
+
+    joblib kills the workers at once, and loky's own thread then raises if it has just taken a task.
+    """
+
+    draining = False
+
+    def dispatch_one_batch(self, iterator: Iterator[Any]) -> bool:
+        return not self.draining and super().dispatch_one_batch(iterator)
+
+    def drain(self) -> bool:
+        """Hand out no more tasks, and return whether those under way ended in time."""
+        deadline = time.monotonic() + (0 if self.draining else _DRAIN_SECONDS)
+        self.draining = True
+        while self.n_completed_tasks < self.n_dispatched_tasks:
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(0.01)
+        return True
+
+    def _abort(self) -> None:
+        """joblib calls this to kill the workers, also when Ctrl-C comes while it waits for them."""
+        try:
+            self.drain()
+        finally:
+            super()._abort()
 
 
 def count_workers(n_jobs: int | None) -> int:
+    """Return the number of workers that ``n_jobs`` means on the active backend."""
     backend, configured = get_active_backend()
     if n_jobs is None:
         n_jobs = backend.default_n_jobs if configured is None else configured
@@ -25,7 +59,7 @@ def count_workers(n_jobs: int | None) -> int:
 
 
 def seconds_to_start(n_jobs: int | None) -> float:
-    """About how long a job must be to gain from the workers. Infinite if there are none."""
+    """Return about how long a job must be to gain from the workers; infinity if there are none."""
     backend = get_active_backend()[0]
     if _is_dask(backend):
         return 0.1
@@ -62,16 +96,24 @@ def dispatch(
 def _on_backend(
     work: Any, tasks: Sequence[Any], n_jobs: int | None, threads: int | None
 ) -> Iterator[Any]:
+    """Yield each task's result, in order. A task may use ``threads`` threads of BLAS or OpenMP."""
+
     def calls(some: Sequence[Any]) -> Iterator[Any]:
         return (joblib.delayed(_call)(work, task, threads) for task in some)
 
     if getattr(get_active_backend()[0], "supports_return_generator", False):
-        parallel = joblib.Parallel(n_jobs, batch_size=1, return_as="generator")
+        parallel = _DrainingParallel(n_jobs, batch_size=1, return_as="generator")
         with closing(parallel(calls(tasks))) as results:
-            yield from results
+            try:
+                # ``yield from`` would close the results before they could be drained.
+                yield from (result for result in results)
+            except GeneratorExit:
+                if parallel.drain():
+                    list(results)  # a run that comes to its end keeps the workers for the next
+                raise
         return
     wave = 8 * count_workers(n_jobs)
-    with joblib.Parallel(n_jobs, batch_size=1) as parallel:
+    with _DrainingParallel(n_jobs, batch_size=1) as parallel:
         for start in range(0, len(tasks), wave):
             yield from parallel(calls(tasks[start : start + wave]))
 
@@ -79,7 +121,10 @@ def _on_backend(
 def _on_dask(
     client: Any, work: Any, tasks: Sequence[Any], n_jobs: int | None, threads: int
 ) -> Iterator[Any]:
-    """Give every worker the data once. joblib would give it to one, and lose it with that one."""
+    """Yield each task's result, in order, after giving ``work`` and its data to every worker.
+
+    joblib would give the data to one worker, and lose them if that one died.
+    """
     done = 0
     for attempts_left in reversed(range(_DASK_ATTEMPTS)):
         (scattered,) = client.scatter([work], broadcast=True, hash=False)

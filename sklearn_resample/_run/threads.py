@@ -10,12 +10,13 @@ from threadpoolctl import ThreadpoolController
 
 
 def blas_threads() -> int:
-    """As many as BLAS may use now, which is fewer inside a joblib worker."""
+    """Return how many threads BLAS may use now, which is fewer inside a joblib worker."""
     counts = [pool["num_threads"] for pool in _pools().select(user_api="blas").info()]
     return min(counts, default=1)
 
 
 def at_most(threads: int) -> AbstractContextManager[Any]:
+    """Return a context in which BLAS and OpenMP use no more than this many threads."""
     busy = [pool["filepath"] for pool in _pools().info() if pool["num_threads"] > threads]
     return _pools().select(filepath=busy).limit(limits=threads)
 
@@ -23,6 +24,7 @@ def at_most(threads: int) -> AbstractContextManager[Any]:
 def in_threads(
     work: Callable[[Any], Any], tasks: Iterable[Any], n_threads: int
 ) -> Generator[Any, None, None]:
+    """Yield ``work(task)`` for each task, in order, from threads that share BLAS's cores."""
     if n_threads == 1:
         yield from map(work, tasks)
         return

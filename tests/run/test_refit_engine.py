@@ -176,9 +176,16 @@ class CountsPickles(np.ndarray):
         return np.array, (self.tolist(),)
 
 
-def test_data_are_not_sent_with_every_resample():
-    CountsPickles.times = 0
-    bootstrap(np.mean, np.arange(50.0).view(CountsPickles), n_resamples=1000, n_jobs=2)
+@pytest.mark.parametrize("stall", [0, 0.3])
+def test_data_are_not_sent_with_every_resample(stall):
+    def mean(x, parent=os.getpid()):  # noqa: B008
+        if os.getpid() == parent and not calls:
+            time.sleep(stall)  # the full fit is timed, and a busy machine can hold it up
+        calls.append(1)
+        return x.mean()
+
+    CountsPickles.times, calls = 0, []
+    bootstrap(mean, np.arange(50.0).view(CountsPickles), n_resamples=1000, n_jobs=2)
     assert 1 <= CountsPickles.times <= 20
 
 
