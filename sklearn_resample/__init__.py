@@ -1,5 +1,6 @@
 """Jackknife and bootstrap error bars for any scikit-learn model."""
 
+from . import model_selection as _model_selection
 from ._components import Components
 from ._estimators.bootstrap_estimator import BootstrapEstimator
 from ._estimators.functions import bootstrap, jackknife
@@ -31,4 +32,4 @@ __all__ = [
     "permutation_test",
 ]
 
-_register_old_names()
+_register_old_names(vars(_model_selection) | globals())

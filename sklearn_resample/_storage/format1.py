@@ -1,8 +1,7 @@
 """Opening format 1, whose pickles name private classes that have since moved or gone."""
 
 import sys
-from contextlib import suppress
-from importlib import import_module
+from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
@@ -12,18 +11,18 @@ from sklearn.model_selection import check_cv
 State = dict[str, Any]
 
 _PUBLIC = {
-    "_components": ("", "Components"),
-    "_exceptions": ("", "ResampleError ResampleWarning"),
-    "_fronts.bootstrap_estimator": ("", "BootstrapEstimator"),
-    "_fronts.jackknife_estimator": ("", "JackknifeEstimator"),
-    "_fronts.functions": ("", "bootstrap jackknife"),
-    "_overals.estimator": ("", "OVERALS HomogeneityAnalysis"),
-    "_results.base": ("", "ResampleResult"),
-    "_results.bootstrap": ("", "BootstrapResult"),
-    "_results.delta": ("", "DeltaResult"),
-    "_results.jackknife": ("", "JackknifeResult"),
-    "_selection.press": (".model_selection", "PressCurve"),
-    "_selection.splitters": (".model_selection", "BootstrapSplit HalfSplit"),
+    "_components": "Components",
+    "_exceptions": "ResampleError ResampleWarning",
+    "_fronts.bootstrap_estimator": "BootstrapEstimator",
+    "_fronts.jackknife_estimator": "JackknifeEstimator",
+    "_fronts.functions": "bootstrap jackknife",
+    "_overals.estimator": "OVERALS HomogeneityAnalysis",
+    "_results.base": "ResampleResult",
+    "_results.bootstrap": "BootstrapResult",
+    "_results.delta": "DeltaResult",
+    "_results.jackknife": "JackknifeResult",
+    "_selection.press": "PressCurve",
+    "_selection.splitters": "BootstrapSplit HalfSplit",
 }
 _PRIVATE = {
     "_fronts.prediction": "Residuals",
@@ -45,7 +44,7 @@ _PRIVATE = {
 
 
 class _OldSplitter:
-    """Format 1 could leave its own splitter in a corner of a fitted search."""
+    """Stands in for the splitter that format 1 left in fitted searches, as the user's ``cv``."""
 
     cv: Any
 
@@ -58,11 +57,14 @@ class _OldSplitter:
         return check_cv, (self.cv,)
 
 
-def register_old_names() -> None:
-    """Pickle imports the package before it looks for a module, so these need no files."""
-    for old, (module, names) in _PUBLIC.items():
-        now = import_module(f"sklearn_resample{module}")
-        _register(old, {name: getattr(now, name) for name in names.split()})
+def register_old_names(public: Mapping[str, Any]) -> None:
+    """Make the module names of format 1 importable, given today's public objects by name.
+
+    Pickle imports the package before it looks for a module, so the old modules need no files.
+    Those of them that still exist must have been imported already.
+    """
+    for old, names in _PUBLIC.items():
+        _register(old, {name: public[name] for name in names.split()})
     for old, names in _PRIVATE.items():
         _register(old, {name: type(name, (), {}) for name in names.split()})
     _register("_model.splitter", {"UnitSplit": _OldSplitter})
@@ -70,14 +72,11 @@ def register_old_names() -> None:
 
 
 def _register(old: str, members: dict[str, Any]) -> None:
-    name = "sklearn_resample"
-    for piece in old.split("."):
-        name += f".{piece}"
-        with suppress(ModuleNotFoundError):
-            import_module(name)
-        sys.modules.setdefault(name, ModuleType(name))
+    """Add the members to the module of this name, which is made up if there is none."""
+    name = f"sklearn_resample.{old}"
+    module = sys.modules.setdefault(name, ModuleType(name))
     for member, value in members.items():
-        vars(sys.modules[name]).setdefault(member, value)
+        vars(module).setdefault(member, value)
 
 
 def migrate(state: State, tag: str) -> State:
@@ -93,10 +92,13 @@ def migrate(state: State, tag: str) -> State:
 
 
 class _Migration:
+    """Each method returns the format-2 record, a tagged dict, for one kind of old object."""
+
     def __init__(self, tag: str) -> None:
         self.tag = tag
 
     def record(self, name: str, old: Any = None, /, **changes: Any) -> State:
+        """Return a record of this stored name, with the fields of ``old`` and the changes."""
         return {self.tag: name, **getattr(old, "__dict__", {}), **changes}
 
     def inference(self, old: State) -> State:
