@@ -7,7 +7,7 @@ T = TypeVar("T")
 
 
 class lazy(Generic[T]):
-    """Before Python 3.12, ``functools.cached_property`` holds one lock for all instances."""
+    """Like ``functools.cached_property``, which before Python 3.12 locks all instances at once."""
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self.compute, self.__doc__ = compute, compute.__doc__

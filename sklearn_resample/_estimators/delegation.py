@@ -41,6 +41,8 @@ _WOULD_CHANGE = (
 
 
 def model_has(*names: str) -> Callable[[Any], bool]:
+    """Return a check, for ``available_if``, that the model has one of these attributes."""
+
     def check(wrapper: Any) -> bool:
         model = vars(wrapper).get("estimator_", wrapper.estimator)
         return any(hasattr(model, name) for name in names)
@@ -347,6 +349,7 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         return tree.unwrap(vars(self).get("estimator_", vars(self).get("estimator")))
 
     def _model_method(self, name: str) -> Callable[..., Any] | None:
+        """Return the model's public method of this name, or None if the wrapper has its own."""
         if name.startswith("_") or name.endswith("_") or hasattr(type(self), name):
             return None
         model = self._model
@@ -372,6 +375,7 @@ class Delegator(MetaEstimatorMixin, BaseEstimator):
         return getattr(self.estimator_, method)(*args, **self._routed(method, params))
 
     def _routed(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        """Return the parameters under the names that metadata routing gives them for the model."""
         if not params or not routing_enabled():
             return params
         return dict(process_routing(self, method, **params)["estimator"][method])

@@ -12,10 +12,11 @@ from scipy.special import xlogy
 from .._checks import check_integer, draw_seed
 from .._docstrings import shared_docs
 from .._exceptions import warn
+from .._memory import check_memory
 from .._run.runner import Runner, RunOptions
 from .._schemes.bootstrap import HalfSampling
 from .._schemes.jackknife import leave_each_out
-from .._schemes.scheme import Scheme, chunks
+from .._schemes.scheme import Scheme
 from .._storage.state import public
 from .._typing import Array, Data, Seed
 from .table_task import HeldOutLikelihood, TableTask
@@ -78,9 +79,13 @@ def half_sample_log_likelihood(
     -0.63
     """
     check_integer("n_resamples", n_resamples, 1)
+    # Each split has its number in a list and in two arrays, and its score.
+    check_memory(64 * int(n_resamples), f"The {n_resamples:,} splits", "Lower n_resamples.")
     task = TableTask.of(phi, counts)
     scheme, usable = HalfSampling(task.units, 100 * n_resamples, draw_seed(random_state)), []
-    for indices in chunks(np.arange(len(scheme)), min(n_resamples, 2**18 // scheme.width)):
+    size = max(1, min(n_resamples, 2**18 // scheme.width))
+    for start in range(0, len(scheme), size):
+        indices = np.arange(start, min(start + size, len(scheme)))
         usable += list(indices[scheme.times(indices).sum(axis=1) % task.units.total > 0])
         if len(usable) >= n_resamples:
             break
@@ -158,7 +163,10 @@ def compare_models(
 
 
 def _degrees_of_freedom(task: TableTask) -> float:
-    """At a point of the model the fit is a projection, whose trace is the model's dimension."""
+    """Return the number of cells that the model allows, less 1, less the model's dimension.
+
+    At a point of the model, the Jacobian of the fit is a projection whose trace is that dimension.
+    """
 
     def fit(p: Array) -> Array:
         return np.asarray(task.function(p.reshape(task.shape)), dtype=float).ravel()
@@ -177,6 +185,7 @@ def _degrees_of_freedom(task: TableTask) -> float:
 def _mean_score(
     table: TableTask, scheme: Scheme, indices: Array, weights: Array | None = None
 ) -> float:
+    """Return the mean, over these resamples, of the log-likelihood of what each leaves out."""
     table.fitted(table.units.counts)  # so that a wrong kind of function is not blamed on a resample
     runner = Runner(HeldOutLikelihood(table), RunOptions("raise"))
     value = np.average(runner.run(scheme, indices, needs_all=True).values["score"], weights=weights)

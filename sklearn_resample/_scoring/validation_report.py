@@ -14,6 +14,7 @@ from sklearn.base import is_classifier, is_regressor
 
 from .._checks import check_choice, check_integer, check_weights, draw_seed
 from .._exceptions import warn
+from .._memory import check_memory
 from .._messages import catching
 from .._model.refitter import Refitter
 from .._model.routes import takes_weights
@@ -47,7 +48,10 @@ METHODS = (
     "monte_carlo",
     "no_information",
 )
+# The no-information score has settled long before this many pairs of a prediction and a y.
 _MOST_PAIRS = 1_000_000
+# About what Python and pandas need to hold the scores of one fit.
+_BYTES_A_FIT = 1000
 
 
 @public("sklearn_resample.model_selection")
@@ -145,6 +149,10 @@ def validation_report(
     if scoring is None or isinstance(scoring, str) or callable(scoring):
         scorers = dict(zip(["score"], scorers.values()))
     sample, units = _design(template, Sample.of({"X": X, "y": y}), groups)
+    if set(methods) - {"apparent", "holdout", "leave_one_out", "no_information"}:
+        # A bootstrap fit keeps the positions and the predictions of about a third of the rows.
+        n_bytes = int(n_resamples) * (_BYTES_A_FIT + 16 * len(sample) // 3)
+        check_memory(n_bytes, f"The predictions of {n_resamples:,} fits", "Lower n_resamples.")
     weights = None if sample_weight is None else check_weights(sample_weight, len(sample))
     refitter = Refitter(template, _weighted(template, sample, weights), units, seed)
     report = _Report(refitter, scorers, weights, n_resamples, n_jobs)
@@ -158,7 +166,7 @@ def validation_report(
 
 
 def _weighted(template: Model, sample: Sample, weights: Array | None) -> Sample:
-    """With the weights under the name of each fit parameter that carries them to a step."""
+    """Return the sample with the weights under each fit parameter that carries them to a step."""
     if weights is None:
         return sample
     if not takes_weights(template):
@@ -170,6 +178,7 @@ def _weighted(template: Model, sample: Sample, weights: Array | None) -> Sample:
 
 
 def _design(template: Model, sample: Sample, groups: Data) -> tuple[Sample, Units]:
+    """Return the sample and its units, stratified by class where that is possible."""
     plain = build_units(sample, groups)
     try:
         return build_class_units(sample, groups) if is_classifier(template) else plain
@@ -178,7 +187,7 @@ def _design(template: Model, sample: Sample, groups: Data) -> tuple[Sample, Unit
 
 
 class _Report:
-    """Each row is a score and the fits behind it. Rows that need the same fits share them."""
+    """Computes the rows of the report. Rows that need the same fits share them."""
 
     def __init__(
         self,
@@ -199,6 +208,7 @@ class _Report:
         self.apparent = self._score(self.own)
 
     def row(self, method: str) -> tuple[pd.Series, int]:
+        """Return the method's score for each scorer, and the number of fits behind them."""
         if method in ("apparent", "no_information"):
             return getattr(self, method), 1
         if method in ("holdout", "leave_one_out"):
@@ -222,6 +232,7 @@ class _Report:
 
     @cached_property
     def bootstrap(self) -> tuple[pd.Series, pd.Series, int]:
+        """The out-of-bag scores, the mean optimism of each score, and the number of fits."""
         scheme = Multinomial(self.units, self.n_resamples, self.seed)
         outside, optimism = zip(*self._run(Optimism, scheme, "the bootstrap"))
         out_of_bag = self._score(Predictions.pooled(outside))
@@ -239,7 +250,10 @@ class _Report:
         return pd.Series(scores, out_of_bag.index).mask(out_of_bag.index.isin(unordered))
 
     def _check_ranking(self, pooled: Predictions) -> None:
-        """Leaving a row out tilts all of a fit's predictions against the row's own class."""
+        """Warn if a score that ranks the pooled leave-one-out predictions is too low.
+
+        Leaving a row out tilts all of a fit's predictions against the row's own class.
+        """
         scorers = repr([*self.task.scorers.values()])
         ranks = any(word in scorers for word in ("auc", "average_precision", "calibration_slope"))
         name = next(
@@ -255,7 +269,10 @@ class _Report:
             )
 
     def _tilt(self, response: str) -> Array:
-        """How far the class of the unit left out moves a response, on average over all rows."""
+        """Return how far the mean response moves with the class of the unit that is left out.
+
+        The result has one entry for each column of the response.
+        """
         labels, unit_of, by_class = self.y.reshape(len(self.y), -1)[:, 0], self.units.of_row, []
         with catching():  # these fits have been made before, and have had their say
             for label in pd.unique(labels):
@@ -268,6 +285,7 @@ class _Report:
         return np.ptp(by_class, axis=0)
 
     def _chance(self, method: str) -> tuple[pd.Series, int]:
+        """Return the mean apparent scores on shuffled y or on noise, and the number of fits."""
         kind = OnNoise if method == "monte_carlo" else Apparent
         scheme = RandomAssignments(self.units, self.y, self.n_resamples, self.seed)
         try:
@@ -296,13 +314,16 @@ class _Report:
         return self.task.score(predictions, self.model)
 
     def _run(self, kind: type[HeldOut], scheme: Scheme, purpose: str) -> list[Any]:
-        """Random resamples may do without some fits. A held-out row cannot do without its own."""
+        """Return what the task of this kind keeps from each resample that could be fitted.
+
+        A failed fit is an error for ``HeldOut``, whose rows would be left without a prediction.
+        """
         runner = Runner(kind(**vars(self.task)), self.options, self.account)
         return list(runner.run(scheme, purpose=purpose, needs_all=kind is HeldOut).kept.values())
 
 
 def point632_plus(apparent: float, out_of_bag: float, no_information: float) -> float:
-    """Efron and Tibshirani (1997), for a score in place of an error rate."""
+    """Return the .632+ blend of Efron and Tibshirani (1997), for scores and not error rates."""
     bounded = max(out_of_bag, no_information)
     overfitting = (apparent - bounded) / (apparent - no_information) if apparent > bounded else 0
     extra = 0.368 * 0.632 * overfitting / (1 - 0.368 * overfitting)

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
 from .._checks import check_flag, check_integer, draw_seed
+from .._memory import check_memory
 from .._sample import Sample
 from .._schemes.bootstrap import Multinomial
 from .._schemes.classes import build_class_units
@@ -74,6 +75,7 @@ class _Splitter(BaseCrossValidator):
         >>> [len(test) for train, test in HalfSplit(2).split([[0], [1], [2], [3]])]
         [2, 2]
         """
+        check_memory(8 * int(self.n_splits), "One score for each split", "Lower n_splits.")
         build = build_class_units if self.stratify else build_units
         sample, units = build(Sample.of({"X": X, "y": y}), groups)
         draws = self._counts(units, draw_seed(self.random_state))
@@ -82,7 +84,7 @@ class _Splitter(BaseCrossValidator):
 
     @abstractmethod
     def _counts(self, units: Units, seed: int) -> Iterator[Array]:
-        """How often each row is in the training set, without end."""
+        """Yield, without end, how often each row is in a training set, shape (n_rows,)."""
 
 
 @public("sklearn_resample.model_selection")
