@@ -7,8 +7,7 @@ from ._estimators.functions import bootstrap, jackknife
 from ._estimators.jackknife_estimator import JackknifeEstimator
 from ._exceptions import ResampleError, ResampleWarning
 from ._overals.estimator import OVERALS, HomogeneityAnalysis
-from ._permutation.permutation_result import PermutationResult
-from ._permutation.permutation_test import permutation_test
+from ._permutation.interface import PermutationResult, permutation_test
 from ._results.public import BootstrapResult, DeltaResult, JackknifeResult, ResampleResult
 from ._storage.format1 import register_old_names as _register_old_names
 

@@ -135,6 +135,11 @@ class Task(ABC):
         return {name: estimate.value.shape for name, estimate in self.estimates.items()}
 
     @property
+    def audited(self) -> list[Hashable]:
+        """The outputs on which a shortcut must agree with a refit."""
+        return [*(self.estimates or self.shapes)]
+
+    @property
     def facts(self) -> Facts:
         return Facts()
 

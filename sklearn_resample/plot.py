@@ -5,7 +5,7 @@ given, and return the display, whose ``plot(ax)`` draws again and whose ``ax_`` 
 there to be restyled and saved.
 """
 
-from ._permutation.permutation_display import PermutationDisplay
+from ._permutation.interface import PermutationDisplay
 from ._plots.diagnostics import ConvergenceDisplay, InfluenceDisplay, ReplicateDisplay
 from ._plots.ellipses import EllipseDisplay
 from ._plots.interval_display import IntervalDisplay

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 import sklearn_resample
@@ -49,3 +50,30 @@ def test_scikit_learns_private_names_are_imported_in_one_module():
     private = re.compile(r"from sklearn(\.\w+)*(\._| import (\w+, )*_)")
     users = [path.name for path in PACKAGE.rglob("*.py") if private.search(path.read_text("utf-8"))]
     assert users == ["private_api.py"]
+
+
+def repeated(names):
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
+def test_no_two_files_or_classes_share_a_name():
+    classes = [n.name for t in TREES.values() for n in ast.walk(t) if isinstance(n, ast.ClassDef)]
+    assert repeated(path.name for path in TREES) == ["__init__.py"]
+    assert "Runner" in classes and not repeated(classes)
+
+
+def test_no_module_is_imported_by_a_string():
+    by_string = re.compile(r"import_module|__import__")
+    assert not [path.name for path in TREES if by_string.search(path.read_text("utf-8"))]
+
+
+def test_whatever_catches_any_exception_lets_no_bug_of_ours_pass():
+    silent = set()
+    for path, tree in TREES.items():
+        for node in ast.walk(tree):
+            broad = isinstance(node, ast.ExceptHandler) and "Exception" in ast.unparse(node.type)
+            if broad and "excuse(" not in ast.unparse(node):
+                silent.add(path.name)
+        if "suppress(Exception" in ast.unparse(tree):
+            silent.add(path.name)
+    assert not silent

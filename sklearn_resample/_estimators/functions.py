@@ -14,6 +14,7 @@ from .._docstrings import shared_docs
 from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import IntervalOptions
 from .._inference.jackknife_inference import JackknifeInference
+from .._model.routes import WEIGHT
 from .._probes.arguments import check_reads_arguments
 from .._results.public import BootstrapResult, JackknifeResult
 from .._run.bootstrap_run import most_resamples
@@ -23,7 +24,7 @@ from .._run.scheme_choice import SchemeChoice
 from .._sample import Sample
 from .._schemes.names import scheme_named
 from .._storage.state import public
-from .._tasks.function_task import WEIGHT, FunctionTask
+from .._tasks.function_task import FunctionTask
 from .._typing import Data, Seed
 from .sampling_design import JackknifeChoice, SamplingDesign
 

@@ -18,7 +18,7 @@ from .._inference.inference import IntervalOptions
 from .._messages import catching
 from .._model.inner_splits import cross_validators
 from .._model.refitter import HowToFit
-from .._model.routes import takes_weights
+from .._model.routes import WEIGHT, takes_weights
 from .._model.template import make_template, routing_enabled
 from .._model.tree import final_path, locate
 from .._model.weights import unweighted_steps, weight_name, weight_names
@@ -28,7 +28,6 @@ from .._run.runner import Runner, RunOptions
 from .._sample import Sample
 from .._schemes.units import Units
 from .._statistics.request import check_statistics
-from .._tasks.function_task import WEIGHT
 from .._tasks.model_task import ModelTask
 from .._typing import Data, Model, Seed
 from .attributes import ResampleAttributes

@@ -20,10 +20,10 @@ from .._probes.verdict import Verdict, attempt, compare
 from .._sample import Sample
 from .._schemes.resample import Resample
 from .._schemes.units import Units
-from .._tasks.function_task import WEIGHT
 from .._typing import Model
 from .hooks import release
 from .inner_splits import SplitGuard, cross_validators, has_unknown_default, inner_wrappers
+from .routes import WEIGHT
 from .row_parameters import RowParameter, as_long_as
 from .template import can_clone_quickly, holds_objects, quick_clone, routing_enabled, whole_clone
 from .tree import from_sklearn, holds_function, is_search, walk

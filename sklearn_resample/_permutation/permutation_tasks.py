@@ -57,6 +57,10 @@ class UnalignedStatistics(Task):
     def visible(self) -> list[str]:
         return self.model.visible
 
+    @property
+    def audited(self) -> list[Hashable]:
+        return [*self.visible]
+
     def __call__(self, resample: Resample) -> Outcome:
         refit = Refit(self.model.refitter, resample)
         refit.fit()

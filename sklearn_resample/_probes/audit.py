@@ -34,9 +34,8 @@ def passes_audit(
     found: Mapping[Hashable, Array],
     refit: Callable[[Array], Mapping[Hashable, Array]],
     precision: Precision = EXACT,
-    n_fits: int = 4,
 ) -> bool:
-    """Whether refits give the most extreme of the replicates, and as many random ones.
+    """Whether refits give the two most extreme replicates, and two random ones.
 
     ``found`` has each output with a leading axis over the resamples. ``refit`` gives the same for
     some positions along that axis, with NaN where a fit fails.
@@ -44,7 +43,7 @@ def passes_audit(
     tables = {key: values.reshape(len(values), -1) for key, values in found.items() if values.size}
     if not tables:
         return True
-    places = _chosen(list(tables.values()), n_fits)
+    places = _chosen(list(tables.values()))
     refitted = refit(places)
     return all(
         _is_near(table[places], refitted[key].reshape(len(places), -1), _spread(table), precision)
@@ -52,14 +51,14 @@ def passes_audit(
     )
 
 
-def _chosen(tables: list[Array], n_fits: int) -> Array:
-    """The sorted positions of the resamples to refit."""
+def _chosen(tables: list[Array]) -> Array:
+    """The sorted positions of the highest replicate, the lowest, and two random ones."""
     table = np.hstack([each[:, :: 1 + each.shape[1] // _MOST_ELEMENTS] for each in tables])
-    spread = _spread(table)
-    distances = np.abs(table - pd.DataFrame(table).median().to_numpy())
-    order = np.argsort(-np.nan_to_num(distances / np.where(spread > 0, spread, np.inf)).max(axis=1))
-    extreme, others = np.split(order, [n_fits // 2])
-    return np.sort([*extreme, *np.random.default_rng(0).permutation(others)[: n_fits // 2]])
+    spread, middle = _spread(table), pd.DataFrame(table).median().to_numpy()
+    scores = np.nan_to_num((table - middle) / np.where(spread > 0, spread, np.inf))
+    extreme = [scores.max(axis=1).argmax(), scores.min(axis=1).argmin()]
+    order = pd.unique(np.append(extreme, np.random.default_rng(0).permutation(len(table))))
+    return np.sort(order[:4])
 
 
 def _spread(table: Array) -> Array:

@@ -36,7 +36,8 @@ def is_our_bug(error: BaseException) -> bool:
         elif not frame.f_globals.get("__name__", "").startswith(_OUR_TOOLS):
             last = None
         trace = trace.tb_next
-    if last is None or last.tb_frame.f_code in _GATEWAYS:
+    lacked_by_model = isinstance(error, AttributeError) and hasattr(error.obj, "get_params")
+    if last is None or last.tb_frame.f_code in _GATEWAYS or lacked_by_model:
         return False
     return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] != "RAISE_VARARGS"
 

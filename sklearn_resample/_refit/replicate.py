@@ -57,9 +57,12 @@ class Replicate:
                 self._lost[path] = withholder.lost(step, self._columns(path), resample)
         if reference.classes is not None:
             self._note_lost_classes()
-        for statistic in reference.statistics:
+        # A callable of the user's may change the model, so it comes last.
+        for statistic in sorted(
+            reference.statistics, key=lambda s: s.function is not None and not s.hidden
+        ):
             try:
-                self.values[statistic.name] = self._value(statistic)
+                self.values[statistic.name] = np.array(self._value(statistic))
             except Exception as error:
                 if not statistic.hidden:
                     raise

@@ -63,6 +63,8 @@ def dominated(inference: Inference) -> Iterator[Finding]:
     warned = any(finding.warning == NOT_SMOOTH for finding in inference.findings or ())
     if warned or not inference.fits.size:
         return
+    if inference.scale:  # its limits may come from another scale, which is then what matters
+        inference = inference.scale.inference(inference, inference.resolve().method) or inference
     n = np.minimum(inference.n_valid, inference.df + 1)
     if isinstance(inference, BootstrapInference):
         n = inference.n_valid * (inference.n_valid >= LEAST_TO_JUDGE)

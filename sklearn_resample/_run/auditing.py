@@ -1,6 +1,6 @@
 """Putting each of a run's shortcuts to the audit."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,13 +40,10 @@ def shortcut_holds(worker: Worker, batch: Batch, refitted: Array, plan: Plan | N
     """Audit the replicates that a kernel has made, or without a plan those of vectorised calls."""
     doubtful = refitted if plan else [failure.index for failure in batch.failures]
     places = np.flatnonzero(~np.isin(batch.indices, doubtful))
-    # A search costs many fits, so its audit is the smallest.
-    n_fits = 2 if plan and getattr(plan.kernel, "reads_order", False) else 4
     return passes_audit(
-        _statistics(batch, places),
+        {key: batch.values[key][places] for key in worker.task.audited},
         lambda some: worker(batch.indices[places[some]]).values,
         plan.precision if plan else EXACT,
-        n_fits,
     )
 
 
@@ -63,9 +60,5 @@ def rows_may_share(worker: Worker, batch: Batch) -> bool:
         np.union1d(one_of_each, borrowers[:4]),
         replace(worker, scheme=scheme.unshared()),
     )
-    return passes_audit(_statistics(batch, fit_of[rows]), lambda some: separate(rows[some]).values)
-
-
-def _statistics(batch: Batch, places: Array) -> Mapping[Hashable, Array]:
-    """The outputs at these places, without the measures of alignment, which have no names."""
-    return {key: values[places] for key, values in batch.values.items() if isinstance(key, str)}
+    borrowed = {key: batch.values[key][fit_of[rows]] for key in worker.task.audited}
+    return passes_audit(borrowed, lambda some: separate(rows[some]).values)

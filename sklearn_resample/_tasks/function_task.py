@@ -19,6 +19,7 @@ from .._exceptions import warn
 from .._labelled import as_labelled, positional_axes
 from .._lazy import lazy
 from .._messages import catching
+from .._model.routes import WEIGHT
 from .._probes.arguments import never_reads
 from .._probes.arrangement import Arrangement, arrange
 from .._probes.blame import calls_user_code
@@ -35,7 +36,6 @@ from .._task import Facts, Outcome, Task, Values
 from .._typing import Array
 from . import vectorized
 
-WEIGHT = "sample_weight"
 _ALIGN = "Pass align='sign', or align='permutation' if the order of the components can change too."
 _NEVER_NEGATIVE = (
     *(np.var, np.std, np.nanvar, np.nanstd, np.ptp, np.linalg.norm),

@@ -1,4 +1,4 @@
-"""Whether a model, a component or a variable is more than chance."""
+"""Running a permutation test: its tasks, its folds, and the side of each test."""
 
 from __future__ import annotations
 
@@ -8,125 +8,47 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import stats
 from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, check_cv
 
-from .._checks import ALTERNATIVES, check_choice, check_integer, draw_seed
 from .._estimate import Estimate
 from .._exceptions import warn
 from .._inference.inference import Failures
 from .._messages import catching
 from .._model.leak_free import is_for_time, named_splits, parts_a_group
-from .._model.template import make_template
 from .._reliability.solver_error import family_findings
 from .._run.account import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample, to_floats
 from .._schemes.shuffles import Shuffles
-from .._schemes.units import Units, build_units
+from .._schemes.units import Units
 from .._scoring.scorers import Scorer, find_scorer
-from .._statistics.request import check_statistics, select
+from .._statistics.request import select
 from .._statistics.statistic import Statistic
-from .._storage.state import public
 from .._task import Task
 from .._tasks.model_task import ModelTask
-from .._typing import Array, Data, Model, Seed
-from .permutation_result import PermutationResult, Permutations
+from .._typing import Array, Model
+from .distribution import Permutations
 from .permutation_tasks import HeldOutScores, UnalignedStatistics
 
 _LARGER_IS_STRONGER = ("feature_importances_", "best_score_", "oob_score_")
 _FEW_SHUFFLES = 40
 
 
-@public()
-def permutation_test(
-    estimator: Model,
-    X: Data,
-    y: Data,
-    *,
-    statistics: Any = None,
-    n_resamples: int = 999,
-    groups: Data = None,
-    strata: Data = None,
-    alternative: str = "auto",
-    cv: Any = 5,
-    engine: str = "auto",
-    n_jobs: int | None = None,
-    random_state: Seed = None,
-    verbose: int = 0,
-) -> PermutationResult:
-    """Test whether a model, a component or a variable is more than chance, by shuffling y.
-
-    The null hypothesis is that y has no association with X at all. So a small p-value for one
-    coefficient does not show that its column adds to the others, and one for a later component
-    does not show that it adds to the earlier ones. For those questions, use the wrappers.
-
-    Parameters
-    ----------
-    estimator : estimator
-        The model. It is cloned, and every step of it is fitted afresh to each shuffle.
-    X : array-like of shape (n_samples, n_features)
-        Anything that the model takes.
-    y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        The target. Its rows are shuffled whole.
-    statistics : str, callable, list or dict, optional
-        Any statistics of :class:`JackknifeEstimator`, with the same default. In addition, ``"q2"``
-        is the cross-validated 1 - PRESS / TSS of a regressor, and ``"cv_"`` before the name of a
-        scorer, as in ``"cv_roc_auc"``, is that score of the pooled held-out predictions. A
-        callable ``f(estimator, X, y)`` gets the shuffled y and the model that was fitted to it,
-        but a scorer from ``make_scorer`` is cross-validated.
-    n_resamples : int, default=999
-        The number of shuffles. No one-sided p-value is below ``1 / (n_resamples + 1)``.
-    groups : array-like of shape (n_samples,), optional
-        Whole groups trade their y. Where y varies within groups, only groups of equal size can
-        trade, and they do so row for row.
-    strata : array-like of shape (n_samples,), optional
-        Rows, or groups, trade only within their stratum. The null hypothesis is then that there is
-        no association within any stratum.
-    alternative : {"auto", "two-sided", "greater", "less"}, default="auto"
-        ``"auto"`` is ``"greater"`` for cross-validated scores, importances such as ``"vip"``, and
-        the sizes of components. It is ``"two-sided"`` for the rest, callables included. Weights
-        and loadings have arbitrary signs, so their magnitudes are compared.
-    cv : int, splitter or iterable of splits, default=5
-        The folds of the cross-validated scores, as in ``cross_val_score``. With ``groups``, a
-        splitter such as ``KFold`` deals out whole groups. Stratified folds are made afresh for each
-        shuffle.
-    engine : {"auto", "refit", "kernel"}, default="auto"
-        ``"auto"`` computes many shuffles at once where the model has a kernel.
-    n_jobs : int, optional
-        The number of joblib workers for refits.
-    random_state : int, RandomState or Generator, optional
-        Seeds the shuffles, and every part of the model and of ``cv`` that has no seed.
-    verbose : int, default=0
-        Above 0, a progress bar is shown.
-
-    Returns
-    -------
-    PermutationResult
-        The real statistics, those of the shuffles, and the p-values.
-
-    Examples
-    --------
-    >>> from sklearn.cross_decomposition import PLSRegression
-    >>> from sklearn.datasets import load_diabetes
-    >>> from sklearn_resample import permutation_test
-    >>> X, y = load_diabetes(return_X_y=True)
-    >>> result = permutation_test(PLSRegression(2), X, y, statistics="q2", random_state=0)
-    >>> print(result.estimate.round(2), result.p_value)
-    0.49 0.001
-    """
-    check_integer("n_resamples", n_resamples, 1)
-    check_choice("alternative", alternative, ("auto", *ALTERNATIVES))
-    options, seed = RunOptions("warn", n_jobs, verbose, engine), draw_seed(random_state)
-    if y is None or sparse.issparse(y):
-        raise ValueError("permutation_test shuffles y, so it needs one, and not a sparse matrix.")
-    template, request = make_template(estimator, X, seed), check_statistics(statistics)
-    sample, units = build_units(Sample.of({"X": X, "y": y}), groups, strata)
-    scheme = Shuffles(units, sample.y, n_resamples, seed)
+def run_permutations(
+    template: Model,
+    sample: Sample,
+    scheme: Shuffles,
+    request: dict[str, Any] | None,
+    alternative: str,
+    cv: Any,
+    options: RunOptions,
+) -> tuple[dict[str, Permutations], Failures]:
+    """Return each statistic's values under the shuffles, and the shuffles that failed."""
+    units, seed, n_resamples = scheme.units, scheme.seed, len(scheme)
     _check_shuffles(scheme)
-
     scorers = _held_out_scorers(request or {}, template)
     others = request and {name: item for name, item in request.items() if name not in scorers}
     tasks: list[Task] = []
@@ -141,7 +63,7 @@ def permutation_test(
             model = _fitted(template, sample, units, seed, {"coef_": "coef_"}, "auto")
             splitter = _splitter(cv, template, sample, units, seed)
             only_q2 = all(request[name] == "q2" for name in scorers)
-            labels = None if groups is None else np.asarray(groups).ravel()
+            labels = None if units.groups is None else units.labels[units.groups].to_numpy()
             tasks.append(HeldOutScores(model, scorers, splitter, labels, only_q2))
         for finding in family_findings(model.fitted, magnified=False):
             warn(finding.warning)
@@ -162,7 +84,7 @@ def permutation_test(
             warn(
                 f"No shuffle of y changes {name!r}, so it tests nothing. Choose another statistic."
             )
-    return PermutationResult({name: tests[name] for name in request or tests}, failures)
+    return {name: tests[name] for name in request or tests}, failures
 
 
 def _fitted(
