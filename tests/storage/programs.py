@@ -1,17 +1,12 @@
-"""Programs written for release 0a6ee16. They run under that release and under the current code.
+"""Programs written for release 0a6ee16. They run under every release and the current code.
 
 Each gives ``method`` and ``scheme`` explicitly, and keeps to results that were right in that
-release. Strata are of equal size for that reason. Run as a script, this module takes a folder and
-the names of programs, and stores there what each of them makes and what it answers.
+release. Strata are of equal size for that reason.
 """
 
-import pickle
-import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 # It adds a method to scikit-learn's routing, so both ends of a pickle must have it, or neither.
 import imblearn  # noqa: F401
@@ -90,6 +85,11 @@ class Program:
     more: Callable | None = None
     """Further questions, which come last and so may change the object."""
     fitted: bool = True
+    default_interval: Callable | None = None
+    """The questions whose answers rest on what ``method="auto"`` chooses. No others may."""
+
+    def default_answers(self, made):
+        return flattened(self.default_interval(made))
 
     def answers(self, made):
         found = ask(made, self.new, self.refits) if self.fitted else {}
@@ -510,22 +510,3 @@ def references():
 
 
 unfitted("references", references, lambda found: [a is b for a, b in zip(found, references())])
-
-
-def record(folder, names):
-    """Store each object before it is asked anything, so that a first request stays a first."""
-    warnings.simplefilter("ignore")
-    for name in names:
-        program = PROGRAMS[name]
-        made = program.make()
-        (folder / f"{name}.pickle").write_bytes(pickle.dumps(made))
-        answers = program.answers(made)
-        (folder / f"{name}.answers").write_bytes(pickle.dumps(answers))
-
-
-if __name__ == "__main__":
-    # Imported by name, so that the pickles find this module's classes outside __main__.
-    import programs
-
-    assert ".zip" in sklearn_resample.__file__, sklearn_resample.__file__
-    programs.record(Path(sys.argv[1]), sys.argv[2:])

@@ -48,7 +48,10 @@ def of_result(result, refits=()):
     except ValueError:
         found["influence"] = "refused"
     if not hasattr(result, "extend"):
-        return found | {"tukey": result.interval(0.9, "tukey", alternative="less")}
+        try:
+            return found | {"tukey": result.interval(0.9, "tukey", alternative="less")}
+        except ValueError:  # under replicate weights
+            return found | {"tukey": "refused"}
     found["probabilities"], found["basic"] = result.probabilities, result.interval(0.8, "basic")
     for method in {"bca", "studentized"} & set(refits):
         found[method] = result.interval(0.8, method)

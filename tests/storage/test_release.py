@@ -1,7 +1,10 @@
-"""What release 0a6ee16 stored still opens, and what was written for it still gives its numbers.
+"""What each release stored still opens, and what was written for it still gives its numbers.
 
-The zip holds that release's package. It runs in a subprocess under the installed scikit-learn,
-because scikit-learn's own pickles cannot be carried from one version to another.
+A zip holds each release's package. It runs in a subprocess under the installed scikit-learn,
+because scikit-learn's own pickles cannot be carried from one version to another. To hold another
+release, add a line to RELEASES, a module of programs for what is new in it, and its zip:
+
+    git archive --format=zip -o tests/storage/release-COMMIT.zip COMMIT sklearn_resample
 """
 
 import copy
@@ -14,36 +17,52 @@ import time
 from pathlib import Path
 
 import joblib
+import later_programs
 import numpy as np
+import programs
 import pytest
-from programs import PROGRAMS
 
 HERE = Path(__file__).parent
 PATIENCE = 600
 
+# Each release, oldest first, with the programs that were written for it.
+RELEASES = {"0a6ee16": programs, "cb2d1f1": later_programs}
+MODULES = {name: module for module in RELEASES.values() for name in module.PROGRAMS}
+PROGRAMS = {name: module.PROGRAMS[name] for name, module in MODULES.items()}
+
 # The samples are tiny, and rightly draw cautions that are beside the point here.
 pytestmark = pytest.mark.filterwarnings("ignore")
-# Neighbouring programs are alike, so the quick run takes every third, and the slow run the rest.
-every_program = pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=pytest.mark.slow if number % 3 else ())
-        for number, name in enumerate(PROGRAMS)
-    ],
-)
 
 
-def programs_needed(session):
-    """Those of the tests that were selected, since the release takes long to run them all."""
-    tests = [item for item in session.items if "release" in getattr(item, "fixturenames", ())]
-    return sorted({test.callspec.params["name"] for test in tests})
+def cases(release, names, step):
+    """Neighbouring programs are alike, so the quick run takes one in ``step``."""
+    return [
+        pytest.param(release, name, marks=pytest.mark.slow if number % step else ())
+        for number, name in enumerate(names)
+    ]
 
 
-@pytest.fixture(scope="session")
-def release(request, tmp_path_factory):
-    """The folder of the release's pickles and answers. One xdist worker fills it for all."""
+WRITTEN, INHERITED, earlier = [], [], []
+for release, module in RELEASES.items():
+    WRITTEN += cases(release, module.PROGRAMS, 3)
+    INHERITED += cases(release, earlier, 7)
+    earlier += module.PROGRAMS
+BY_DEFAULT = [case for case in WRITTEN if PROGRAMS[case.values[1]].default_interval]
+
+
+def programs_needed(session, release):
+    """Those of the tests that were selected, since a release takes long to run them all."""
+    tests = [item for item in session.items if "folder" in getattr(item, "fixturenames", ())]
+    chosen = [test.callspec.params for test in tests if test.path == Path(__file__)]
+    names = sorted({each["name"] for each in chosen if each["release"] == release})
+    return [f"{MODULES[name].__name__}:{name}" for name in names]
+
+
+@pytest.fixture
+def folder(release, request, tmp_path_factory):
+    """The release's pickles and answers. The first test, in any xdist worker, makes them all."""
     base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "release"
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / f"release-{release}"
     outcome = folder / "outcome"
     try:
         folder.mkdir()
@@ -53,8 +72,13 @@ def release(request, tmp_path_factory):
             time.sleep(0.1)
     else:
         run = subprocess.run(
-            [sys.executable, HERE / "programs.py", folder, *programs_needed(request.session)],
-            env=os.environ | {"PYTHONPATH": str(HERE / "release-0a6ee16.zip")},
+            [
+                sys.executable,
+                HERE / "record.py",
+                folder,
+                *programs_needed(request.session, release),
+            ],
+            env=os.environ | {"PYTHONPATH": str(HERE / f"release-{release}.zip")},
             capture_output=True,
             text=True,
             timeout=PATIENCE,
@@ -66,13 +90,15 @@ def release(request, tmp_path_factory):
     return folder
 
 
-def opened(release, name):
-    return pickle.loads((release / f"{name}.pickle").read_bytes())
+def opened(folder, name, kind="pickle"):
+    return pickle.loads((folder / f"{name}.{kind}").read_bytes())
 
 
-def assert_same_answers(release, name, made):
-    expected = pickle.loads((release / f"{name}.answers").read_bytes())
-    found = PROGRAMS[name].answers(made)
+def assert_same_answers(folder, name, made):
+    assert_same(PROGRAMS[name].answers(made), opened(folder, name, "answers"))
+
+
+def assert_same(found, expected):
     assert expected and found.keys() == expected.keys()
     for key, wanted in expected.items():
         assert found[key].shape == wanted.shape, key
@@ -106,35 +132,48 @@ def pickled_again(made):
     return again, watcher.private
 
 
-@every_program
-def test_old_pickle_gives_the_same_answers(release, name):
-    assert_same_answers(release, name, opened(release, name))
+@pytest.mark.parametrize(("release", "name"), WRITTEN + INHERITED)
+def test_old_pickle_gives_the_same_answers(folder, name):
+    assert_same_answers(folder, name, opened(folder, name))
 
 
-@every_program
-def test_old_pickle_is_stored_again_under_public_names(release, name):
-    again, private = pickled_again(opened(release, name))
-    assert_same_answers(release, name, again)
+@pytest.mark.parametrize(("release", "name"), WRITTEN)
+def test_old_pickle_is_stored_again_under_public_names(folder, name):
+    again, private = pickled_again(opened(folder, name))
+    assert_same_answers(folder, name, again)
     assert not private
 
 
-@every_program
-def test_old_program_gives_the_same_numbers_and_can_be_stored(release, name):
+@pytest.mark.parametrize(("release", "name"), WRITTEN)
+def test_old_program_gives_the_same_numbers_and_can_be_stored(folder, name):
     made = PROGRAMS[name].make()
     again, private = pickled_again(made)
-    assert_same_answers(release, name, made)
+    assert_same_answers(folder, name, made)
     # What any one of the three ways loses is missing at the end.
     file = io.BytesIO()
     joblib.dump(again, file)
     file.seek(0)
-    assert_same_answers(release, name, copy.deepcopy(joblib.load(file)))
+    assert_same_answers(folder, name, copy.deepcopy(joblib.load(file)))
     assert not private
 
 
+@pytest.mark.parametrize(("release", "name"), BY_DEFAULT)
+def test_default_interval_of_an_old_pickle_is_the_same(folder, name):
+    found = PROGRAMS[name].default_answers(opened(folder, name))
+    assert_same(found, opened(folder, name, "default"))
+
+
+@pytest.mark.parametrize(("release", "name"), BY_DEFAULT)
+def test_default_interval_of_an_old_program_is_the_same(folder, name):
+    found = PROGRAMS[name].default_answers(PROGRAMS[name].make())
+    assert_same(found, opened(folder, name, "default"))
+
+
+@pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("name", ["function-lambda"])
 @pytest.mark.parametrize("times", [0, 1])
-def test_result_stored_without_its_lambda_refuses_new_fits(release, name, times):
-    result = opened(release, name)
+def test_result_stored_without_its_lambda_refuses_new_fits(folder, name, times):
+    result = opened(folder, name)
     for _ in range(times):
         result, _ = pickled_again(result)
     with pytest.raises(ValueError, match="could not be stored"):
