@@ -75,19 +75,20 @@ def _of_groups(units: Units, index: pd.Index) -> Array:
     text = labels.astype(str)
     numbers = [tuple(map(int, re.findall(r"\d+", label))) for label in text]
     by_text = is_sorted(text) and sorted(numbers) not in (numbers, numbers[::-1])
-    # Numbers that each label one run of several rows may be mere names, as text is.
-    in_runs = np.count_nonzero(np.diff(groups)) < len(labels) <= len(groups) / 2
-    if (by_text or not in_runs) and (counted := _counted(labels, True)):
+    # Where the rows pass through all groups in turn, once or for each firm, numbers are mere names.
+    n = len(labels)
+    in_turn = (np.diff(groups) % n <= 1).all() and groups[-1] == n - 1 and len(groups) >= 2 * n
+    if (by_text or not in_turn) and (counted := _counted(labels, True)):
         return counted[0]
     # The rows tell the order if each group first appears straight after the one before it.
     firsts = np.unique(groups, return_index=True)[1]
-    if by_text or (groups[firsts[1:] - 1] != np.arange(len(labels) - 1)).any():
+    if by_text or (groups[firsts[1:] - 1] != np.arange(n - 1)).any():
         raise ValueError(
             "Blocks must follow time, but neither the order of the rows nor the labels in groups, "
             f"such as {text[0]!r}, tell the order of the groups. Pass dates, as from "
             "pandas.to_datetime, or an ordered categorical; or sort the rows by time."
         )
-    return np.arange(len(labels))
+    return np.arange(n)
 
 
 def _counted(labels: pd.Index, any_number: bool) -> list[Array]:
