@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
-import numpy as np
 import sklearn
 from sklearn.utils.validation import check_is_fitted
 
@@ -33,15 +32,10 @@ from .._storage.state import public
 from .._tasks.model_task import ModelTask, has_callable
 from .._tasks.residuals import check_fixed_design, corrected_residuals
 from .._typing import Array, Data, Model, Seed
-from .fingerprints import describe_model, digest
 from .prediction import Predictors, Residuals, out_of_bag_ensembles
 from .sampling_design import SamplingDesign
+from .warm_start import Setup, changes
 from .wrapper import Wrapper, check_weighted
-
-_MAY_CHANGE_ON_WARM_START = {
-    *("n_resamples", "max_resamples", "method", "confidence_level", "alternative"),
-    *("n_jobs", "verbose", "warm_start", "on_error", "engine"),
-}
 
 
 @public()
@@ -150,12 +144,14 @@ class BootstrapEstimator(Wrapper):
         choice = SchemeChoice(self.scheme, units, most, seed, self.method, self.block_length)
         template, sample, units = self._template(seed, sample, units, choice.kind.keeps_design)
         sample, output = sample.copy(), None
+        setup = self._setup(template, sample)
         if earlier:
-            task = self._same_task(earlier, template, sample, units)
+            task = self._same_task(earlier, setup, sample, units)
             run = earlier.continued(
                 options=self._run_options(), config=sklearn.get_config(), told=()
             )
             runner = Runner(task, run.options)
+            self._check_same_scheme(run, replace(choice, units=units), task, runner)
         else:
             if choice.kind.keeps_design:
                 check_fixed_design(choice.kind, template, sample)
@@ -174,7 +170,9 @@ class BootstrapEstimator(Wrapper):
         inferences = run.complete(self.n_resamples, most, self._options(), runner)
         blank = run.inference(NOTHING, self._options())
         self._store(task, runner, run.replicates, inferences, blank)
-        self.n_resamples_, self._fitted_with = run.replicates.n_fits, self._fixed_options()
+        self.n_resamples_ = run.replicates.n_fits
+        if not earlier:
+            self._fitted_with = setup.without_changes(self._setup(template, sample))
         if self._kept is not None:
             self.estimators_ = self._kept
         return output
@@ -216,37 +214,36 @@ class BootstrapEstimator(Wrapper):
             return "Set stratify=True to keep every class."
         return "Merge the rarest classes, or pass strata that keep every class."
 
-    def _fixed_options(self) -> dict[str, Any]:
-        """Those of the simple options that a warm start must share with the run before."""
-        simple = (str, bool, int, float, np.integer, type(None))
-        return {
-            name: value
-            for name, value in self.get_params(deep=False).items()
-            if name not in _MAY_CHANGE_ON_WARM_START and isinstance(value, simple)
-        }
+    def _setup(self, template: Model, sample: Sample) -> Setup:
+        options = self.get_params(deep=False) | {"statistics": check_statistics(self.statistics)}
+        return Setup.of(options, template, sample)
 
     def _same_task(
-        self, earlier: BootstrapRun, template: Model, sample: Sample, units: Units
+        self, earlier: BootstrapRun, setup: Setup, sample: Sample, units: Units
     ) -> ModelTask:
-        task, now = earlier.task, self._fixed_options()
+        """Return the earlier run's task, or refuse a warm start that cannot continue that run."""
+        task = earlier.task
         if not isinstance(task, ModelTask):
             raise ValueError("warm_start=True needs the statistics, which could not be pickled.")
-        changed = [name for name, value in self._fitted_with.items() if now.get(name) != value]
-        changed += ["align"] * (self.align != task.align)
-        changed += ["statistics"] * (check_statistics(self.statistics) != task.request)
-        changed += ["estimator"] * (describe_model(template) != describe_model(task.template))
-        changed += ["the data"] * (digest(sample, units) != digest(task.sample, task.units))
-        if changed:
-            raise ValueError(
-                f"warm_start=True continues the same bootstrap, but {changed[0]} changed. Set "
-                "warm_start=False to start again."
-            )
+        if changed := changes(self._fitted_with, setup, earlier, sample, units):
+            raise _not_the_same(changed[0])
+        if earlier.replicates.failures and self.on_error == "raise":
+            raise _not_the_same("on_error")
         if not isinstance(self.n_resamples, str) and self.n_resamples < earlier.replicates.n_fits:
             raise ValueError(
                 f"With warm_start=True, n_resamples={self.n_resamples} must be at least the "
                 f"{earlier.replicates.n_fits} already fitted."
             )
         return task
+
+    def _check_same_scheme(
+        self, run: BootstrapRun, choice: SchemeChoice, task: ModelTask, runner: Runner
+    ) -> None:
+        """Refuse a new ``method`` under which a fresh fit would draw its resamples differently."""
+        if self.scheme == "auto" and self.method != inference_of(self._blank).options.method:
+            fresh = self._first_run(choice, task, runner)
+            if type(fresh.scheme) is not type(run.scheme):
+                raise _not_the_same("method, which decides the scheme here,")
 
     @property
     def _run(self) -> BootstrapRun:
@@ -255,3 +252,10 @@ class BootstrapEstimator(Wrapper):
     def _held_out(self, fits: Predictors) -> tuple[Callable[[Data], Array], Residuals]:
         check_leaves_rows_out(self._run.scheme, "kind='observation'")
         return out_of_bag_ensembles(fits, self._run.scheme, self._run.sample)
+
+
+def _not_the_same(what: str) -> ValueError:
+    return ValueError(
+        f"warm_start=True continues the same bootstrap, but {what} changed. Set "
+        "warm_start=False to start again."
+    )
