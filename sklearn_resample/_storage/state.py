@@ -78,6 +78,10 @@ class Stored:
 
 
 def _plain(value: Any, copying: bool) -> Any:
+    """Return the value with each stored dataclass in it turned into a record, a tagged dict.
+
+    Unless ``copying``, a field that cannot be pickled becomes None.
+    """
     if type(value) in _NAMES:
         state = {field.name: getattr(value, field.name) for field in fields(value)}
         if not copying and hasattr(value, "unpicklable"):
@@ -87,6 +91,7 @@ def _plain(value: Any, copying: bool) -> Any:
 
 
 def _restored(value: Any) -> Any:
+    """Return the value with each record in it turned back into its dataclass."""
     if _is_record(value):
         return _BUILDERS[value[_TAG]]({k: _restored(v) for k, v in value.items() if k != _TAG})
     return _mapped(value, _restored, _is_record)
@@ -97,7 +102,10 @@ def _is_record(value: Any) -> bool:
 
 
 def _mapped(value: Any, convert: Callable[[Any], Any], is_record: Callable[[Any], bool]) -> Any:
-    """A container without records stays the same object, so that its holders still share it."""
+    """Return a dict, or a list of records, with its items converted, and anything else as it is.
+
+    A container without records stays the same object, so that its holders still share it.
+    """
     if type(value) is list and value and is_record(value[0]):
         return [convert(item) for item in value]
     if type(value) is dict:
