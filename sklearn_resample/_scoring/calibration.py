@@ -62,9 +62,8 @@ class CalibrationScorer:
             slope = _logistic(outcome, design, np.zeros_like(x), shares)[:, 1] / deviation
         else:
             y = outcome - outcome.mean()
-            slope = (shares @ (x * y) - mean * (shares @ y)) / np.where(
-                varies, squares - mean**2, 1
-            )
+            covariance = shares @ (x * y) - mean * (shares @ y)
+            slope = covariance / np.where(varies, squares - mean**2, 1)
         return np.where(varies, slope, np.nan)
 
 

@@ -35,17 +35,13 @@ class Predictions:
         given = {name: getattr(model, name)(take(sample.X, rows)) for name in methods}
         # With several outputs, probabilities come as a list, which cannot be pooled by row.
         responses = {k: np.asarray(v) for k, v in given.items() if not isinstance(v, list)}
-        if (
-            isinstance(classes, np.ndarray)
-            and classes.ndim == 1
-            and not np.array_equal(model.classes_, classes)
-        ):
+        one_output = isinstance(classes, np.ndarray) and classes.ndim == 1
+        if one_output and not np.array_equal(model.classes_, classes):
             # A class that the fit never saw has probability 0, but no decision value.
             responses.pop("decision_function", None)
             if "predict_proba" in responses:
-                responses["predict_proba"] = responses["predict_proba"] @ (
-                    model.classes_[:, None] == classes
-                )
+                places = model.classes_[:, None] == classes
+                responses["predict_proba"] = responses["predict_proba"] @ places
         return cls(rows, responses, take(weights, rows))
 
     @classmethod
@@ -75,15 +71,11 @@ class Predictions:
     ) -> dict[str, float]:
         replay = Replay(get_tags(model).estimator_type, self.responses, classes)
         scores: dict[str, float] = {}
+        # Scorers that only hand X on are spared a copy of it for each fit.
+        no_columns = np.empty((len(self.rows), 0))
         for label, scorer in scorers.items():
-            # Scorers that only hand X on are spared a copy of it for each fit.
-            X = (
-                np.empty((len(self.rows), 0))
-                if only_predicts(scorer)
-                else take(sample.X, self.rows)
-            )
-            y = take(sample.y, self.rows)
-            scores |= call_scorer(label, scorer, replay, X, y, self.weights)
+            X = no_columns if only_predicts(scorer) else take(sample.X, self.rows)
+            scores |= call_scorer(label, scorer, replay, X, take(sample.y, self.rows), self.weights)
         return scores
 
 

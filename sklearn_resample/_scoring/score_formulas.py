@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer
 
+from .._kernels.algebra.mean_scores import MEAN_SCORES
 from .._sample import to_floats
 from .._typing import Array, Data, Model
 from .calibration import CalibrationScorer
@@ -23,6 +24,10 @@ Formula: TypeAlias = Callable[[Array], Array]
 
 Builder: TypeAlias = Callable[[Model, Data, Data], Formula]
 """Prepares a formula. It takes what a scorer takes."""
+
+_Tally: TypeAlias = list[Array]
+"""The weight of the rows that are rightly put in each class, that are truly in it, and that are
+said to be in it, each of shape (n_resamples, n_classes); and then the classes' labels."""
 
 
 def find_builder(scorer: Scorer) -> Builder | None:
@@ -91,55 +96,43 @@ def _names_by_repr() -> dict[str, str]:
     return {_essence(get_scorer(name)): name for name in _BUILDERS}
 
 
-def _mean(terms: Array, finish: Callable[[Array], Array] = np.positive) -> Formula:
-    """The weighted mean of each column of terms is finished, and the columns are then averaged."""
-    columns = np.column_stack([terms, np.ones(len(terms))])
+def _of_means(name: str, y: Array, said: Array) -> Formula:
+    """Return the formula of a score of means, for arrays of shape (n_rows, n_targets)."""
+    score = MEAN_SCORES[name]
+    terms = score.terms(y.T, said.T)
+    columns = np.vstack([*terms, np.ones(len(y))]).T
 
     def formula(mass: Array) -> Array:
         sums = mass @ columns
-        return finish(sums[:, :-1] / sums[:, -1:]).mean(axis=1)
+        return score.finish(*np.hsplit(sums[:, :-1] / sums[:, -1:], len(terms))).mean(axis=1)
 
     return formula
 
 
-def _error(
-    loss: Callable[[Array, Array], Array], root: bool, model: Model, X: Data, y: Data
-) -> Formula:
-    terms = loss(to_floats(y), to_floats(model.predict(X)))
-    return _mean(terms, (lambda mean: -np.sqrt(mean)) if root else np.negative)
-
-
-def _explained(about_mean: bool, model: Model, X: Data, y: Data) -> Formula:
-    Y = to_floats(y)
-    errors, Y = Y - to_floats(model.predict(X)), Y - Y.mean(axis=0)
-    errors = errors - about_mean * errors.mean(axis=0)
-
-    def finish(means: Array) -> Array:
-        error, error_squared, mean, squared = np.hsplit(means, 4)
-        variance = np.where(squared - mean**2 > 1e-6 * squared, squared - mean**2, np.nan)
-        return 1 - (error_squared - about_mean * error**2) / variance
-
-    return _mean(np.hstack([errors, errors**2, Y, Y**2]), finish)
+def _regression(name: str, model: Model, X: Data, y: Data) -> Formula:
+    return _of_means(name, to_floats(y), to_floats(model.predict(X)))
 
 
 def _accuracy(model: Model, X: Data, y: Data) -> Formula:
     truth, said = (np.asarray(labels).reshape(len(y), -1) for labels in (y, model.predict(X)))
-    return _mean((truth == said).all(axis=1))
+    return _of_means("accuracy", truth, said)
 
 
 def _indicator(model: Model, y: Data) -> Array:
+    """Return whether each row is of each class, shape (n_rows, n_classes)."""
     return np.ravel(y)[:, None] == model.classes_
 
 
 def _log_loss(model: Model, X: Data, y: Data) -> Formula:
-    probabilities = np.asarray(model.predict_proba(X))
-    least = np.finfo(probabilities.dtype).eps
-    return _mean(np.log(probabilities[_indicator(model, y)].astype(float).clip(least, 1 - least)))
+    return _of_means("neg_log_loss", _indicator(model, y), np.asarray(model.predict_proba(X)))
 
 
 def _brier(model: Model, X: Data, y: Data) -> Formula:
-    squares = (to_floats(model.predict_proba(X)) - _indicator(model, y)) ** 2
-    return _mean(squares[:, 1] if squares.shape[1] == 2 else squares.sum(axis=1), np.negative)
+    """Return the formula for the squared errors of the probabilities, summed over the classes."""
+    errors = to_floats(model.predict_proba(X)) - _indicator(model, y)
+    # With two classes, scikit-learn counts only the second.
+    errors = np.linalg.norm(errors[:, 1:] if errors.shape[1] == 2 else errors, axis=1)[:, None]
+    return _of_means("neg_mean_squared_error", errors, np.zeros_like(errors))
 
 
 def _calibration(scorer: CalibrationScorer, model: Model, X: Data, y: Data) -> Formula:
@@ -199,14 +192,14 @@ def _one_against_rest(weighted: bool, model: Model, X: Data, y: Data) -> Formula
     return formula
 
 
-def _confusion(measure: Callable[..., Array], model: Model, X: Data, y: Data) -> Formula:
+def _confusion(measure: Callable[[_Tally], Array], model: Model, X: Data, y: Data) -> Formula:
     """``measure`` gets, for each class, the weight that is right, that is true and that is said."""
     n = len(y)
     codes, labels = pd.factorize(np.concatenate([np.ravel(y), np.ravel(model.predict(X))]))
     truth, said, size = codes[:n], codes[n:], len(labels)
     places = np.concatenate([truth, size + truth, 2 * size + said]), np.tile(np.arange(n), 3)
     tally = sparse.csr_array((np.append(truth == said, np.ones(2 * n)), places), (3 * size, n))
-    return lambda mass: measure(*np.hsplit((tally @ mass.T).T, 3), labels)
+    return lambda mass: measure([*np.hsplit((tally @ mass.T).T, 3), labels])
 
 
 def _share(part: Array, whole: Array) -> Array:
@@ -222,15 +215,9 @@ _RATES: dict[str, Callable[[Array, Array, Array], Array]] = {
 }
 
 
-def _rate(
-    name: str,
-    average: str,
-    right: Array,
-    true: Array,
-    said: Array,
-    labels: Array,
-    positive: str = "1",
-) -> Array:
+def _rate(name: str, average: str, tally: _Tally, positive: str = "1") -> Array:
+    """Return one of the ``_RATES``, averaged over the classes or for the ``positive`` one."""
+    right, true, said, labels = tally
     if average == "_micro":
         return _RATES[name](right.sum(axis=1), true.sum(axis=1), said.sum(axis=1))
     chosen = _is_label(labels, positive)
@@ -238,36 +225,28 @@ def _rate(
     return (_RATES[name](right, true, said) * weights).sum(axis=1) / weights.sum(axis=1)
 
 
-def _balanced_accuracy(right: Array, true: Array, said: Array, labels: Array) -> Array:
+def _balanced_accuracy(tally: _Tally) -> Array:
+    right, true = tally[:2]
     return _share(right, true).sum(axis=1) / (true > 0).sum(axis=1)
 
 
-def _matthews(right: Array, true: Array, said: Array, labels: Array) -> Array:
-    right, true, said = (part / true.sum(axis=1, keepdims=True) for part in (right, true, said))
+def _matthews(tally: _Tally) -> Array:
+    right, true, said = (part / tally[1].sum(axis=1, keepdims=True) for part in tally[:3])
     spreads = (1 - (true**2).sum(axis=1)) * (1 - (said**2).sum(axis=1))
     varied = ((true > 0).sum(axis=1) > 1) & ((said > 0).sum(axis=1) > 1)
     return np.where(varied, (right - true * said).sum(axis=1) / np.sqrt(spreads), 0)
 
 
-_LOSSES: dict[str, Callable[[Array, Array], Array]] = {
-    "squared": lambda y, fit: (y - fit) ** 2,
-    "squared_log": lambda y, fit: (np.log1p(y) - np.log1p(fit)) ** 2,
-    "absolute": lambda y, fit: np.abs(y - fit),
-    "absolute_percentage": lambda y, fit: np.abs(y - fit) / np.abs(y).clip(np.finfo(float).eps),
-}
 _MEANS: dict[str, Builder] = {
     "accuracy": _accuracy,
     "neg_log_loss": _log_loss,
     "neg_brier_score": _brier,
-    **{f"neg_mean_{name}_error": partial(_error, loss, False) for name, loss in _LOSSES.items()},
+    **{name: partial(_regression, name) for name in MEAN_SCORES if name.startswith("neg_mean")},
     **{f"{name}_micro": partial(_confusion, partial(_rate, name, "_micro")) for name in _RATES},
 }
 _BUILDERS: dict[str, Builder] = {
+    **{name: partial(_regression, name) for name in MEAN_SCORES},
     **_MEANS,
-    "neg_root_mean_squared_error": partial(_error, _LOSSES["squared"], True),
-    "neg_root_mean_squared_log_error": partial(_error, _LOSSES["squared_log"], True),
-    "r2": partial(_explained, False),
-    "explained_variance": partial(_explained, True),
     "roc_auc": partial(_ranked, "roc_auc"),
     "average_precision": partial(_ranked, "average_precision"),
     "roc_auc_ovr": partial(_one_against_rest, False),

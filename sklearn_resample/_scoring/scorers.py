@@ -91,9 +91,8 @@ def _takes_weights(scorer: Scorer) -> bool:
 
 
 def _not_a_metric(scorer: Scorer) -> Scorer:
-    if f"{getattr(scorer, '__module__', '')}".startswith("sklearn.metrics.") and hasattr(
-        scorer, "__name__"
-    ):
+    module = str(getattr(scorer, "__module__", ""))
+    if module.startswith("sklearn.metrics.") and hasattr(scorer, "__name__"):
         raise ValueError(
             f"{scorer.__name__} is a metric of y and the predictions, not a scorer of a model. "
             f"Pass sklearn.metrics.make_scorer({scorer.__name__})."

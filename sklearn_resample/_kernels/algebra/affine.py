@@ -16,6 +16,7 @@ import numpy as np
 from ..._lazy import lazy
 from ..._typing import Array
 from .moments import Moments
+from .room import check_room, has_room
 from .solve import Solution, solve_checked
 from .table import OneDeleted, Resampled
 
@@ -50,6 +51,10 @@ class Columns(ABC):
 
     @property
     def axes(self) -> Array:
+        """The linear part as a matrix, shape (b, p, width)."""
+        if isinstance(self, Projection):
+            return self.matrix
+        check_room(len(self.offset), self.p, self.width)
         return self.pull(np.eye(self.p)[None])
 
     def projected(self, axes: Array, centre: Array) -> Columns:
@@ -62,7 +67,12 @@ class Columns(ABC):
         return replace(self, **{name: array[owners] for name, array in arrays.items()})
 
     def moments(self, base: Resampled) -> Moments:
-        return Mapped(base if self.stack is None else Stacked(base, self.stack), self)
+        """Return the moments of the mapped columns. ``base`` has those of the table."""
+        source = base if self.stack is None else Stacked(base, self.stack)
+        if not isinstance(self, Rescaling):
+            return Mapped(source, self)
+        same = self.keeps_all and (self.factor == 1).all() and not self.offset.any()
+        return source if same else RescaledMoments(source, self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +109,6 @@ class Rescaling(Columns):
         offset, factor = self.offset[:, columns], self.factor[:, columns]
         return replace(self, offset=offset, kept=self.kept[columns], factor=factor)
 
-    def moments(self, base: Resampled) -> Moments:
-        source = base if self.stack is None else Stacked(base, self.stack)
-        same = self.keeps_all and (self.factor == 1).all() and not self.offset.any()
-        return source if same else RescaledMoments(source, self)
-
 
 @dataclass(frozen=True, eq=False)
 class Projection(Columns):
@@ -136,6 +141,7 @@ def side_by_side(parts: Sequence[Columns], base: Resampled) -> Columns:
     kept = np.array([column for part in rescalings for column in part.kept])
     if len(set(kept)) == offset.shape[1]:
         return Rescaling(None, width, offset, kept, join([part.factor for part in rescalings]))
+    check_room(len(offset), len(kept), width)
     return Projection(None, width, offset, join([part.axes for part in parts]))
 
 
@@ -156,6 +162,7 @@ class Mapped(Moments):
 
     @lazy
     def xx(self) -> Array:
+        check_room(len(self.n), self.p, self.p)
         axes = np.broadcast_to(self.columns.axes, (len(self.n), self.p, self.source.p))
         if "xx" in vars(self.source):
             return self.columns.push(axes @ self.source.xx)
@@ -188,6 +195,8 @@ class RescaledMoments(Mapped):
 
     @lazy
     def xx(self) -> Array:
+        if not has_room(len(self.n), self.source.p, self.source.p):
+            return super().xx  # which needs room only for the columns that are kept
         xx, kept, factor = self.source.xx, self.columns.kept, self.columns.factor
         xx = xx if self.columns.keeps_all else xx[:, kept[:, None], kept]
         scaled = xx * factor[:, None, :]
@@ -225,11 +234,7 @@ class Stacked(Moments):
         self.centred = np.broadcast_to(stack, (len(self.n), *stack.shape[1:])) - stack[:, :1]
         shift = base.row_weights[:, None, :] @ self.centred / self.n[:, None, None]
         self.centred -= shift
-        self._mean = (stack[:, :1] + shift)[:, 0]
-
-    @property
-    def x_mean(self) -> Array:
-        return self._mean
+        self.x_mean = (stack[:, :1] + shift)[:, 0]
 
     @lazy
     def x_squares(self) -> Array:
@@ -237,7 +242,11 @@ class Stacked(Moments):
 
     @lazy
     def xx(self) -> Array:
+        check_room(len(self.n), self.p, self.p)
         return (self.centred * self.base.row_weights[:, :, None]).swapaxes(1, 2) @ self.centred
+
+    def xx_times(self, V: Array) -> Array:
+        return ((self.scores(V) * self.base.row_weights)[:, None, :] @ self.centred)[:, 0]
 
     @lazy
     def xy(self) -> Array:
@@ -254,6 +263,7 @@ class Stacked(Moments):
     @lazy
     def null_space(self) -> Array:
         """Only the columns that are constant throughout, as a polynomial's first is."""
+        check_room(1, self.p, self.p)
         return np.eye(self.p)[None, ~self.centred.any(axis=(0, 1))]
 
     def regress(self, penalty: float) -> Solution:

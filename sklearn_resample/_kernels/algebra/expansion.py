@@ -14,7 +14,7 @@ from ..._typing import Array
 from .losses import Loss
 from .moments import dots, times
 from .newton import ModelMatrix, Optima, assembled
-from .products import GroupProducts, Products
+from .products import GroupProducts, Products, entries
 
 NEGLIGIBLE = 1e-6
 """The error that is allowed, as a share of the distance between a replicate and the estimate."""
@@ -123,11 +123,11 @@ class _Equations:
         gains: sparse.csr_array,
     ) -> None:
         self.full, self.penalty, self.of_row, self.gains = full, penalty, of_row, gains
-        self.owners, self.adder = _entries(removed)
+        self.owners, self.adder = entries(removed)
         self.rows = full.design.rows[removed.indices]
         self.eta, self.y = full.eta[0][:, removed.indices], full.y[:, :, removed.indices]
         if of_row is not None:
-            self.gainers, self.gain_adder = _entries(gains)
+            self.gainers, self.gain_adder = entries(gains)
             self.group_gradients, self.group_hessians = full.of_groups(of_row, gains.indices)
 
     def solve(self, delta: Array, remainder: Array | float) -> tuple[Array, Array]:
@@ -161,7 +161,7 @@ class _Equations:
             gained.resize((len(which), self.of_row.max() + 1))
             slope *= 1 + gained.toarray()[:, None, self.of_row]
             gains = self.gain_adder[which]
-            owners, adder = _entries(gains)
+            owners, adder = entries(gains)
             bent = self.group_hessians[gains.indices] @ delta[owners, :, None]
             expanded += adder @ (self.group_gradients[gains.indices] + bent[:, :, 0])
         return times(slope, full.design.rows).reshape(delta.shape) - expanded
@@ -178,10 +178,3 @@ class _Equations:
         if self.of_row is not None:
             gradient += self.gain_adder @ (self.group_gradients + self._of_groups(delta))
         return gradient + self.penalty * (full.optimum.ravel() + delta)
-
-
-def _entries(matrix: sparse.csr_array) -> tuple[Array, sparse.csr_array]:
-    """The row of each stored entry, and the matrix that adds up weighted values of the entries."""
-    size, bounds = matrix.shape[0], matrix.indptr
-    adder = sparse.csr_array((matrix.data, np.arange(matrix.nnz), bounds), shape=(size, matrix.nnz))
-    return np.repeat(np.arange(size), np.diff(bounds)), adder

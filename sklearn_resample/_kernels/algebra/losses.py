@@ -8,13 +8,15 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.linalg import helmert
-from scipy.special import xlogy
+from scipy.special import log_softmax, xlogy
 
 from ..._typing import Array
 
 
 class Loss(ABC):
     n_outputs = 1
+    contrasts: Array = np.ones((1, 1))
+    """Turns a row for each of the model's outputs into a row for each of the loss's."""
     roughness = 1.0
     """Bounds the third and fourth derivatives, as multiples of the second."""
 
@@ -68,9 +70,7 @@ class MultinomialLoss(Loss):
         self.n_outputs, self.contrasts = n_classes - 1, helmert(n_classes)
 
     def value(self, eta: Array, y: Array) -> Array:
-        scores = self.contrasts.T @ eta
-        scores -= scores.max(axis=1, keepdims=True)
-        return np.log(np.exp(scores).sum(axis=1)) - (scores * y).sum(axis=1)
+        return -(log_softmax(self.contrasts.T @ eta, axis=1) * y).sum(axis=1)
 
     def slope(self, eta: Array, y: Array) -> Array:
         return self.contrasts @ (self._probabilities(eta) - y)
@@ -117,9 +117,8 @@ class TweedieLoss(Loss):
         if power == 2:
             return 2 * (np.log(mean / y) + y / mean - 1)
         best = y ** (2 - power) / ((1 - power) * (2 - power))
-        return 2 * (
-            best - y * mean ** (1 - power) / (1 - power) + mean ** (2 - power) / (2 - power)
-        )
+        rising, falling = mean ** (2 - power) / (2 - power), mean ** (1 - power) / (1 - power)
+        return 2 * (best - y * falling + rising)
 
     def value(self, eta: Array, y: Array) -> Array:
         def integral(rate: float) -> Array:

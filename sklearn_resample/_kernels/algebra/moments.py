@@ -20,22 +20,16 @@ class Moments(ABC):
     p: int
     base: Any
     """The ``Resampled`` moments of the raw data, which also has those of y."""
-
-    @property
-    @abstractmethod
-    def x_mean(self) -> Array: ...
-
-    @property
-    @abstractmethod
-    def x_squares(self) -> Array: ...
-
-    @property
-    @abstractmethod
-    def xx(self) -> Array: ...
-
-    @property
-    @abstractmethod
-    def xy(self) -> Array: ...
+    x_mean: Any
+    """The mean of each column, shape (b, p)."""
+    x_squares: Any
+    """The sum of squares of each column, shape (b, p)."""
+    xx: Any
+    """X'X, shape (b, p, p). Reading it raises ``NoKernel`` where there is no room for it."""
+    loss: Any
+    """The factor by which cancellation has magnified rounding error, shape (b,)."""
+    xy: Any
+    """X'Y, shape (b, p, q)."""
 
     @abstractmethod
     def rows(self) -> Array:
@@ -62,18 +56,9 @@ class Moments(ABC):
         return self, None
 
     @property
-    def loss(self) -> Array:
-        """The factor by which cancellation has magnified rounding error."""
-        return self.base.loss
-
-    @property
     def x_spread(self) -> Array:
         """A bound on the ratio of the columns' sums of squares."""
         return spread(self.x_squares)
-
-    @property
-    def yy(self) -> Array:
-        return self.base.yy
 
     @property
     def x_std(self) -> Array:
@@ -84,7 +69,14 @@ class Moments(ABC):
         return self._deviation(self.base.y_squares)
 
     def _deviation(self, squares: Array) -> Array:
+        """Return standard deviations with ``ddof=1``, from sums of squares of shape (b, k)."""
         return np.sqrt(squares * (self.n_rows / (self.n * (self.n_rows - 1)))[:, None])
+
+
+def signs(vectors: Array, axis: int) -> Array:
+    """Return the signs that make each vector's largest entry positive. ``axis`` gets length 1."""
+    largest = np.abs(vectors).argmax(axis=axis, keepdims=True)
+    return np.sign(np.take_along_axis(vectors, largest, axis=axis))
 
 
 def dots(A: Array, B: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._typing import Array
 from .losses import Loss
 from .moments import times
-from .products import Products
+from .products import Products, packed_places
 from .solve import SAFE, beyond, solve_checked
 
 _MOST_STEPS, _MOST_HALVINGS = 60, 30
@@ -47,10 +47,8 @@ def assembled(pairs: Array, n_outputs: int) -> Array:
     """The whole Hessian, from its parts for each pair of outputs."""
     if n_outputs == 1:
         return pairs[:, 0]
-    place = np.zeros((n_outputs, n_outputs), dtype=np.intp)
-    place[np.triu_indices(n_outputs)] = np.arange(pairs.shape[1])
     size = n_outputs * pairs.shape[2]
-    return pairs[:, np.maximum(place, place.T)].swapaxes(2, 3).reshape(len(pairs), size, size)
+    return pairs[:, packed_places(n_outputs)].swapaxes(2, 3).reshape(len(pairs), size, size)
 
 
 class Optima(NamedTuple):

@@ -9,6 +9,7 @@ from ..._schemes.scheme import Counts
 from ..._typing import Array
 from .affine import RescaledMoments
 from .moments import Moments
+from .products import entries
 from .table import Resampled
 
 
@@ -76,8 +77,7 @@ def _search(counts: Array, ranks: Array) -> Array:
 
 def _bisect(cumulative: Array, place_of: Array, removed: sparse.csr_array, ranks: Array) -> Array:
     """The same from the sample's cumulative counts, less the few that are removed."""
-    owners = np.repeat(np.arange(removed.shape[0]), np.diff(removed.indptr))
-    adder = sparse.csr_array((removed.data, np.arange(removed.nnz), removed.indptr))
+    owners, adder = entries(removed)
     places, reach = place_of[removed.indices], abs(removed).sum(axis=1)
     low, high = (
         np.searchsorted(cumulative, ranks + shift, side="right").clip(max=len(cumulative) - 1)
@@ -86,8 +86,6 @@ def _bisect(cumulative: Array, place_of: Array, removed: sparse.csr_array, ranks
     while (low < high).any():
         middle = (low + high) // 2
         enough = cumulative[middle] - (adder @ (places <= middle[:, owners]).T).T > ranks
-        low, high = (
-            np.where(enough, low, np.minimum(middle + 1, high)),
-            np.where(enough, middle, high),
-        )
+        low = np.where(enough, low, np.minimum(middle + 1, high))
+        high = np.where(enough, middle, high)
     return low

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._typing import Array, Model
 from .moments import Moments, dots
+from .room import check_room
 from .table import OneDeleted, OnlyRetargeted, Resampled, Weighted
 
 
@@ -89,14 +90,18 @@ class Lanczos(Extraction):
         """Return the diagonal, and the vectors' lengths, which are the entries beside it."""
         data, root, k = self.data, self.root, self.model.n_components
         # The stack holds X'X times the latest vector, the row that is left out, and the vectors.
-        stack, work = np.empty((k + 2, *root.shape)), np.empty_like(root)
-        by_resample, product, amount = stack.swapaxes(0, 1), data.xx_times, np.zeros(1)
+        stack = np.empty((k + 2, *root.shape))  # (k + 2, b, p)
+        by_resample = stack.swapaxes(0, 1)  # (b, k + 2, p)
+        work = np.empty_like(root)  # (b, p): the latest vector, in the units of X
+        product, amount = data.xx_times, np.zeros(1)
         if isinstance(data, OneDeleted):
             product, amount = data.table.xx_times, data.amount
             np.multiply(data.x, root, out=stack[1])
         else:
             stack[1] = 0
         np.multiply(data.xy[:, :, 0], root, out=stack[2])
+        # Each is (k, b): the tridiagonal matrix's diagonal, each vector's length, its share along
+        # the left-out row, and its overlap with the previous vector.
         diagonal, lengths, along, before = np.zeros((4, k, len(root)))
         for a in range(k):
             np.multiply(stack[a + 2], root, out=work)
@@ -183,16 +188,13 @@ class Deflation(Extraction):
         return self.space.to_columns(self._images)
 
     def scores(self) -> Array:
-        return (
-            self._steps.swapaxes(0, 1) if isinstance(self.space, _AmongRows) else super().scores()
-        )
+        among_rows = isinstance(self.space, _AmongRows)
+        return self._steps.swapaxes(0, 1) if among_rows else super().scores()
 
     def _extract(self, residual: Array) -> None:
         space, steps, images, squares = self.space, self._steps, self._images, self.squares
         for a in range(self.model.n_components):
-            direction = (
-                residual[:, 0] if residual.shape[1] == 1 else self._power_method(residual, a)
-            )
+            direction = self._power_method(residual, a)
             self._directions[:, a] = direction
             step = space.step(direction)
             self.lengths_squared[:, a] = dots(step, direction)
@@ -212,6 +214,9 @@ class Deflation(Extraction):
 
         A weight vector is a mix of the rows of ``residual``, so the iterations run on the mix.
         """
+        if residual.shape[1] == 1:
+            return residual[:, 0]
+        check_room(len(residual), residual.shape[1], residual.shape[1])
         gram = residual * self.metric[:, None, :] @ residual.swapaxes(1, 2)
         mix = np.zeros(gram.shape[:2])
         mix[:, 0] = 1 / np.sqrt(gram[:, 0, 0])

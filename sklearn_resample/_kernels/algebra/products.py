@@ -10,6 +10,7 @@ from scipy import sparse
 from ..._lazy import lazy
 from ..._memory import working_floats
 from ..._typing import Array
+from .room import check_room
 
 
 class Products:
@@ -22,10 +23,16 @@ class Products:
 
     @lazy
     def full(self) -> Array:
+        self.check_room(1)
         return cross_products(self.Z, self.weights)
+
+    def check_room(self, count: int) -> None:
+        """Raise ``NoKernel`` unless there is room for so many matrices of cross-products."""
+        check_room(count, self.Z.shape[1], self.Z.shape[1])
 
     def weighted(self, W: Array) -> Array:
         """For each row of a dense matrix of weights."""
+        self.check_room(len(W))
         n, d = self.Z.shape
         if (len(W) < 16 and "_all_outer" not in vars(self)) or d > 80:
             return np.array([cross_products(self.Z, weights) for weights in W])
@@ -36,22 +43,18 @@ class Products:
         else:
             spans = (slice(start, start + step) for start in range(0, n, step))
             packed = reduce(np.add, (W[:, rows] @ self._outer(self.Z[rows]).T for rows in spans))
-        place = np.zeros((d, d), dtype=np.intp)
-        place[np.triu_indices(d)] = np.arange(d * (d + 1) // 2)
-        return packed.take(np.maximum(place, place.T), axis=1)
+        return packed.take(packed_places(d), axis=1)
 
     def without(self, removed: sparse.csr_array) -> Array:
         """For each row of a sparse matrix of the weights removed."""
+        self.check_room(removed.shape[0])
         lengths = np.diff(removed.indptr)
         if lengths.min() == lengths.max() > 0:
             Z = self.Z[removed.indices.reshape(len(lengths), -1)]
             taken = (Z * removed.data.reshape(len(lengths), -1, 1)).transpose(0, 2, 1)
             parts = taken * Z if lengths[0] == 1 else taken @ Z
         else:
-            spans = (slice(*span) for span in zip(removed.indptr[:-1], removed.indptr[1:]))
-            parts = np.array(
-                [cross_products(self.Z[removed.indices[s]], removed.data[s]) for s in spans]
-            )
+            parts = np.array([_of_row(self.Z, removed, row) for row in range(len(lengths))])
         return np.subtract(self.full, parts, out=parts)
 
     @lazy
@@ -99,12 +102,34 @@ class GroupProducts:
     def _one(self, group: int) -> Array:
         if group in self._large:
             return self._large[group]
-        span = slice(*self.members.indptr[group : group + 2])
-        rows = self.Z[self.members.indices[span]]
-        found = (rows.T * self.members.data[span]) @ rows
-        if len(rows) > len(found):  # so that all that is kept takes less room than the data
+        found = _of_row(self.Z, self.members, group)
+        # Only large groups are kept, so that together they take less room than the data.
+        if self.members.indptr[group + 1] - self.members.indptr[group] > len(found):
             self._large[group] = found
         return found
+
+
+def _of_row(Z: Array, weights: sparse.csr_array, row: int) -> Array:
+    """Return Z'WZ, shape (d, d), for the weights in one row of a sparse matrix."""
+    span = slice(*weights.indptr[row : row + 2])
+    return cross_products(Z[weights.indices[span]], weights.data[span])
+
+
+def packed_places(size: int) -> Array:
+    """Return where each entry of a symmetric matrix lies in its packed upper triangle."""
+    place = np.zeros((size, size), dtype=np.intp)
+    place[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
+    return np.maximum(place, place.T)
+
+
+def entries(matrix: sparse.csr_array) -> tuple[Array, sparse.csr_array]:
+    """Return the row of each stored entry, and a matrix that adds up values given for the entries.
+
+    That matrix has shape (n_rows, n_entries), and weights each value by its entry.
+    """
+    size, bounds = matrix.shape[0], matrix.indptr
+    adder = sparse.csr_array((matrix.data, np.arange(matrix.nnz), bounds), shape=(size, matrix.nnz))
+    return np.repeat(np.arange(size), np.diff(bounds)), adder
 
 
 def cross_products(Z: Array, weights: Array) -> Array:

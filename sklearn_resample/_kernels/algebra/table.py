@@ -6,7 +6,6 @@ products, or from taking the left-out rows away.
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +17,8 @@ from ..._sample import to_floats
 from ..._schemes.scheme import Block, Counts, Deletions, StratumWeights, is_dense
 from ..._typing import Array
 from .moments import Moments, dots, times
-from .products import GroupProducts, Products
+from .products import GroupProducts, Products, entries
+from .room import check_room, has_room
 from .solve import Solution, null_space, solve_checked, spread
 
 
@@ -103,7 +103,7 @@ class Table:
         return null_space(self.xx, self.X)
 
     def xx_times(self, V: Array) -> Array:
-        if self.p <= 2 * len(self.Z):
+        if self.p <= 2 * len(self.Z) and has_room(1, self.Z.shape[1], self.Z.shape[1]):
             return V @ self.xx
         return (V @ self.X.T * self.products.weights) @ self.X
 
@@ -120,14 +120,17 @@ class Resampled(Moments):
     shift: Array
     """The resample's mean of X and Y, less the full sample's."""
     row_weights: Any
-    """Written out: the weight of every row in each resample."""
+    """The weight of every row in each resample, shape (b, n_rows)."""
+    starts_whole = False
+    """Whether the first resample is known to be the whole sample."""
+    _raw_squares: Any
+    """The sums of squares about the full sample's mean, shape (b, p + q)."""
+    _raw_products: Any
+    """The cross-products about the full sample's mean, shape (b, p + q, p + q)."""
 
     def __init__(self, table: Table, block: Any, factors: Any) -> None:
         """``factors`` are the block's weights, if they apply."""
         self.table, self.block, self.factors, self.p = table, block, factors, table.p
-
-    starts_whole = False
-    """Whether the first resample is known to be the whole sample."""
 
     def weights_of(self, some: Array) -> Array:
         """Some of the ``row_weights``."""
@@ -136,15 +139,6 @@ class Resampled(Moments):
     @property
     def base(self) -> Resampled:
         return self
-
-    @property
-    @abstractmethod
-    def _raw_squares(self) -> Array:
-        """About the full sample's mean."""
-
-    @property
-    @abstractmethod
-    def _raw_products(self) -> Array: ...
 
     @lazy
     def x_mean(self) -> Array:
@@ -186,12 +180,12 @@ class Resampled(Moments):
     def yy(self) -> Array:
         return self._products[:, self.p :, self.p :]
 
-    @property
+    @lazy
     def targets(self) -> Array:
         """Y as it was given, indexed by resample, target and row. The first axis may be shared."""
         return self.table.given_Y.T[None]
 
-    @property
+    @lazy
     def centred_targets(self) -> Array:
         return self.table.Y.T - self.shift[:, self.p :, None]
 
@@ -293,26 +287,16 @@ class Retargeted(Weighted):
         assert block.targets is not None
         (size, n), p = block.matrix.shape, self.p
         encoded = table.encode(block.targets.reshape(size * n, -1))
-        self._targets = encoded.reshape(size, n, encoded.shape[1]).swapaxes(1, 2)
-        self._centred = self._targets - table.centre[p:, None]
-        self.shift[:, p:] = np.einsum(
-            "bqn,bn->bq", self._centred, self.row_weights / self.n[:, None]
-        )
-        self._centred -= self.shift[:, p:, None]
-        self._weighted = self._centred * self.row_weights[:, None, :]
-
-    @property
-    def targets(self) -> Array:
-        return self._targets
-
-    @property
-    def centred_targets(self) -> Array:
-        return self._centred
+        self.targets = encoded.reshape(size, n, encoded.shape[1]).swapaxes(1, 2)
+        self.centred_targets = centred = self.targets - table.centre[p:, None]
+        self.shift[:, p:] = np.einsum("bqn,bn->bq", centred, self.row_weights / self.n[:, None])
+        centred -= self.shift[:, p:, None]
+        self._weighted = centred * self.row_weights[:, None, :]
 
     @lazy
     def _squares(self) -> Array:
         squares = self._raw_squares - self.n[:, None] * self.shift**2
-        squares[:, self.p :] = np.einsum("bqn,bqn->bq", self._weighted, self._centred)
+        squares[:, self.p :] = np.einsum("bqn,bqn->bq", self._weighted, self.centred_targets)
         return squares
 
     @lazy
@@ -321,7 +305,8 @@ class Retargeted(Weighted):
 
     @property
     def yy(self) -> Array:
-        return self._weighted @ self._centred.swapaxes(1, 2)
+        check_room(len(self.n), self.targets.shape[1], self.targets.shape[1])
+        return self._weighted @ self.centred_targets.swapaxes(1, 2)
 
 
 class OnlyRetargeted(Retargeted):
@@ -361,9 +346,7 @@ class Sparse(Resampled):
     @lazy
     def adder(self) -> sparse.csr_array:
         """Adds up, for each resample, values that belong to its left-out rows."""
-        removed = self.removed
-        places = removed.data, np.arange(removed.nnz), removed.indptr
-        return sparse.csr_array(places, shape=(removed.shape[0], removed.nnz))
+        return entries(self.removed)[1]
 
     @lazy
     def row_weights(self) -> Array:
@@ -464,6 +447,7 @@ class OneDeleted(Sparse):
 
     @lazy
     def xx(self) -> Array:
+        check_room(len(self.n), self.p, self.p)
         outer = np.einsum("bi,bj->bij", self.taken, self.x)
         return np.subtract(self.table.xx, outer, out=outer)
 

@@ -5,21 +5,16 @@ from sklearn.cross_decomposition import CCA
 
 from ..._lazy import lazy
 from ..._typing import Array, Model
-from ..algebra.moments import Moments, dots
+from ..algebra.moments import Moments, dots, signs
 from ..algebra.solve import SAFE, beyond, solve_checked, spread
-from .kernel import Kernel
+from .kernel import Kernel, shared
 
 
 class TwoBlocks(Kernel):
     """What the models of ``sklearn.cross_decomposition`` share: how they centre and scale."""
 
-    @lazy
-    def _x_mean(self) -> Array:
-        return self.data.x_mean
-
-    @lazy
-    def _y_mean(self) -> Array:
-        return self.data.base.y_mean
+    _x_mean = shared("data.x_mean")
+    _y_mean = shared("data.base.y_mean")
 
     @lazy
     def _x_std(self) -> Array:
@@ -46,8 +41,8 @@ class PLSSVDKernel(TwoBlocks):
         super().__init__(reference, data)
         xy = _scaled(data.xy, self._x_std, self._y_std)
         left, right, condition = _singular_vectors(xy, reference.n_components)
-        signs = _signs(left)
-        self.x_weights_, self.y_weights_ = left * signs, right * signs
+        flips = signs(left, axis=1)
+        self.x_weights_, self.y_weights_ = left * flips, right * flips
         self.unsafe |= beyond(condition * data.loss, SAFE)
 
     @classmethod
@@ -64,10 +59,10 @@ class CanonicalKernel(TwoBlocks):
         super().__init__(reference, data)
         xx = _scaled(data.xx, self._x_std, self._x_std)
         xy = _scaled(data.xy, self._x_std, self._y_std)
-        yy = _scaled(data.yy, self._y_std, self._y_std)
+        yy = _scaled(data.base.yy, self._y_std, self._y_std)
         (size, p, q), k = xy.shape, reference.n_components
-        self._x_weights, self._x_loadings = np.zeros((2, size, p, k))
-        self._y_weights, self._y_loadings = np.zeros((2, size, q, k))
+        self.x_weights_, self.x_loadings_ = np.zeros((2, size, p, k))
+        self.y_weights_, self.y_loadings_ = np.zeros((2, size, q, k))
         self.n_iter_ = np.zeros((size, k * (reference.algorithm == "nipals")), dtype=int)
         totals = np.einsum("bii->b", xx), np.einsum("bii->b", yy)
         start = np.sqrt((xy**2).sum(axis=(1, 2))), yy[:, 0, 0].copy()
@@ -76,17 +71,15 @@ class CanonicalKernel(TwoBlocks):
             left = np.sqrt((xy**2).sum(axis=(1, 2))) / start[0], yy[:, 0, 0] / start[1]
             self.unsafe |= beyond(data.loss / np.abs(left).min(axis=0), SAFE / 10)
             w, c = self._weights(xx, xy, yy, a)
-            w, c = w * _signs(w), c * _signs(w)
+            w, c = w * signs(w, axis=1), c * signs(w, axis=1)
             u, v = self._deflate(xx, w, totals[0]), self._deflate(yy, c, totals[1])
             xy -= u * (w.swapaxes(1, 2) @ xy)
             xy -= (xy @ c) * v.swapaxes(1, 2)
-            self._x_weights[:, :, a], self._x_loadings[:, :, a] = w[:, :, 0], u[:, :, 0]
-            self._y_weights[:, :, a], self._y_loadings[:, :, a] = c[:, :, 0], v[:, :, 0]
-        self.x_weights_, self.x_loadings_ = self._x_weights, self._x_loadings
-        self.y_weights_, self.y_loadings_ = self._y_weights, self._y_loadings
-        self.x_rotations_ = _rotations(self._x_weights, self._x_loadings)
-        self.y_rotations_ = _rotations(self._y_weights, self._y_loadings)
-        coef = self._y_loadings @ self.x_rotations_.swapaxes(1, 2)
+            self.x_weights_[:, :, a], self.x_loadings_[:, :, a] = w[:, :, 0], u[:, :, 0]
+            self.y_weights_[:, :, a], self.y_loadings_[:, :, a] = c[:, :, 0], v[:, :, 0]
+        self.x_rotations_ = _rotations(self.x_weights_, self.x_loadings_)
+        self.y_rotations_ = _rotations(self.y_weights_, self.y_loadings_)
+        coef = self.y_loadings_ @ self.x_rotations_.swapaxes(1, 2)
         self.coef_, self.intercept_ = _scaled(coef, 1 / self._y_std, self._x_std), self._y_mean
 
     @classmethod
@@ -116,8 +109,8 @@ class CanonicalKernel(TwoBlocks):
             return w, c
         to_x, to_y = xy, xy.swapaxes(1, 2)
         if isinstance(self.reference, CCA):
-            to_x = self._regress(xx, to_x, self._x_weights[:, :, :a])
-            to_y = self._regress(yy, to_y, self._y_weights[:, :, :a])
+            to_x = self._regress(xx, to_x, self.x_weights_[:, :, :a])
+            to_y = self._regress(yy, to_y, self.y_weights_[:, :, :a])
         w = self._power_method(to_x, to_y, a)[:, :, None]
         c = to_y @ w
         return w, c / np.linalg.norm(c, axis=1, keepdims=True)
@@ -156,11 +149,6 @@ class CanonicalKernel(TwoBlocks):
 
 def _scaled(products: Array, rows: Array, columns: Array) -> Array:
     return products / rows[:, :, None] / columns[:, None, :]
-
-
-def _signs(vectors: Array) -> Array:
-    """Those that make the largest entry of each column positive."""
-    return np.sign(np.take_along_axis(vectors, np.abs(vectors).argmax(axis=1)[:, None], axis=1))
 
 
 def _singular_vectors(matrices: Array, k: int) -> tuple[Array, Array, Array]:

@@ -20,9 +20,11 @@ from ..algebra.expansion import Expansion
 from ..algebra.losses import BinomialLoss, Loss, MultinomialLoss, SquaredLoss, TweedieLoss
 from ..algebra.moments import Moments
 from ..algebra.newton import ModelMatrix, Optima, Problems
+from ..algebra.products import entries
+from ..algebra.room import check_room, has_room
 from ..algebra.solve import SAFE, beyond
 from ..algebra.table import Sparse
-from .kernel import Predictor
+from .kernel import Optimiser
 
 _CACHE_FLOATS = 2**16
 
@@ -38,10 +40,12 @@ class _Whole(NamedTuple):
     class_factors: Array | None
 
 
-class _GeneralizedLinear(Predictor):
+class _GeneralizedLinear(Optimiser):
     """The parameters are ``coef_``, and then the linear predictor at the centre of the design."""
 
     loss: Loss
+    strength: Array | float
+    """The strength of the penalty beside the weighted sum of the losses, shape (b,) or scalar."""
     class_factors: Array | None = None
     """The weight of each class, in each resample."""
 
@@ -49,6 +53,9 @@ class _GeneralizedLinear(Predictor):
         super().__init__(reference, data)
         self.base, self.cache = data.base, data.base.table.cache
         source = data.source if isinstance(data, Mapped) else data
+        wide = source.p > len(self.base.table.Z) or not has_room(1, source.p + 1, source.p + 1)
+        if wide and data.p < source.p:  # the Hessian is then formed of the few mapped columns
+            data = source = Stacked(self.base, data.rows())
         self.columns = data.columns if isinstance(data, Mapped) else Rescaling.none(data.p)
         if isinstance(source, Stacked):
             self.design, centre = ModelMatrix(source.centred), source.x_mean
@@ -57,10 +64,6 @@ class _GeneralizedLinear(Predictor):
                 self.cache["design"] = ModelMatrix(self.base.table.X)
             self.design, centre = self.cache["design"], self.base.table.centre[None, : source.p]
         self.at_centre = self.columns.push(centre[:, None, :])[:, 0] + self.columns.offset
-
-    @classmethod
-    def stops_early(cls, model: Model) -> bool:
-        return True
 
     @classmethod
     def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
@@ -74,27 +77,14 @@ class _GeneralizedLinear(Predictor):
     def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
         return 3 * (model.coef_.size + 1) ** 2
 
-    @property
-    def strength(self) -> Array:
-        """Of the penalty, beside the weighted sum of the losses."""
-        raise NotImplementedError
-
-    def _outputs(self, values: Array) -> Array:
-        """From an array with a row for each of the loss's outputs to one for the model's."""
-        return values
-
-    def _contrasts(self, values: Array) -> Array:
-        """The reverse."""
-        return values
-
     @lazy
     def coef_(self) -> Array:
-        coef = self._outputs(self._parameters)[:, :, : self.data.p]
+        coef = self.loss.contrasts.T @ self._parameters[:, :, : self.data.p]
         return coef.reshape(-1, *self.reference.coef_.shape)
 
     @lazy
     def intercept_(self) -> Array:
-        found = self._outputs(self._parameters)
+        found = self.loss.contrasts.T @ self._parameters
         if self.reference.fit_intercept:
             found = found[:, :, -1:] - found[:, :, :-1] @ self.at_centre[:, :, None]
         else:
@@ -102,11 +92,9 @@ class _GeneralizedLinear(Predictor):
         return found.reshape(-1, *np.shape(self.reference.intercept_))
 
     @lazy
-    def n_iter_(self) -> Array:
-        return np.ones((len(self.unsafe), *np.shape(self.reference.n_iter_)), dtype=int)
-
-    @lazy
     def _parameters(self) -> Array:
+        order = self.design.width * self.loss.n_outputs  # of the Hessian
+        check_room(1, order, order)
         self.unsafe |= beyond(self.data.loss, SAFE) | ~self.loss.is_valid(self.base.targets)
         whole, size = self.cache.get(self.reference), len(self.unsafe)
         start = self._from_reference() if whole is None else whole.parameters
@@ -118,6 +106,7 @@ class _GeneralizedLinear(Predictor):
             left &= ~near.found
         floats = self.design.rows.shape[-2] * self.loss.n_outputs**2
         at_once = max(1, _CACHE_FLOATS // floats, min(32, working_floats() // (8 * floats)))
+        at_once = min(at_once, max(1, working_floats() // (8 * order**2)))
         unpenalised = family_of(self.reference).diagnostics.unpenalised(self.reference)
         token = unpenalised and self._penalty.any()
         for first in range(0, left.sum(), at_once):
@@ -138,7 +127,7 @@ class _GeneralizedLinear(Predictor):
             coef *= (self.data.x_squares > 0).any(axis=0)
         at_centre = self.at_centre @ coef.T + np.ravel(model.intercept_)
         start = np.dstack([np.broadcast_to(coef, (len(at_centre), *coef.shape)), at_centre])
-        return self._contrasts(start if model.fit_intercept else start[:, :, :-1])
+        return self.loss.contrasts @ (start if model.fit_intercept else start[:, :, :-1])
 
     def _remember(self, parameters: Array) -> None:
         (axes,), penalty = self._axes(np.array([0])), self._penalty[0]
@@ -179,7 +168,7 @@ class _GeneralizedLinear(Predictor):
         base, size = self.base, self.design.width * self.loss.n_outputs
         if not (isinstance(base, Sparse) and self._is_diagonal() and self.loss.roughness < np.inf):
             return False
-        worthwhile = size <= 100 and size**2 < 4 * len(base.table.Z)
+        worthwhile = size <= 100 and size**2 < 4 * len(base.table.Z) and has_room(size, size, size)
         return worthwhile and not (base.factors is not None and self._is_balanced())
 
     def _is_balanced(self) -> bool:
@@ -197,21 +186,20 @@ class _GeneralizedLinear(Predictor):
         expansion, classes = self.cache[key]
         removed, of_row, gains = base.removed.copy(), None, sparse.csr_array((size, 1))
         if self.class_factors is not None:
-            owners = np.repeat(np.arange(size), np.diff(removed.indptr))
-            removed.data *= self.class_factors[owners, classes[removed.indices]]
+            removed.data *= self.class_factors[entries(removed)[0], classes[removed.indices]]
             if self._is_balanced():
                 changes = self.class_factors / whole.class_factors - 1
-                of_row, gains = classes, _entries(changes, np.indices(changes.shape)[1])
+                of_row, gains = classes, _sparse_rows(changes, np.indices(changes.shape)[1])
         if (strata := base.factors) is not None:
             own = strata.of_resample[:, None]
-            of_row, gains = strata.of_row, _entries(strata.factors[own] - 1, own)
+            of_row, gains = strata.of_row, _sparse_rows(strata.factors[own] - 1, own)
         assert isinstance(self.columns, Rescaling)
         factor = np.pad(self.columns.factor, ((0, 0), (0, 1)), constant_values=1)
         near = expansion.solve(removed, self._penalty / factor**2, of_row, gains)
         return near._replace(parameters=near.parameters / factor[:, None, :])
 
 
-def _entries(values: Array, columns: Array) -> sparse.csr_array:
+def _sparse_rows(values: Array, columns: Array) -> sparse.csr_array:
     """With as many entries in each row, which stay even if they are 0."""
     bounds = np.arange(len(values) + 1) * values.shape[1]
     return sparse.csr_array((values.ravel(), columns.ravel(), bounds))
@@ -225,6 +213,9 @@ class LogisticKernel(_GeneralizedLinear):
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
         classes, given = reference.classes_, reference.class_weight
+        self.strength = logistic_penalty(reference).strength
+        # Without one of the classes, scikit-learn fails or fits a smaller model.
+        self.unsafe |= data.base.y_mean.min(axis=1) < 1e-12
         self.loss = BinomialLoss() if len(classes) == 2 else MultinomialLoss(len(classes))
         if self._is_balanced():
             self.class_factors = 1 / (len(classes) * data.base.y_mean)
@@ -242,47 +233,30 @@ class LogisticKernel(_GeneralizedLinear):
     def targets(cls, model: Model, y: Data) -> Array:
         return (np.asarray(y).reshape(-1, 1) == model.classes_).astype(float)
 
-    @property
-    def strength(self) -> Array:
-        return np.array(logistic_penalty(self.reference).strength)
-
-    def _outputs(self, values: Array) -> Array:
-        return self.loss.contrasts.T @ values if isinstance(self.loss, MultinomialLoss) else values
-
-    def _contrasts(self, values: Array) -> Array:
-        return self.loss.contrasts @ values if isinstance(self.loss, MultinomialLoss) else values
-
 
 class TweedieKernel(_GeneralizedLinear):
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
-        self.loss = TweedieLoss(_power(reference)) if _has_log_link(reference) else SquaredLoss()
+        power = tweedie_power(reference)
+        self.loss = TweedieLoss(power) if _has_log_link(reference) else SquaredLoss()
+        self.strength = reference.alpha * data.n
 
     @classmethod
     def objection(cls, model: Model) -> str | None:
-        if _power(model) < 0 or (_power(model) > 0 and not _has_log_link(model)):
+        if tweedie_power(model) < 0 or (tweedie_power(model) > 0 and not _has_log_link(model)):
             return f"power={model.power} with link={model.link!r}"
         return "an L1 penalty" if getattr(model, "l1_ratio", 0) else None
-
-    @classmethod
-    def deviance(cls, model: Model, y: Array, predicted: Array) -> Array:
-        return TweedieLoss(_power(model)).deviance(y, predicted)
-
-    @property
-    def strength(self) -> Array:
-        return self.reference.alpha * self.data.n
 
     def predict(self) -> Array:
         eta = super().predict()
         return np.exp(eta) if _has_log_link(self.reference) else eta
 
 
-def _power(model: Model) -> float:
-    if isinstance(model, PoissonRegressor):
-        return 1.0
-    return 2.0 if isinstance(model, GammaRegressor) else model.power
+def tweedie_power(model: Model) -> float:
+    """Return the power of the mean to which the variance is proportional; 0 for least squares."""
+    return {PoissonRegressor: 1.0, GammaRegressor: 2.0}.get(type(model), getattr(model, "power", 0))
 
 
 def _has_log_link(model: Model) -> bool:
     link = getattr(model, "link", "log")
-    return link == "log" or (link == "auto" and _power(model) > 0)
+    return link == "log" or (link == "auto" and tweedie_power(model) > 0)

@@ -4,16 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from operator import attrgetter
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._lazy import lazy
 from ..._sample import to_floats
 from ..._task import NoKernel
 from ..._typing import Array, Data, Model
 from ..algebra.affine import Columns
 from ..algebra.moments import Moments
 from ..algebra.table import Table
+
+
+class shared:
+    """A fitted attribute that is read from elsewhere on the kernel, by a path such as "data.n"."""
+
+    def __init__(self, path: str) -> None:
+        self.read = attrgetter(path)
+
+    def __get__(self, kernel: Kernel | None, owner: type) -> Any:
+        return self if kernel is None else self.read(kernel)
 
 
 class Kernel:
@@ -106,13 +118,20 @@ class Predictor(Kernel):
         found = np.array([kernel.predict() for kernel in kernels])
         return found, np.any([kernel.unsafe for kernel in kernels], axis=0)
 
-    @classmethod
-    def deviance(cls, model: Model, y: Array, predicted: Array) -> Array:
-        """The loss on which the model's own ``score`` is based."""
-        return (y - predicted) ** 2
-
     def predict(self) -> Array:
         data = self.data
         coef = self.coef_.reshape(len(data.n), -1, data.p)
         at_mean = self.intercept_.reshape(len(coef), -1, 1) + coef @ data.x_mean[:, :, None]
         return np.stack([data.scores(slope) for slope in coef.swapaxes(0, 1)], axis=1) + at_mean
+
+
+class Optimiser(Predictor):
+    """The kernel of a model whose real fit stops at a tolerance. It finds the optimum itself."""
+
+    @classmethod
+    def stops_early(cls, model: Model) -> bool:
+        return True
+
+    @lazy
+    def n_iter_(self) -> Array:
+        return np.ones((len(self.unsafe), *np.shape(self.reference.n_iter_)), dtype=int)

@@ -5,10 +5,11 @@ import numpy as np
 from ..._lazy import lazy
 from ..._typing import Array, Model
 from ..algebra.solve import Solution, solve_checked
+from .kernel import Optimiser
 from .least_squares import LinearKernel, normal_equations
 
 
-class ElasticNetKernel(LinearKernel):
+class ElasticNetKernel(LinearKernel, Optimiser):
     smooth = False
 
     @classmethod
@@ -17,14 +18,6 @@ class ElasticNetKernel(LinearKernel):
         p, sweeps = model.n_features_in_, np.max(model.n_iter_)
         solves = (4 + np.count_nonzero(model.coef_) / 4) * (p**3 / 8 + 10 * p**2)
         return bool(solves + n_rows * p**2 / 25 > 5e5 + n_rows * p * (5 + sweeps / 2))
-
-    @classmethod
-    def stops_early(cls, model: Model) -> bool:
-        return True
-
-    @lazy
-    def n_iter_(self) -> Array:
-        return np.ones((len(self.unsafe), *np.shape(self.reference.n_iter_)), dtype=int)
 
     @lazy
     def dual_gap_(self) -> Array:

@@ -22,6 +22,8 @@ class LinearKernel(Predictor):
 
     @classmethod
     def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
+        if direct and model.fit_intercept and cls.smooth:  # one factorisation serves all
+            return 8 * (n_features + model.coef_.size)
         return 4 * (n_features + model.coef_.size // n_features) ** 2
 
     @lazy
@@ -58,12 +60,6 @@ class LeastSquaresKernel(LinearKernel):
     @classmethod
     def stops_early(cls, model: Model) -> bool:
         return not hasattr(model, "rank_")  # an encoder's sparse output goes to an iterative solver
-
-    @classmethod
-    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
-        if direct and model.fit_intercept:
-            return 8 * (n_features + model.coef_.size)
-        return super().footprint(n_rows, n_features, model, direct)
 
     @lazy
     def rank_(self) -> Array:
@@ -123,10 +119,6 @@ class RidgeKernel(LinearKernel):
     @classmethod
     def stops_early(cls, model: Model) -> bool:
         return getattr(model, "solver_", None) == "sparse_cg"
-
-    @classmethod
-    def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
-        return LeastSquaresKernel.footprint(n_rows, n_features, model, direct)
 
     def _solve(self) -> Solution:
         penalty = float(np.ravel(_alpha(self.reference))[0])

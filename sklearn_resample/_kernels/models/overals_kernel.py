@@ -15,7 +15,7 @@ from ..._overals.variables import as_table
 from ..._schemes.scheme import Block, Counts, is_dense
 from ..._typing import Array, Data, Model
 from ..algebra.products import Products
-from .kernel import Kernel
+from .kernel import Kernel, shared
 
 
 class _BlockTables(NamedTuple):
@@ -43,9 +43,8 @@ class _Source:
     def of(self, block: Block, reweighted: bool) -> _BlockTables:
         if isinstance(block, Counts) or is_dense(block) or block.weights is not None:
             counts = block if isinstance(block, Counts) else block.written_out()
-            W = (
-                counts.matrix * (counts.weights if reweighted and counts.weights is not None else 1)
-            ) @ self.merge
+            factors = counts.weights if reweighted and counts.weights is not None else 1
+            W = (counts.matrix * factors) @ self.merge  # (b, n_profiles)
             n, found = W.sum(axis=1), [products.weighted(W) for products in self.products]
         else:
             removed = block.removed @ self.merge
@@ -57,6 +56,7 @@ class _Source:
 
 class OveralsKernel(Kernel):
     uses_moments = False
+    eigenvalues_ = shared("outputs.eigenvalues_")
 
     def __init__(self, reference: Model, data: _BlockTables) -> None:
         super().__init__(reference, data)
@@ -103,7 +103,3 @@ class OveralsKernel(Kernel):
     @lazy
     def canonical_correlations_(self) -> Array:
         return self.outputs.canonical_correlations()
-
-    @lazy
-    def eigenvalues_(self) -> Array:
-        return self.outputs.eigenvalues_

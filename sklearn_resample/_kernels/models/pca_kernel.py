@@ -8,14 +8,17 @@ from ..._families.pca import is_approximate, pca_solver, projection
 from ..._lazy import lazy
 from ..._typing import Array, Model
 from ..algebra.affine import Columns
-from ..algebra.moments import Moments
+from ..algebra.moments import Moments, signs
 from ..algebra.secular import downdated_eigenpairs
 from ..algebra.solve import SAFE, beyond
 from ..algebra.table import OneDeleted
-from .kernel import Transformer
+from .kernel import Transformer, shared
 
 
 class PCAKernel(Transformer):
+    mean_ = shared("data.x_mean")
+    n_samples_ = shared("data.n_rows")
+
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
         self.whiten, k = reference.whiten, reference.n_components_
@@ -62,8 +65,7 @@ class PCAKernel(Transformer):
 
     @lazy
     def components_(self) -> Array:
-        largest = np.abs(self._vectors).argmax(axis=2)[:, :, None]
-        return self._vectors * np.sign(np.take_along_axis(self._vectors, largest, axis=2))
+        return self._vectors * signs(self._vectors, axis=2)
 
     @lazy
     def explained_variance_(self) -> Array:
@@ -76,14 +78,6 @@ class PCAKernel(Transformer):
     @lazy
     def singular_values_(self) -> Array:
         return np.sqrt(self._values)
-
-    @lazy
-    def mean_(self) -> Array:
-        return self.data.x_mean
-
-    @lazy
-    def n_samples_(self) -> Array:
-        return self.data.n_rows
 
     @lazy
     def noise_variance_(self) -> Array:
@@ -110,7 +104,6 @@ def _after_deletion(data: OneDeleted, k: int) -> tuple[Array, Array]:
     z = data.x @ axes.T * np.sqrt(data.amount)[:, None]
     values, vectors, found = downdated_eigenpairs(spectrum, z, k)
     for row in np.flatnonzero(~found):
-        values[row], vectors[row] = _leading(
-            (np.diag(spectrum) - np.outer(z[row], z[row]))[None], k
-        )
+        downdated = np.diag(spectrum) - np.outer(z[row], z[row])
+        values[row], vectors[row] = _leading(downdated[None], k)
     return values, (vectors.reshape(-1, data.p) @ axes).reshape(vectors.shape)

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._lazy import lazy
 from ..._typing import Array, Model
-from ..algebra.moments import Moments, dots
+from ..algebra.moments import Moments, dots, signs
 from ..algebra.pls_components import extract
 from ..algebra.solve import SAFE, beyond
 from .canonical import TwoBlocks
-from .kernel import Predictor
+from .kernel import Predictor, shared
 
 
 class PLSKernel(TwoBlocks, Predictor):
@@ -19,6 +19,7 @@ class PLSKernel(TwoBlocks, Predictor):
     by_row = frozenset({"x_scores_", "y_scores_", "_x_scores", "_y_scores"})
     # With fewer targets than components, y_rotations_ inverts a singular matrix.
     of_solver = frozenset({"n_iter_", "y_rotations_"})
+    intercept_ = shared("data.base.y_mean")
 
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
@@ -27,11 +28,9 @@ class PLSKernel(TwoBlocks, Predictor):
             squares = data.x_squares
             np.divide(data.n[:, None] - 1, squares, out=self._metric, where=squares > 0)
         self._found = found = extract(reference, data, self._metric, self._y_scale)
-        self._y_loadings, self._squares, self.n_iter_ = (
-            found.y_loadings,
-            found.squares,
-            found.n_iter,
-        )
+        self._y_loadings = found.y_loadings  # (b, k, q)
+        self._squares = found.squares  # (b, k)
+        self.n_iter_ = found.n_iter
         self.unsafe |= found.unsafe
         self._check()
 
@@ -78,14 +77,8 @@ class PLSKernel(TwoBlocks, Predictor):
     @lazy
     def coef_(self) -> Array:
         loadings = self._y_loadings * self._y_scale[:, None, :]
-        return (
-            self._found.directions(loadings.swapaxes(1, 2) @ self._found.mix)
-            * self._metric[:, None, :]
-        )
-
-    @lazy
-    def intercept_(self) -> Array:
-        return self.data.base.y_mean
+        mix = loadings.swapaxes(1, 2) @ self._found.mix  # (b, q, k)
+        return self._found.directions(mix) * self._metric[:, None, :]
 
     @lazy
     def _root(self) -> Array:
@@ -102,8 +95,7 @@ class PLSKernel(TwoBlocks, Predictor):
         # Once X'Y is used up, the next weights are noise, though they add nothing to coef_.
         left = self._found.left.min(axis=1) / self._found.left[:, 0]
         self.unsafe |= beyond(self.data.loss / left, SAFE / 10)
-        largest = np.abs(self._weights).argmax(axis=2)[:, :, None]
-        return lengths * np.sign(np.take_along_axis(self._weights, largest, axis=2))
+        return lengths * signs(self._weights, axis=2)
 
     @lazy
     def x_weights_(self) -> Array:

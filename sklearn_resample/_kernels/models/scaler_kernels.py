@@ -9,30 +9,26 @@ from ..algebra.affine import Columns
 from ..algebra.moments import Moments
 from ..algebra.order_statistics import quantiles
 from ..algebra.solve import SAFE, beyond
-from .kernel import Transformer
+from .kernel import Transformer, shared
 
 _EPS = np.finfo(float).eps
 
 
 class _Scaler(Transformer):
+    n_samples_seen_ = shared("data.n")
+
     @classmethod
     def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
         return 6 * n_features
 
-    @lazy
-    def n_samples_seen_(self) -> Array:
-        return self.data.n
-
 
 class ScalerKernel(_Scaler):
+    mean_ = shared("data.x_mean")
+
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
         self.with_mean, self.with_std = reference.with_mean, reference.with_std
         self.unsafe |= beyond(data.loss, SAFE / 100)
-
-    @lazy
-    def mean_(self) -> Array:
-        return self.data.x_mean
 
     @lazy
     def var_(self) -> Array:
@@ -54,27 +50,24 @@ class ScalerKernel(_Scaler):
 class _ByQuantiles(_Scaler):
     smooth, sorts_rows = False, True
 
+    @classmethod
+    def objection(cls, model: Model) -> str | None:
+        return "clip=True" if getattr(model, "clip", False) else None
+
     def _divisor(self, span: Array) -> Array:
         """scikit-learn does not divide by a span that is 0 but for rounding."""
         self.unsafe |= ((span > 0) & (span < 1e-12)).any(axis=1)
         return np.where(span > 0, span, 1)
 
-    @lazy
-    def _ends(self) -> Array:
-        return quantiles(self.data, [0, 1])
-
 
 class MinMaxKernel(_ByQuantiles):
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
-        (low, high), (self.data_min_, self.data_max_) = reference.feature_range, self._ends
+        low, high = reference.feature_range
+        self.data_min_, self.data_max_ = quantiles(data, [0, 1])
         self.data_range_ = self.data_max_ - self.data_min_
         self.scale_ = (high - low) / self._divisor(self.data_range_)
         self.min_ = low - self.data_min_ * self.scale_
-
-    @classmethod
-    def objection(cls, model: Model) -> str | None:
-        return "clip=True" if getattr(model, "clip", False) else None
 
     def transform(self, columns: Columns) -> Columns:
         return columns.rescaled(self.scale_, self.min_)
@@ -83,12 +76,8 @@ class MinMaxKernel(_ByQuantiles):
 class MaxAbsKernel(_ByQuantiles):
     def __init__(self, reference: Model, data: Moments) -> None:
         super().__init__(reference, data)
-        self.max_abs_ = np.abs(self._ends).max(axis=0)
+        self.max_abs_ = np.abs(quantiles(data, [0, 1])).max(axis=0)
         self.scale_ = self._divisor(self.max_abs_)
-
-    @classmethod
-    def objection(cls, model: Model) -> str | None:
-        return MinMaxKernel.objection(model)
 
     def transform(self, columns: Columns) -> Columns:
         return columns.rescaled(1 / self.scale_, 0 * self.scale_)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,9 +40,8 @@ class Sources:
         self.names = {p: weight_name(root, p) or "" if sample.params else "" for p in paths}
         """The fit parameter that weights each step, if the user has passed any."""
         for name in sample.params:
-            if name not in known and not (
-                name in self.names.values() and name in sample.row_params
-            ):
+            is_weight = name in self.names.values() and name in sample.row_params
+            if not (is_weight or name in known):
                 routed = " through metadata routing" if routing_enabled() else ""
                 raise NoKernel(f"the fit parameter {name!r} is passed{routed}")
         tables: dict[int, Any] = {}
@@ -105,7 +103,7 @@ class BlockFit:
     def step(self, path: Path) -> Step:
         if path in self.sources.constant:
             model = tree.locate(self.root, path)
-            return Step(model, family_of(model), partial(_given, None))
+            return Step(model, family_of(model), lambda: None)
         return self.steps[path]
 
     def data(self, path: Path, columns: Columns | None) -> Any:
@@ -138,7 +136,7 @@ class BlockFit:
         kernel = stage.kernel(model, data)
         if self.complete:
             kernel.complete()
-        step = self.steps[stage.path] = Step(kernel, family_of(model), partial(_given, data))
+        step = self.steps[stage.path] = Step(kernel, family_of(model), lambda: data)
         for aligner, reindex in self.aligners:
             if aligner.path == stage.path:
                 if (measures := aligner.align(step, reindex)) is None:
@@ -156,7 +154,3 @@ class BlockFit:
         output = step.transform(rows if names is None else pd.DataFrame(rows, columns=names))
         output = to_floats(output.toarray() if sparse.issparse(output) else output)
         return Rescaling.none(output.shape[1], output.reshape(*stack.shape[:2], -1))
-
-
-def _given(data: Any) -> Any:
-    return data

@@ -1,65 +1,84 @@
-"""scikit-learn's usual scores, for many sets of predictions at once."""
+"""The scores of a search's candidates, on many folds at once.
 
-from __future__ import annotations
+A score is NaN wherever scikit-learn would fail, follow a convention of its own, or be swayed by
+rounding. The search hands such a resample back to be refitted.
+"""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import softmax
+from sklearn.base import is_classifier
 from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import GridSearchCV
 
-from ..._typing import Array
+from ..._typing import Array, Model
+from ..algebra.losses import TweedieLoss
+from ..algebra.mean_scores import MEAN_SCORES
+from ..models.glm import tweedie_power
 
-Deviance = Callable[[Array, Array], Array]
 CLASS_SCORES = (None, "accuracy", "neg_log_loss")
-SCORES = (
-    None,
-    "r2",
-    "neg_mean_absolute_error",
-    "neg_mean_squared_error",
-    "neg_root_mean_squared_error",
-)
+_ERRORS = ("neg_mean_absolute_error", "neg_mean_squared_error", "neg_root_mean_squared_error")
+SCORES = (None, "r2", *_ERRORS)
+# scikit-learn finds a small probability by subtraction from 1, which leaves it few digits.
+_LEAST_PROBABILITY = 2e-9
+# Rounding error could overturn a class whose decision value leads by less.
+_LEAST_LEAD = 1e-7
 
 
-def scores(name: str | None, own: Deviance, y: Array, predictions: Array, weights: Array) -> Array:
-    """By candidate and fold. ``predictions`` are by candidate, fold, target and row.
+def fold_scorer(name: str | None, model: Model) -> Callable[[Array, Array, Array], Array]:
+    """Return the function that gives a last step's scores. No name stands for its ``score``."""
+    if is_classifier(model):
+        return partial(_class_scores, name or "accuracy")
+    if name is None and (power := tweedie_power(model)):
+        return partial(_deviance_scores, TweedieLoss(power))
+    return partial(scores, name or "r2")
 
-    Without a ``name`` it is the share that the model explains of its ``own`` deviance.
+
+def scores(name: str, y: Array, predictions: Array, weights: Array) -> Array:
+    """Return a regression's scores, shape (n_candidates, n_folds).
+
+    ``y`` has shape (n_folds or 1, n_targets, n_rows), ``predictions`` has shape (n_candidates,
+    n_folds, n_targets, n_rows), and the test rows' ``weights`` have shape (n_folds, n_rows).
     """
-    shares = (weights / weights.sum(axis=1, keepdims=True))[:, :, None]
-
-    def mean(values: Array) -> Array:
-        return (values @ shares)[..., 0]
-
-    def deviance(predicted: Array) -> Array:
-        if name == "neg_mean_absolute_error":
-            return mean(np.abs(y - predicted))
-        return mean(own(y, predicted) if name is None else (y - predicted) ** 2)
-
-    losses = deviance(predictions)
-    if name in (None, "r2"):
-        # Where y is constant in a fold, scikit-learn has conventions of its own.
-        centre = mean(y)[:, :, None]
-        varies = mean((y - centre) ** 2) > 1e-20 * centre[:, :, 0] ** 2
-        return np.where(varies, 1 - losses / deviance(centre), np.nan).mean(axis=2)
-    return -(np.sqrt(losses) if name == "neg_root_mean_squared_error" else losses).mean(axis=2)
+    terms, finish = MEAN_SCORES[name]
+    return finish(*(_mean(term, weights) for term in terms(y, predictions))).mean(axis=2)
 
 
-def class_scores(name: str | None, y: Array, decisions: Array, weights: Array) -> Array:
-    """The same for a classifier. ``y`` has indicators. NaN where rounding could change a score."""
+def _deviance_scores(loss: TweedieLoss, y: Array, predictions: Array, weights: Array) -> Array:
+    """Return the share of the deviance that is explained. The shapes are those of ``scores``."""
+    about_mean = loss.deviance(y, _mean(y, weights)[:, :, None])
+    found = 1 - _mean(loss.deviance(y, predictions), weights) / _mean(about_mean, weights)
+    # Like R², it is left to scikit-learn where y is constant in a fold.
+    return np.where(np.isnan(scores("r2", y, y[None], weights)), np.nan, found[:, :, 0])
+
+
+def _class_scores(name: str, y: Array, decisions: Array, weights: Array) -> Array:
+    """Return a classifier's scores from its decision values. The shapes are those of ``scores``.
+
+    ``y`` has an indicator for each class. With two classes, there is one decision value.
+    """
     if decisions.shape[2] == 1:
         decisions = np.concatenate([np.zeros_like(decisions), decisions], axis=2)
-    own = (decisions * y).sum(axis=2)
     if name == "neg_log_loss":
-        found = own - logsumexp(decisions, axis=2)
-        doubtful = found < -20  # scikit-learn clips the probabilities
+        said = softmax(decisions, axis=2)
+        sure = (said * y).sum(axis=2) > _LEAST_PROBABILITY
+        # scikit-learn gives no log loss for a test fold that lacks a class.
+        sure &= _mean(y, weights).all(axis=1, keepdims=True)
     else:
-        lead = own - np.where(y > 0, -np.inf, decisions).max(axis=2)
-        found, doubtful = lead > 0, ~(np.abs(lead) > 1e-7)
-    means = (found * weights).sum(axis=2) / weights.sum(axis=1)
-    return np.where((doubtful & (weights > 0)).any(axis=2), np.nan, means)
+        said = decisions == decisions.max(axis=2, keepdims=True)
+        lead = (decisions * y).sum(axis=2) - np.where(y > 0, -np.inf, decisions).max(axis=2)
+        sure = np.abs(lead) > _LEAST_LEAD
+    return np.where((sure | (weights == 0)).all(axis=2), scores(name, y, said, weights), np.nan)
+
+
+def _mean(values: Array, weights: Array) -> Array:
+    """Return weighted means over the rows, shape (..., n_folds, n_targets).
+
+    The division comes last, so that a share of whole rows is exactly scikit-learn's.
+    """
+    return (values @ weights[:, :, None])[..., 0] / weights.sum(axis=1, keepdims=True)
 
 
 @cache

@@ -12,6 +12,7 @@ from ..._statistics.effects import Effects
 from ..._statistics.inputs import Inputs
 from ..._typing import Array, Data
 from ..algebra.affine import RescaledMoments
+from ..algebra.room import check_room
 from ..algebra.table import Resampled
 from .block_fit import BlockFit
 
@@ -28,6 +29,7 @@ class BlockInputCoefficients:
             return to_floats(found.toarray() if sparse.issparse(found) else found) / factor
 
         some = np.unique(np.linspace(0, count_rows(X) - 1, 30).astype(int))
+        check_room(1, len(effects.changes), len(factor))
         moves = Inputs(X).differences(columns, effects.changes, some)
         self.moves = np.transpose([np.nanmean(move, axis=0) for move in moves])
         self.leading = effects.leading

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,7 @@ from ..models.kernel import Predictor
 from ..models.ridge_path import leave_one_out
 from .block_fit import BlockFit, Sources
 from .complete import State, rebuilt
-from .fold_scores import CLASS_SCORES, SCORES, class_scores, scores, searches_weight_scores
+from .fold_scores import CLASS_SCORES, SCORES, fold_scorer, scores, searches_weight_scores
 from .folds import Splitting
 from .stages import StagedModel, learned_in
 
@@ -128,13 +127,10 @@ class Search(ABC):
                 models = [tree.locate(self.roots[m], self.sources.final.path) for m in members]
                 predictions, doubtful = self.kernel.predictions(models, data)
                 weights = folds.test[some] * self._score_weights(train)
-                if self.classifies:
-                    score = partial(class_scores, self.scoring)
-                else:
-                    score = partial(scores, self.scoring, partial(self.kernel.deviance, models[0]))
-                found[np.array(members)[:, None], some] = score(
+                scored = fold_scorer(self.scoring, models[0])(
                     data.base.targets, predictions, weights
                 )
+                found[np.array(members)[:, None], some] = scored
                 unsafe[owners[doubtful | fit.unsafe]] = True
         return np.split(found, np.flatnonzero(np.diff(folds.owners)) + 1, axis=1), unsafe
 
@@ -257,7 +253,7 @@ class RidgeSearch(Search):
         data = fit.data(self.path, fit.run(self.before))
         predictions, unsafe = leave_one_out(data, self.alphas, self.fitted.fit_intercept)
         name, base = self.scoring or "neg_mean_squared_error", data.base
-        found = scores(name, np.subtract, base.targets, predictions, base.row_weights)
+        found = scores(name, base.targets, predictions, base.row_weights)
         if self.scoring is None:  # the weighted errors are divided by the number of rows
             found *= data.n / data.n_rows
         return list(found.T[:, :, None]), unsafe | fit.unsafe
