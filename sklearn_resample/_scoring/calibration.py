@@ -47,7 +47,7 @@ class CalibrationScorer:
         )
 
     def fit(self, outcome: Array, predictor: Array, logistic: bool, mass: Array) -> Array:
-        """For each row of weights. NaN where the regression has no solution."""
+        """Return the score for each row of weights, shape (b,), or NaN where it has no solution."""
         shares = mass / mass.sum(axis=1, keepdims=True)
         if self.name == "calibration_intercept":
             if not logistic:
@@ -68,7 +68,10 @@ class CalibrationScorer:
 
 
 def _logistic(outcome: Array, design: Array, offset: Array, shares: Array) -> Array:
-    """Newton's method for each row of shares. It never settles where the classes are separated."""
+    """Return logistic coefficients, shape (b, width), for weights ``shares``, shape (b, n_rows).
+
+    Newton's method never settles where the classes are separated, and the result is then NaN.
+    """
     size, sign = design.shape[1], 2 * outcome - 1
     products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
     coef, moving = np.zeros((len(shares), size)), np.arange(len(shares))

@@ -30,7 +30,7 @@ class Predictions:
     def of(
         cls, model: Model, sample: Sample, rows: Array, classes: Any, weights: Array | None = None
     ) -> Predictions:
-        """``weights`` has an entry for each row of the sample."""
+        """Return a model's predictions for these rows. ``weights`` are for the whole sample."""
         methods = (name for name in RESPONSES if hasattr(model, name))
         given = {name: getattr(model, name)(take(sample.X, rows)) for name in methods}
         # With several outputs, probabilities come as a list, which cannot be pooled by row.
@@ -59,7 +59,7 @@ class Predictions:
         return Predictions(self.rows[places], responses, take(self.weights, places))
 
     def against_others(self, shifts: Array) -> Predictions:
-        """Each prediction set against the rows that lie these many places on."""
+        """Return each prediction once for every shift, paired with the row that many places on."""
         n, weights = len(self.rows), self.weights
         own = np.tile(np.arange(n), len(shifts))
         others = (own + np.repeat(shifts, n)) % n

@@ -26,7 +26,7 @@ class Classes:
     """
 
     def __init__(self, y: Data, weights: Array | None, units: Units) -> None:
-        """With several labels, the rows with and without each are classes. None has no classes."""
+        """Each value in each column of y is a class. If y is None, there are no classes."""
         self.units, self.weights = units, np.ones(len(units.counts)) if weights is None else weights
         self.members: list[Array] = []
         if y is not None:
@@ -52,7 +52,7 @@ class Classes:
         return float(df) + 1
 
     def completed(self, mass: Array) -> Array:
-        """For a matrix with a row of weights for each resample."""
+        """Return the weights, shape (b, n_rows), with a row put back for each lost class."""
         resamples, rows = self._given_back(mass)
         if not len(rows):
             return mass
@@ -74,7 +74,7 @@ class Classes:
         )
 
     def _given_back(self, mass: Array) -> tuple[Array, Array]:
-        """Each resample that has lost a class, and one row of that class for it."""
+        """Return, for each loss of a class, the resample and the row to put back, as two arrays."""
         resamples, rows = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
         for members in self.members:
             # A look at a few of its rows nearly always shows that a class is there.

@@ -31,7 +31,10 @@ said to be in it, each of shape (n_resamples, n_classes); and then the classes' 
 
 
 def find_builder(scorer: Scorer) -> Builder | None:
-    """The caller must check the formula against the scorer, since only its name is compared."""
+    """Return what prepares this scorer's formula, or None if it has none.
+
+    The caller must check the formula against the scorer, since only its name is compared.
+    """
     if isinstance(scorer, CalibrationScorer):
         return partial(_calibration, scorer)
     name = standard_name(scorer)
@@ -57,7 +60,7 @@ def standard_name(scorer: Scorer) -> str:
 
 
 def rows_at_stake(scorer: Scorer, model: Model, X: Data, y: Data) -> Array | None:
-    """The rows of which the score is a share. None if it is not one share, but rests on classes."""
+    """Return a mask of the rows of which the score is a share, or None if it is no one share."""
     name = standard_name(scorer)
     if name not in _RATES:
         return np.ones(len(y), dtype=bool) if name in _MEANS else None
@@ -66,6 +69,7 @@ def rows_at_stake(scorer: Scorer, model: Model, X: Data, y: Data) -> Array | Non
 
 
 def _positive(scorer: Scorer) -> str:
+    """Return the scorer's positive label, as text."""
     found = re.search(r"pos_label=([^,)]*)", repr(scorer))
     return found[1] if found else "1"
 
@@ -75,7 +79,7 @@ def _is_label(labels: Array, text: str) -> Array:
 
 
 def facts_of(name: str) -> tuple[float, float, float]:
-    """For a standard name: the value to test, or NaN; and the least and the greatest score."""
+    """Return a standard score's value to test, or NaN, and then its least and greatest values."""
     if name.startswith("calibration"):
         return float(name == "calibration_slope"), -np.inf, np.inf
     if name in ("r2", "explained_variance", "matthews_corrcoef"):
@@ -86,7 +90,7 @@ def facts_of(name: str) -> tuple[float, float, float]:
 
 
 def _essence(scorer: Scorer) -> str:
-    """The metric and its options, without those that a formula can do without or find out."""
+    """Return the scorer's repr, without the options that a formula ignores or finds out itself."""
     incidental = r", (response_method=(\([^)]*\)|'\w+')|average=binary|pos_label=[^,)]*)"
     return re.sub(incidental, "", repr(scorer))
 
@@ -140,7 +144,7 @@ def _calibration(scorer: CalibrationScorer, model: Model, X: Data, y: Data) -> F
 
 
 def _running_totals(mass: Array, rows: Array) -> Array:
-    """Column k holds the weight of the first k of these rows."""
+    """Return the weight of the first 0, 1, 2, ... of these rows, shape (b, len(rows) + 1)."""
     totals = np.zeros((len(mass), len(rows) + 1), dtype=mass.dtype)
     np.cumsum(mass.take(rows, axis=1), axis=1, out=totals[:, 1:])
     return totals
@@ -193,7 +197,7 @@ def _one_against_rest(weighted: bool, model: Model, X: Data, y: Data) -> Formula
 
 
 def _confusion(measure: Callable[[_Tally], Array], model: Model, X: Data, y: Data) -> Formula:
-    """``measure`` gets, for each class, the weight that is right, that is true and that is said."""
+    """Return the formula that applies ``measure`` to each resample's ``_Tally``."""
     n = len(y)
     codes, labels = pd.factorize(np.concatenate([np.ravel(y), np.ravel(model.predict(X))]))
     truth, said, size = codes[:n], codes[n:], len(labels)
@@ -203,7 +207,7 @@ def _confusion(measure: Callable[[_Tally], Array], model: Model, X: Data, y: Dat
 
 
 def _share(part: Array, whole: Array) -> Array:
-    """As in scikit-learn, a share of nothing is 0."""
+    """Return the ratio of the part to the whole. As in scikit-learn, a share of nothing is 0."""
     return part / np.where(whole > 0, whole, 1)
 
 

@@ -63,7 +63,7 @@ def only_predicts(scorer: Scorer) -> bool:
 def call_scorer(
     label: str, scorer: Scorer, model: Model, X: Data, y: Data, weights: Array | None
 ) -> dict[str, float]:
-    """As in ``cross_validate``, a callable may return several scores in a dict."""
+    """Return the scores by name. As in ``cross_validate``, a callable may give a dict of them."""
     if weights is None:
         found = scorer(model, X, y)
     else:

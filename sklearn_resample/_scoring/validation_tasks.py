@@ -37,7 +37,7 @@ class HeldOut(Task):
         return self.refitter.fit(self._routed(resample))
 
     def _routed(self, resample: Resample) -> Resample:
-        """Factors of 1 leave the weights as they are, and open the way for them to every step."""
+        """Return the resample with factors of 1, which take the user's weights to every step."""
         if self.weights is None:
             return resample
         return replace(resample, weights=np.ones(len(self.weights)))
@@ -58,7 +58,7 @@ class HeldOut(Task):
 
 
 class Optimism(HeldOut):
-    """Also keeps how much better the fit scores on its own resample than on the sample."""
+    """Keeps the held-out predictions, and a fit's score on its resample less that on the sample."""
 
     def __call__(self, resample: Resample) -> Outcome:
         model = self.fit(resample)
@@ -87,7 +87,7 @@ class Apparent(HeldOut):
 
 
 class OnNoise(Apparent):
-    """The same, where X is replaced by normal noise with its mean and covariance."""
+    """Keeps the score of a fit on its own data, with X replaced by normal noise like it."""
 
     def _data(self, given: Sample, number: int) -> Sample:
         X, (mean, root) = given.X, self.normal

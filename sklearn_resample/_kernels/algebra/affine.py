@@ -3,6 +3,8 @@
 Scalers and projections are affine, so any chain of them is one ``Rescaling`` or one ``Projection``
 of the table, whose moments follow from the table's. Only a step that is not affine has to be given
 every resample's rows.
+
+Shapes: b resamples, or 1 where they all share an array; ``width`` inputs and p outputs.
 """
 
 from __future__ import annotations
@@ -33,17 +35,19 @@ class Columns(ABC):
 
     @abstractmethod
     def push(self, V: Array) -> Array:
-        """Apply the linear part to the rows of each resample's matrix."""
+        """Return V, shape (b, k, width), times the linear part of the map, shape (b, k, p)."""
 
     @abstractmethod
     def pull(self, V: Array) -> Array:
-        """Restate slopes on the output, given as rows, as slopes on the input."""
+        """Return slopes on the output, shape (b, k, p), as slopes on the input, (b, k, width)."""
 
     @abstractmethod
-    def rescaled(self, factor: Array, offset: Array) -> Columns: ...
+    def rescaled(self, factor: Array, offset: Array) -> Columns:
+        """Return this map followed by a factor and an offset for each column, both (b, p)."""
 
     @abstractmethod
-    def selected(self, columns: Array) -> Columns: ...
+    def selected(self, columns: Array) -> Columns:
+        """Return the map that gives only the output columns at these positions."""
 
     @property
     def p(self) -> int:
@@ -58,11 +62,12 @@ class Columns(ABC):
         return self.pull(np.eye(self.p)[None])
 
     def projected(self, axes: Array, centre: Array) -> Columns:
+        """Return this map followed by centring, (b, p), and a projection on axes, (b, k, p)."""
         offset = (axes @ (self.offset - centre)[:, :, None])[:, :, 0]
         return Projection(self.stack, self.width, offset, self.pull(axes))
 
     def repeated(self, owners: Array) -> Columns:
-        """For another block, each of whose resamples takes the map of one of these."""
+        """Return the maps of the resamples at the places ``owners``, as those of a new block."""
         arrays = {k: v for k, v in vars(self).items() if np.ndim(v) > 1 and len(v) > 1}
         return replace(self, **{name: array[owners] for name, array in arrays.items()})
 
@@ -77,12 +82,15 @@ class Columns(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Rescaling(Columns):
+    """A map that keeps some columns, and multiplies each by a ``factor``, shape (b, p)."""
+
     kept: Array
     """Distinct columns of the input."""
     factor: Array
 
     @classmethod
     def none(cls, width: int, stack: Array | None = None) -> Rescaling:
+        """Return the map that changes nothing."""
         return cls(stack, width, np.zeros((1, width)), np.arange(width), np.ones((1, width)))
 
     @property
@@ -112,6 +120,8 @@ class Rescaling(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Projection(Columns):
+    """A map whose linear part is a full ``matrix``, shape (b, p, width)."""
+
     matrix: Array
 
     def push(self, V: Array) -> Array:
@@ -129,6 +139,8 @@ class Projection(Columns):
 
 
 def side_by_side(parts: Sequence[Columns], base: Resampled) -> Columns:
+    """Return one map whose output is that of all the parts, joined as a union joins them."""
+
     def join(arrays: list[Array], axis: int = 1) -> Array:
         size = max(map(len, arrays))
         return np.concatenate([np.broadcast_to(a, (size, *a.shape[1:])) for a in arrays], axis)
@@ -255,14 +267,14 @@ class Stacked(Moments):
 
     @lazy
     def loss(self) -> Array:
-        """Infinite where a column varies only in rows that the resample lacks."""
+        """The growth of rounding error, shape (b,); infinite if a resample has lost a column."""
         everywhere = np.einsum("bnp,bnp->bp", self.centred, self.centred)
         lost = self.x_squares < 1e-20 * everywhere * self.n[:, None] / self.stack.shape[1]
         return np.where(lost.any(axis=1), np.inf, self.base.loss)
 
     @lazy
     def null_space(self) -> Array:
-        """Only the columns that are constant throughout, as a polynomial's first is."""
+        """Unit vectors for the k columns that are constant throughout, shape (1, k, p)."""
         check_room(1, self.p, self.p)
         return np.eye(self.p)[None, ~self.centred.any(axis=(0, 1))]
 

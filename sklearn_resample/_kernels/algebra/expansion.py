@@ -3,6 +3,8 @@
 The gradient of the whole sample's loss is replaced by its expansion to second order about the
 optimum. The left-out rows and the penalty enter exactly. What the expansion neglects has a bound,
 and a resample is accepted only where that is negligible.
+
+Shapes: b resamples, and m coefficients, which is the outputs times the design's columns.
 """
 
 from __future__ import annotations
@@ -23,7 +25,7 @@ _NUDGE = 1e-4
 
 
 class Expansion:
-    """About the full sample's ``optimum``, which is by output and column of the design."""
+    """The whole sample's loss, expanded about its ``optimum``, shape (n_outputs, width)."""
 
     def __init__(
         self,
@@ -58,7 +60,11 @@ class Expansion:
         of_row: Array | None,
         gains: sparse.csr_array,
     ) -> Optima:
-        """``gains`` has, for each resample, the share by which a group's weights are raised."""
+        """Return each resample's optimum, and whether its error is certain to be negligible.
+
+        ``removed`` has the weight taken from each row, shape (b, n_rows). ``gains`` has the share
+        by which each group's weights are raised, and ``of_row`` has each row's group.
+        """
         size = removed.shape[0]
         equations = _Equations(self, removed, np.tile(penalty, self.n_outputs), of_row, gains)
         delta, settled = equations.solve(np.zeros((size, self.optimum.size)), 0.0)
@@ -81,12 +87,12 @@ class Expansion:
         return Optima(self.optimum + delta.reshape(size, *self.optimum.shape), found)
 
     def expanded(self, delta: Array) -> Array:
-        """The gradient of the whole sample's loss at the optimum plus each row of ``delta``."""
+        """Return the expanded gradient at the optimum plus each row of ``delta``, shape (b, m)."""
         bent = (delta @ self.third).reshape(len(delta), -1, delta.shape[1]) @ delta[:, :, None]
         return self.gradient + delta @ self.hessian + bent[:, :, 0] / 2
 
     def of_groups(self, of_row: Array, groups: Array) -> tuple[Array, Array]:
-        """The gradient and the Hessian of each of these groups' share of the loss."""
+        """Return the gradient, (k, m), and the Hessian, (k, m, m), of each of k groups' losses."""
         known = self._groups
         if not (known and known[0].describes(of_row)):
             rows, weights = self.design.rows, (*self.slope, *self.curvature)
@@ -102,7 +108,7 @@ class Expansion:
         return assembled(self.design.weighted(curvature[None]), self.n_outputs)[0]
 
     def _third_derivatives(self) -> Array:
-        """The change in the Hessian with each coefficient, by central differences row by row."""
+        """Return the Hessian's change with each coefficient, (m, m * m), by central differences."""
         slices = []
         for nudge in _NUDGE * np.eye(self.n_outputs)[:, :, None]:
             above, below = (self._derivatives(self.eta + sign * nudge)[1][0] for sign in (1, -1))
@@ -131,7 +137,10 @@ class _Equations:
             self.group_gradients, self.group_hessians = full.of_groups(of_row, gains.indices)
 
     def solve(self, delta: Array, remainder: Array | float) -> tuple[Array, Array]:
-        """Every resample steps by the full sample's Hessian, which is nearly its own."""
+        """Return the distances, shape (b, m), and which have settled, shape (b,).
+
+        This is the chord method: each resample steps by the full sample's Hessian.
+        """
         full = self.full
         for _ in range(_MOST_ITERATIONS):
             residual = self._gradient(delta) + remainder
@@ -145,13 +154,13 @@ class _Equations:
         return delta, settled
 
     def neglected(self, delta: Array) -> Array | float:
-        """The groups' gains enter to first order only. This is the size of the next term."""
+        """Return the size of the second-order term in the groups' gains, which is left out."""
         if self.of_row is None:
             return 0.0
         return abs(self.gain_adder) @ dots(self._of_groups(delta), delta[self.gainers])
 
     def remainder(self, delta: Array, which: Array) -> Array:
-        """The exact gradient of these resamples, less the expanded one."""
+        """Return the exact gradient less the expanded one, shape (len(which), m)."""
         full = self.full
         eta = times(full.optimum + delta.reshape(-1, *full.optimum.shape), full.design.columns)
         slope, expanded = full.loss.slope(eta, full.y), full.expanded(delta)
@@ -167,9 +176,11 @@ class _Equations:
         return times(slope, full.design.rows).reshape(delta.shape) - expanded
 
     def _of_groups(self, delta: Array) -> Array:
+        """Return each gaining group's Hessian times its resample's distance, (n_gains, m)."""
         return (self.group_hessians @ delta[self.gainers, :, None])[:, :, 0]
 
     def _gradient(self, delta: Array) -> Array:
+        """Return the expanded gradient of each resample's penalised loss, shape (b, m)."""
         full = self.full
         moves = delta[self.owners].reshape(-1, *full.optimum.shape)
         eta = self.eta + np.einsum("iaj,ij->ai", moves, self.rows)

@@ -22,21 +22,24 @@ class Loss(ABC):
 
     @abstractmethod
     def value(self, eta: Array, y: Array) -> Array:
-        """By resample and row, up to a constant."""
+        """Return each row's loss up to a constant, shape (b, n_rows)."""
 
     @abstractmethod
     def derivatives(self, eta: Array, y: Array) -> tuple[Array, Array]:
-        """The first; and the second, for each pair of outputs in the order of ``triu_indices``."""
+        """Return the first derivatives, shaped like ``eta``, and the second, (b, n_pairs, n_rows).
+
+        The pairs of outputs are in the order of ``triu_indices``.
+        """
 
     def slope(self, eta: Array, y: Array) -> Array:
         return self.derivatives(eta, y)[0]
 
     def coded(self, y: Array) -> Array:
-        """The targets in the form that the other methods take."""
+        """Return the targets in the form that the other methods take."""
         return y
 
     def is_valid(self, y: Array) -> Array:
-        """For each resample, whether the model would accept its targets."""
+        """Return whether scikit-learn would accept each resample's targets, shape (b,)."""
         return np.ones(len(y), dtype=bool)
 
 
@@ -62,7 +65,7 @@ class BinomialLoss(Loss):
 
 
 class MultinomialLoss(Loss):
-    """Its outputs are orthonormal contrasts of the classes, whose scores thus add up to 0."""
+    """The softmax loss. Its outputs are orthonormal contrasts of the classes' scores."""
 
     roughness = 4.0
 
@@ -100,7 +103,7 @@ class SquaredLoss(Loss):
 
 
 class TweedieLoss(Loss):
-    """With the log link. A power of 1 is Poisson's loss, and 2 is the gamma's."""
+    """The Tweedie loss with the log link. A power of 1 is Poisson's, and 2 is the gamma's."""
 
     def __init__(self, power: float) -> None:
         self.power = power

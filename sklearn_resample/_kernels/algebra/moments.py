@@ -1,4 +1,7 @@
-"""What a kernel may ask of the data: means and cross-products, for a block of resamples at once."""
+"""What a kernel may ask of the data: means and cross-products, for a block of resamples at once.
+
+Shapes: b resamples, p columns of X and q columns of Y.
+"""
 
 from __future__ import annotations
 
@@ -33,31 +36,32 @@ class Moments(ABC):
 
     @abstractmethod
     def rows(self) -> Array:
-        """Every row of the sample, as each resample's earlier steps transform it."""
+        """Return every row as each resample's earlier steps map it, shape (b or 1, n_rows, p)."""
 
     @abstractmethod
     def scores(self, V: Array) -> Array:
-        """Every row, centred as each resample centres it, times that resample's row of V."""
+        """Return each resample's centred rows times its own row of V, shape (b, n_rows)."""
 
     def xx_times(self, V: Array) -> Array:
-        """Each resample's X'X times its own row of V."""
+        """Return each resample's X'X times its own row of V, shape (b, p)."""
         return (self.xx @ V[:, :, None])[:, :, 0]
 
     def regress(self, penalty: float) -> Solution:
+        """Return the ridge solution for each resample, shape (b, p, q)."""
         return solve_checked(self.xx, self.xy, penalty)
 
     @property
     def null_space(self) -> Array:
-        """As rows, the combinations of the columns that are constant on the whole sample."""
+        """The k combinations of columns that are constant in the sample, shape (b or 1, k, p)."""
         return np.empty((1, 0, self.p))
 
     def narrowed(self) -> tuple[Moments, Array | None]:
-        """The same moments in fewer dimensions where the data are wide, and the way back."""
+        """Return the moments of wide data in a basis of their rows, and that basis, or None."""
         return self, None
 
     @property
     def x_spread(self) -> Array:
-        """A bound on the ratio of the columns' sums of squares."""
+        """A bound on the ratio of the largest sum of squares to the smallest, shape (b,)."""
         return spread(self.x_squares)
 
     @property
@@ -80,14 +84,14 @@ def signs(vectors: Array, axis: int) -> Array:
 
 
 def dots(A: Array, B: Array) -> Array:
-    """The inner product of each row of A with the same row of B."""
+    """Return the inner product of each row of A with the same row of B, shape (len(A),)."""
     if A.shape[1] < 64:
         return np.einsum("ij,ij->i", A, B)
     return (A[:, None, :] @ B[:, :, None])[:, 0, 0]  # long rows are worth a call to BLAS each
 
 
 def times(stack: Array, matrix: Array) -> Array:
-    """``stack @ matrix``, as one large product if the whole stack shares the matrix."""
+    """Return ``stack @ matrix``, as one large product if the whole stack shares the matrix."""
     if matrix.ndim > 2:
         return stack @ matrix
     return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)

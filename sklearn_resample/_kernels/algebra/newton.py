@@ -33,10 +33,11 @@ class ModelMatrix:
         return self._products is not None
 
     def take(self, which: Array) -> ModelMatrix:
+        """Return the design of the resamples at these places."""
         return self if self.is_shared else ModelMatrix(self.rows[which, :, :-1])
 
     def weighted(self, weights: Array) -> Array:
-        """D'WD for each set of weights, which are indexed by resample, set and row."""
+        """Return D'WD, shape (b, k, width, width), for k sets of weights, (b, k, n_rows)."""
         if self._products is None:
             return (self.columns[:, None] * weights[:, :, None, :]) @ self.rows[:, None]
         found = self._products.weighted(weights.reshape(-1, weights.shape[2]))
@@ -44,7 +45,10 @@ class ModelMatrix:
 
 
 def assembled(pairs: Array, n_outputs: int) -> Array:
-    """The whole Hessian, from its parts for each pair of outputs."""
+    """Return whole Hessians from their blocks, which have shape (b, n_pairs, width, width).
+
+    The pairs of outputs are in the order of ``triu_indices``.
+    """
     if n_outputs == 1:
         return pairs[:, 0]
     size = n_outputs * pairs.shape[2]
@@ -53,7 +57,7 @@ def assembled(pairs: Array, n_outputs: int) -> Array:
 
 class Optima(NamedTuple):
     parameters: Array
-    """By resample, output and parameter."""
+    """The optimum of each resample, shape (b, n_outputs, n_parameters)."""
     found: Array
 
 
@@ -73,7 +77,10 @@ class Problems:
     penalty: Array
 
     def solve(self, start: Array) -> Optima:
-        """From a ``start`` for each resample. An optimum at infinity is not ``found``."""
+        """Return the optima, by damped Newton steps from ``start``, (b, n_outputs, n_parameters).
+
+        An optimum at infinity is not ``found``.
+        """
         size = len(self.weights)
         parameters, found = start.copy(), np.zeros(size, dtype=bool)
         moving, problems = np.arange(size), self
@@ -103,14 +110,17 @@ class Problems:
         return Optima(parameters, found)
 
     def _take(self, which: Array) -> Problems:
+        """Return the problems at these places."""
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray) and len(v) > 1}
         taken: dict[str, Any] = {name: array[which] for name, array in arrays.items()}
         return replace(self, design=self.design.take(which), **taken)
 
     def _predict(self, parameters: Array) -> Array:
+        """Return the linear predictor, shape (b, n_outputs, n_rows)."""
         return times(parameters @ self.axes, self.design.columns)
 
     def _step(self, parameters: Array, eta: Array) -> tuple[Array, Array]:
+        """Return Newton's step, shaped like the parameters, and the Hessian's condition, (b,)."""
         slope, curvature = self.loss.derivatives(eta, self.y)
         slope *= self.weights[:, None, :]
         curvature *= self.weights[:, None, :]
@@ -128,7 +138,10 @@ class Problems:
         return (self.weights * losses).sum(axis=1) + penalties.sum(axis=(1, 2)) / 2
 
     def _share(self, parameters: Array, step: Array, eta: Array, change: Array) -> Array:
-        """How much of each step lowers the objective: all, a half, a quarter, ... or none."""
+        """Return the share of each step that lowers the objective, shape (b, 1, 1).
+
+        It is the first of 1, 1/2, 1/4, ... that does so, or else 0.
+        """
         before, share = self._objective(parameters, eta), np.ones((len(step), 1, 1))
         for _ in range(_MOST_HALVINGS):
             after = self._objective(parameters + share * step, eta + share * change)

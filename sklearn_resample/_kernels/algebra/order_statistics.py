@@ -14,8 +14,9 @@ from .table import Resampled
 
 
 def quantiles(data: Moments, levels: Sequence[float]) -> Array:
-    """As ``numpy.quantile`` interpolates them, indexed by level, resample and column."""
-    if list(levels) == [0, 1] and not _follows_table(data):
+    """Return the quantiles as ``numpy.quantile`` interpolates them, shape (n_levels, b, p)."""
+    source = data.source if isinstance(data, RescaledMoments) else data
+    if list(levels) == [0, 1] and not isinstance(source, Resampled):
         columns, present = np.ascontiguousarray(data.rows().swapaxes(1, 2)), _counts(data) > 0
         columns = np.where(present[:, None, :], columns, np.nan)
         return np.array([np.fmin.reduce(columns, axis=2), np.fmax.reduce(columns, axis=2)])
@@ -25,17 +26,14 @@ def quantiles(data: Moments, levels: Sequence[float]) -> Array:
     return below + (above - below) * (places % 1)[:, :, None]
 
 
-def _follows_table(data: Moments) -> bool:
-    """A scaler keeps the order of the rows."""
-    return isinstance(data.source if isinstance(data, RescaledMoments) else data, Resampled)
-
-
 def _counts(data: Moments) -> Array:
+    """Return how often each resample holds each row, shape (b, n_rows)."""
     block = data.base.block
     return (block if isinstance(block, Counts) else block.written_out()).matrix
 
 
 def _order_statistics(data: Moments, ranks: Array) -> Array:
+    """Return each column's values at these ranks, (n_ranks, b), as an array (n_ranks, b, p)."""
     if isinstance(data, Resampled):
         return _of_table(data, ranks, np.arange(data.p))
     if isinstance(data, RescaledMoments) and isinstance(data.source, Resampled):
@@ -51,7 +49,7 @@ def _order_statistics(data: Moments, ranks: Array) -> Array:
 
 
 def _of_table(data: Resampled, ranks: Array, columns: Array) -> Array:
-    """The table's columns are sorted once, for all the resamples."""
+    """Return the order statistics of these columns of the table, which are sorted only once."""
     table, block, found = data.table, data.block, []
     for j in columns:
         if ("order", j) not in table.cache:
@@ -67,7 +65,7 @@ def _of_table(data: Resampled, ranks: Array, columns: Array) -> Array:
 
 
 def _search(counts: Array, ranks: Array) -> Array:
-    """The place, in each row of counts, of the observations with these ranks."""
+    """Return the sorted rows, shape (n_ranks, b), in which these ranks fall, given their counts."""
     size, n = counts.shape
     cumulative = counts.cumsum()
     before = np.append(0, cumulative[n - 1 : -1 : n])
@@ -76,13 +74,14 @@ def _search(counts: Array, ranks: Array) -> Array:
 
 
 def _bisect(cumulative: Array, place_of: Array, removed: sparse.csr_array, ranks: Array) -> Array:
-    """The same from the sample's cumulative counts, less the few that are removed."""
+    """Return the sorted rows, shape (n_ranks, b), in which these ranks fall, after deletions.
+
+    ``cumulative`` has the sample's sorted counts, and ``place_of`` each row's sorted position.
+    """
     owners, adder = entries(removed)
     places, reach = place_of[removed.indices], abs(removed).sum(axis=1)
-    low, high = (
-        np.searchsorted(cumulative, ranks + shift, side="right").clip(max=len(cumulative) - 1)
-        for shift in (-reach, reach)
-    )
+    bounds = np.searchsorted(cumulative, [ranks - reach, ranks + reach], side="right")
+    low, high = bounds.clip(max=len(cumulative) - 1)
     while (low < high).any():
         middle = (low + high) // 2
         enough = cumulative[middle] - (adder @ (places <= middle[:, owners]).T).T > ranks

@@ -1,4 +1,7 @@
-"""Two ways to extract the components of PLS regression, for a whole block of resamples."""
+"""Two ways to extract the components of PLS regression, for a whole block of resamples.
+
+Shapes: b resamples, k components, p columns of X and q targets.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +10,16 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._typing import Array, Model
-from .moments import Moments, dots
+from .moments import Moments, dots, times
 from .room import check_room
 from .table import OneDeleted, OnlyRetargeted, Resampled, Weighted
 
 
 def extract(model: Model, data: Moments, metric: Array, y_scale: Array) -> Extraction:
-    """X is never scaled: the inverses of its variances enter as a ``metric``."""
+    """Return the components, by the fastest method that suits the data.
+
+    X is never scaled. The inverses of its variances enter as a ``metric``, shape (b, p).
+    """
     if y_scale.shape[1] > 1:
         return Deflation(model, _AmongColumns(data, metric), metric, y_scale)
     rows = len(data.base.table.Z) * (1 if isinstance(data, Weighted) else 2)
@@ -24,7 +30,7 @@ def extract(model: Model, data: Moments, metric: Array, y_scale: Array) -> Extra
 
 
 class Extraction(ABC):
-    """Arrays are indexed by resample, component and entry, and vectors have arbitrary lengths.
+    """The PLS components of each resample. Their vectors have arbitrary lengths.
 
     The directions are the weight vectors in the units of X'Y. They are orthogonal in the metric.
     """
@@ -33,9 +39,9 @@ class Extraction(ABC):
         self.model, self.data, self.metric = model, data, metric
         n, k = len(metric), model.n_components
         self.mix = np.tile(np.eye(k), (n, 1, 1))
-        """Makes each rotation from the directions."""
+        """The weights that make each rotation from the directions, shape (b, k, k)."""
         self.lengths_squared = np.ones((n, k))
-        """Of the directions."""
+        """The squared lengths of the directions, shape (b, k)."""
         self.squares = np.empty((n, k))
         """The sums of squares of the scores."""
         self.left = np.empty((n, k))
@@ -45,22 +51,23 @@ class Extraction(ABC):
 
     @abstractmethod
     def directions(self, mix: Array | None = None) -> Array:
-        """Or these combinations of them."""
+        """Return the directions, (b, k, p), or the combinations ``mix``, (b, m, k), of them."""
 
     def rotations(self) -> Array:
+        """Return the vectors that turn centred rows of X into scores, shape (b, k, p)."""
         return self.directions(self.mix) * self.metric[:, None, :]
 
     def images(self) -> Array:
-        """X'X times each rotation."""
+        """Return X'X times each rotation, shape (b, k, p)."""
         return np.stack([self.data.xx_times(r) for r in self.rotations().swapaxes(0, 1)], axis=1)
 
     def scores(self) -> Array:
-        """By component, resample and row of the sample."""
+        """Return the scores of every row of the sample, shape (k, b, n_rows)."""
         return np.array([self.data.scores(r) for r in self.rotations().swapaxes(0, 1)])
 
 
 class Lanczos(Extraction):
-    """With one target, the weights are the Lanczos vectors of X'X and X'y.
+    """With one target, the weights are the Lanczos vectors of X'X and X'y (Eldén, 2004).
 
     Each is made orthogonal to all the earlier ones in a single pass, which allows for the little
     that those lack of being orthogonal to each other.
@@ -87,7 +94,7 @@ class Lanczos(Extraction):
         return (mix / lengths[:, None, :]) @ self._vectors / root
 
     def _tridiagonalise(self) -> tuple[Array, Array]:
-        """Return the diagonal, and the vectors' lengths, which are the entries beside it."""
+        """Return the tridiagonal matrix's diagonal and the vectors' lengths, both shape (k, b)."""
         data, root, k = self.data, self.root, self.model.n_components
         # The stack holds X'X times the latest vector, the row that is left out, and the vectors.
         stack = np.empty((k + 2, *root.shape))  # (k + 2, b, p)
@@ -126,7 +133,7 @@ class Lanczos(Extraction):
 
 
 class _AmongColumns:
-    """The algorithm's vectors as it is usually written: one entry for each column of X."""
+    """The space in which ``Deflation`` usually works, with one entry for each column of X."""
 
     def __init__(self, data: Moments, metric: Array) -> None:
         self.data, self.metric, self.start = data, metric, data.xy.swapaxes(1, 2)
@@ -142,7 +149,7 @@ class _AmongColumns:
 
 
 class _AmongRows:
-    """For wide data, shorter vectors: a direction v stands for X'v, and a step is its scores."""
+    """A smaller space for wide data: a direction v stands for X'v (Rännar et al., 1994)."""
 
     def __init__(self, data: Resampled, metric: Array | None) -> None:
         self.data, self.metric, self.X = data, metric, data.table.X
@@ -164,11 +171,11 @@ class _AmongRows:
         return step * self.data.row_weights
 
     def to_columns(self, vectors: Array) -> Array:
-        return (vectors.reshape(-1, len(self.X)) @ self.X).reshape(*vectors.shape[:2], -1)
+        return times(vectors, self.X)
 
 
 class Deflation(Extraction):
-    """Dayal and MacGregor's algorithm, which deflates only X'Y."""
+    """The kernel algorithm of Dayal and MacGregor (1997), which deflates only X'Y."""
 
     def __init__(
         self, model: Model, space: _AmongColumns | _AmongRows, metric: Array, y_scale: Array
@@ -210,9 +217,10 @@ class Deflation(Extraction):
             residual -= y_loading * image[:, None, :]
 
     def _power_method(self, residual: Array, a: int) -> Array:
-        """NIPALS, stopped where scikit-learn stops it: its default ``tol`` is far from exact.
+        """Return the direction of component a, shape (b, p), from what is left of Y'X, (b, q, p).
 
-        A weight vector is a mix of the rows of ``residual``, so the iterations run on the mix.
+        This is NIPALS, stopped where scikit-learn stops it, since its ``tol`` is far from exact. A
+        weight vector is a mix of the rows of ``residual``, so the iterations run on the mix.
         """
         if residual.shape[1] == 1:
             return residual[:, 0]

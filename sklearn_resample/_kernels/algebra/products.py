@@ -14,7 +14,7 @@ from .room import check_room
 
 
 class Products:
-    """Z'WZ, where W is the weight of each row on the full sample or on a resample."""
+    """The cross-products Z'WZ of a matrix of shape (n_rows, d), for weights W on its rows."""
 
     def __init__(self, Z: Array, weights: Array) -> None:
         self.Z, self.weights = Z, weights
@@ -31,7 +31,7 @@ class Products:
         check_room(count, self.Z.shape[1], self.Z.shape[1])
 
     def weighted(self, W: Array) -> Array:
-        """For each row of a dense matrix of weights."""
+        """Return Z'WZ, shape (b, d, d), for weights of shape (b, n_rows)."""
         self.check_room(len(W))
         n, d = self.Z.shape
         if (len(W) < 16 and "_all_outer" not in vars(self)) or d > 80:
@@ -46,7 +46,7 @@ class Products:
         return packed.take(packed_places(d), axis=1)
 
     def without(self, removed: sparse.csr_array) -> Array:
-        """For each row of a sparse matrix of the weights removed."""
+        """Return Z'WZ, shape (b, d, d), with the weights ``removed``, (b, n_rows), taken away."""
         self.check_room(removed.shape[0])
         lengths = np.diff(removed.indptr)
         if lengths.min() == lengths.max() > 0:
@@ -63,6 +63,7 @@ class Products:
 
     @staticmethod
     def _outer(Z: Array) -> Array:
+        """Return the upper triangle of each row's outer product, shape (d (d + 1) / 2, n_rows)."""
         columns = np.ascontiguousarray(Z.T)
         d = len(columns)
         outer, start = np.empty((d * (d + 1) // 2, len(Z))), 0
@@ -78,14 +79,12 @@ class GroupProducts:
     def __init__(self, products: Products, of_row: Array) -> None:
         self.Z, self.of_row = products.Z, of_row
         self.members = sparse.csr_array((products.weights, (of_row, np.arange(len(of_row)))))
+        self.totals = self.members.sum(axis=1)
         self._large: dict[int, Array] = {}
 
     def describes(self, of_row: Array) -> bool:
+        """Return whether these are the groups of the rows for which the object was made."""
         return of_row is self.of_row or np.array_equal(of_row, self.of_row)
-
-    @lazy
-    def totals(self) -> Array:
-        return self.members.sum(axis=1)
 
     @lazy
     def sums(self) -> Array:
@@ -96,6 +95,7 @@ class GroupProducts:
         return self.members @ self.Z**2
 
     def of(self, groups: Array) -> Array:
+        """Return the cross-products within each of these groups, shape (len(groups), d, d)."""
         distinct, which = np.unique(groups, return_inverse=True)
         return np.array([self._one(group) for group in distinct])[which]
 
@@ -133,6 +133,7 @@ def entries(matrix: sparse.csr_array) -> tuple[Array, sparse.csr_array]:
 
 
 def cross_products(Z: Array, weights: Array) -> Array:
+    """Return Z'WZ, shape (d, d), for one weight on each row. Weights may be negative."""
     if (weights == 1).all():
         return Z.T @ Z
     total = np.zeros((Z.shape[1], Z.shape[1]))

@@ -6,11 +6,13 @@ from ..._typing import Array
 
 
 def downdated_eigenpairs(d: Array, z: Array, k: int) -> tuple[Array, Array, Array]:
-    """Of diag(d) - zz' for each row z, with d descending and longer than k.
+    """Return the k leading eigenpairs of diag(d) - zz' for each row of z, shape (b, p).
 
-    Returns the values, the vectors as rows, and whether each row's were found. Root j of the
-    secular equation lies between d[j + 1] and d[j]. Each step fits one pole to the terms on either
-    side and solves the resulting quadratic, as LAPACK does; each step doubles the digits.
+    d must descend, and be longer than k. The results are the values, shape (b, k); the vectors,
+    shape (b, k, p); and whether each row's were found, shape (b,).
+
+    Root j of the secular equation lies between d[j + 1] and d[j]. Each step fits one pole to the
+    terms on either side and solves the resulting quadratic (Bunch, Nielsen and Sorensen, 1978).
     """
     mass = z * z
     values, vectors = np.empty((len(z), k)), np.empty((len(z), k, len(d)))

@@ -14,11 +14,14 @@ SAFE = 1e7
 class Solution(NamedTuple):
     values: Array
     condition: Array
-    """Of the matrix scaled to a unit diagonal, on which the accuracy depends."""
+    """The condition number of each matrix once it is scaled to a unit diagonal, shape (b,)."""
 
 
 def solve_checked(A: Array, B: Array, penalty: float = 0.0) -> Solution:
-    """Solve (A + penalty I) X = B for each matrix of the stack."""
+    """Solve (A + penalty I) X = B, for A of shape (b, p, p) and B of shape (b or 1, p, q).
+
+    The condition is estimated from random right-hand sides (Kenney and Laub, 1994).
+    """
     n, p, _ = A.shape
     if penalty:
         A = A + penalty * np.eye(p)
@@ -42,15 +45,19 @@ def _probes(p: int) -> Array:
 
 
 def spread(diagonal: Array) -> Array:
-    """Bounds the condition of a matrix in its own units, as a multiple of the scaled one's.
+    """Return the ratio of the largest to the least positive entry of each row, shape (b,).
 
-    A solver's decision on the rank depends on that. A constant column does not count.
+    For the diagonal of a matrix, it bounds how much worse the condition is in the matrix's own
+    units than after scaling. A solver's decision on the rank depends on that.
     """
     return diagonal.max(axis=1) / np.where(diagonal > 0, diagonal, np.inf).min(axis=1)
 
 
 def null_space(xx: Array, X: Array) -> tuple[Array, Array | float]:
-    """The combinations of X's columns that are 0, as rows; and a term that makes X'X regular."""
+    """Return the k combinations of X's columns that are 0, and a term that makes X'X regular.
+
+    Their shapes are (k, p) and (p, p). The term is 0 if there are no such combinations.
+    """
     root = np.sqrt(np.where(xx.diagonal() > 0, xx.diagonal(), 1))
     scaled = xx / np.outer(root, root)
     if np.linalg.eigvalsh(scaled)[0] < 1e-11:
@@ -72,5 +79,5 @@ def _solve_or_nan(A: Array, B: Array) -> Array:
 
 
 def beyond(value: Array, limit: Array | float) -> Array:
-    """Whether the value exceeds the limit or is NaN, which is how a breakdown shows."""
+    """Return whether each value exceeds the limit or is NaN, which is how a breakdown shows."""
     return ~(value <= limit)

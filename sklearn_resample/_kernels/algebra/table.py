@@ -2,6 +2,8 @@
 
 The data are centred once, at the full sample's mean. A resample's moments then follow from matrix
 products, or from taking the left-out rows away.
+
+Shapes: b resamples, n_rows distinct rows, p columns of X and q columns of Y.
 """
 
 from __future__ import annotations
@@ -44,18 +46,22 @@ class Table:
         self.Z -= shift
         self.centre += shift
         self.products, self.given_Y = Products(self.Z, mass), Y
+        self.n_rows = int(counts.sum())
+        self.has_room = has_room(1, self.Z.shape[1], self.Z.shape[1])
+        """Whether the matrix of all cross-products may be formed."""
         self.cache: dict[Any, Any] = {}
         """For what a kernel derives from the full sample once, for all its blocks."""
 
     def of(self, block: Block, reweighted: bool = False) -> Resampled:
-        """The block's moments. Only a model that takes weights is ``reweighted``."""
+        """Return the moments of a block. ``reweighted`` says whether the block's weights apply."""
         factors: Any = block.weights if reweighted else None
         if isinstance(block, Counts):
             if block.targets is None:
                 return Weighted(self, block, factors)
             fixed = factors is None and (block.matrix == self.counts).all()
             return (OnlyRetargeted if fixed else Retargeted)(self, block, factors)
-        if is_dense(block):
+        # Reweighting a stratum takes its cross-products, for which wide data may leave no room.
+        if is_dense(block) or (factors is not None and not self.has_room):
             return self.of(block.written_out(), reweighted)
         if factors is not None:
             return StratumDeleted(self, block, factors)
@@ -70,11 +76,8 @@ class Table:
         return self.Z[:, self.p :]
 
     @lazy
-    def n_rows(self) -> int:
-        return int(self.counts.sum())
-
-    @lazy
     def squares(self) -> Array:
+        """The weighted sum of squares of each column of X and Y, shape (p + q,)."""
         return np.einsum("i,ij,ij->j", self.products.weights, self.Z, self.Z)
 
     @lazy
@@ -91,10 +94,12 @@ class Table:
 
     @lazy
     def each_xy(self) -> Array:
+        """Each row's products of X with Y, shape (n_rows, p * q)."""
         return (self.X[:, :, None] * self.Y[:, None, :]).reshape(len(self.Z), -1)
 
     @lazy
     def gram(self) -> Array:
+        """XX', shape (n_rows, n_rows). It is used only where the data are wide."""
         return self.X @ self.X.T
 
     @lazy
@@ -103,19 +108,20 @@ class Table:
         return null_space(self.xx, self.X)
 
     def xx_times(self, V: Array) -> Array:
-        if self.p <= 2 * len(self.Z) and has_room(1, self.Z.shape[1], self.Z.shape[1]):
+        """Return V, shape (b, p), times the full sample's X'X, without forming a large X'X."""
+        if self.p <= 2 * len(self.Z) and self.has_room:
             return V @ self.xx
         return (V @ self.X.T * self.products.weights) @ self.X
 
     @lazy
     def row_space(self) -> tuple[Table, Array]:
-        """Wide data in an orthonormal basis of their rows, and that basis."""
+        """A table of X in an orthonormal basis of its rows, and that basis, shape (p, n_rows)."""
         basis, triangle = np.linalg.qr(self.X.T)
         return Table(triangle.T, self.given_Y, self.counts, self.weights, self.encode), basis
 
 
 class Resampled(Moments):
-    """The moments of the raw data."""
+    """The moments of the table's own columns, in each resample of a block."""
 
     shift: Array
     """The resample's mean of X and Y, less the full sample's."""
@@ -129,11 +135,11 @@ class Resampled(Moments):
     """The cross-products about the full sample's mean, shape (b, p + q, p + q)."""
 
     def __init__(self, table: Table, block: Any, factors: Any) -> None:
-        """``factors`` are the block's weights, if they apply."""
+        """``factors`` are the block's weights, or None if the model does not get them."""
         self.table, self.block, self.factors, self.p = table, block, factors, table.p
 
     def weights_of(self, some: Array) -> Array:
-        """Some of the ``row_weights``."""
+        """Return the ``row_weights`` of these resamples, shape (len(some), n_rows)."""
         return self.row_weights[some]
 
     @property
@@ -182,11 +188,12 @@ class Resampled(Moments):
 
     @lazy
     def targets(self) -> Array:
-        """Y as it was given, indexed by resample, target and row. The first axis may be shared."""
+        """Y as it was given, shape (b or 1, q, n_rows)."""
         return self.table.given_Y.T[None]
 
     @lazy
     def centred_targets(self) -> Array:
+        """Y less each resample's own mean, shape (b, q, n_rows)."""
         return self.table.Y.T - self.shift[:, self.p :, None]
 
     @lazy
@@ -194,6 +201,7 @@ class Resampled(Moments):
         return self._loss(self._squares)
 
     def _loss(self, squares: Array) -> Array:
+        """Return the largest factor by which a column's sum of squares has shrunk, shape (b,)."""
         # A constant column is exactly 0 throughout, and so loses nothing.
         varied = self.table.squares > 0
         kept = squares if varied.all() else squares[:, varied]
@@ -211,14 +219,18 @@ class Resampled(Moments):
         return self.table.null_space[0][None]
 
     def regress(self, penalty: float) -> Solution:
-        """Without a penalty, collinear columns get one of the solutions that fit equally well."""
+        """Return the ridge solution, shape (b, p, q).
+
+        Without a penalty, collinear columns get one of the solutions that fit equally well.
+        """
         return solve_checked(self._regular(self.xx, penalty), self.xy, penalty)
 
     def _regular(self, xx: Array, penalty: float) -> Array:
+        """Return X'X, made invertible along the constant combinations unless a penalty does so."""
         return xx if penalty or not self.null_space.size else xx + self.table.null_space[1]
 
     def _inverse(self, penalty: float) -> Solution:
-        """Of the full sample's X'X."""
+        """Return the inverse of the full sample's penalised X'X, shape (1, p, p)."""
         table, key = self.table, ("inverse", penalty)
         if key not in table.cache:
             xx = self._regular(table.xx[None], penalty)
@@ -234,10 +246,12 @@ class Resampled(Moments):
         return scores
 
     def _centred_xy(self, raw: Array) -> Array:
+        """Return X'Y about each resample's mean, given that about the full one; shape (b, p, q)."""
         x_shift, y_shift = self.shift[:, : self.p], self.shift[:, self.p :]
         return raw - x_shift[:, :, None] * (self.n[:, None] * y_shift)[:, None, :]
 
     def _centred_times(self, raw: Array, V: Array) -> Array:
+        """Return X'X times V about each resample's mean, given that about the full one."""
         shift = self.shift[:, : self.p]
         raw -= (self.n * dots(shift, V))[:, None] * shift
         return raw
@@ -345,7 +359,7 @@ class Sparse(Resampled):
 
     @lazy
     def adder(self) -> sparse.csr_array:
-        """Adds up, for each resample, values that belong to its left-out rows."""
+        """The matrix that sums values of left-out rows by resample, shape (b, n_left_out)."""
         return entries(self.removed)[1]
 
     @lazy
@@ -461,16 +475,16 @@ class OneDeleted(Sparse):
         return product
 
     def regress(self, penalty: float) -> Solution:
-        """By Sherman and Morrison's formula, with one factorisation for all the resamples."""
+        """Return the ridge solution, shape (b, p, q), by Sherman and Morrison's (1950) formula."""
         full = self._inverse(penalty)
         coef, (pull, slack, worse) = full.values[0] @ self.table.xy, self._pull(full.values[0])
         step = (self.y - self.x @ coef) / slack[:, None]
         return Solution(coef - pull[:, :, None] * step[:, None, :], full.condition * worse)
 
     def regress_with(self, penalties: Array) -> Solution | None:
-        """With a penalty for each resample and column; or None if those differ too much.
+        """Return the ridge solution for penalties of shape (b, p), or None if they vary too much.
 
-        The usual penalties share one factorisation, and a few corrections make up the rest.
+        The median penalties share one factorisation, and a Neumann series makes up the rest.
         """
         usual = np.median(penalties[:9], axis=0)
         full = solve_checked((self.table.xx + np.diag(usual))[None], np.eye(self.p)[None])
@@ -489,7 +503,11 @@ class OneDeleted(Sparse):
         return None
 
     def _pull(self, inverse: Array) -> tuple[Array, Array, Array]:
-        """The row's pull on the solution; its slack; and how much that worsens the condition."""
+        """Return the terms of Sherman and Morrison's update of this inverse of X'X.
+
+        They are the inverse times the left-out row, shape (b, p); one less the row's leverage,
+        shape (b,); and the factor by which the deletion worsens the condition, shape (b,).
+        """
         pull = self.taken @ inverse
         slack = 1 - dots(pull, self.x)
         return pull, slack, np.where(slack > 0, 1 / np.minimum(slack, 1), np.inf)

@@ -28,7 +28,7 @@ class TwoBlocks(Kernel):
         return np.where(self.reference.scale & (deviation > 0), deviation, 1)
 
     def _x_times(self, V: Array) -> Array:
-        """Every row of the scaled X times each resample's matrix."""
+        """Return every row of the scaled X times V, (b, p, k), with shape (b, n_rows, k)."""
         slopes = np.moveaxis(V / self._x_std[:, :, None], 2, 0)
         return np.stack([self.data.scores(slope) for slope in slopes], axis=2)
 
@@ -51,7 +51,7 @@ class PLSSVDKernel(TwoBlocks):
 
 
 class CanonicalKernel(TwoBlocks):
-    """scikit-learn's algorithm, step for step, on the cross-products."""
+    """The kernel of ``CCA`` and ``PLSCanonical``: NIPALS (Wegelin, 2000) on cross-products."""
 
     by_row = frozenset({"_x_scores", "_y_scores"})
 
@@ -103,6 +103,7 @@ class CanonicalKernel(TwoBlocks):
         return image / variance
 
     def _weights(self, xx: Array, xy: Array, yy: Array, a: int) -> tuple[Array, Array]:
+        """Return the unit weights of component a for X, shape (b, p, 1), and for Y, (b, q, 1)."""
         if self.reference.algorithm == "svd":
             w, c, condition = _singular_vectors(xy, 1)
             self.unsafe |= beyond(condition, SAFE / 100)
@@ -116,7 +117,10 @@ class CanonicalKernel(TwoBlocks):
         return w, c / np.linalg.norm(c, axis=1, keepdims=True)
 
     def _regress(self, squares: Array, products: Array, used: Array) -> Array:
-        """The shortest solution. The earlier weights span the null space of what is left."""
+        """Return the shortest solution of ``squares @ x = products``, shaped like ``products``.
+
+        The earlier weights, ``used``, span the null space of the deflated ``squares``.
+        """
         size = np.einsum("bii->b", squares)[:, None, None] / squares.shape[1]
         regular = squares + size * used @ used.swapaxes(1, 2)
         solution = solve_checked(regular, products)
@@ -125,7 +129,10 @@ class CanonicalKernel(TwoBlocks):
         return solution.values
 
     def _power_method(self, to_x: Array, to_y: Array, a: int) -> Array:
-        """It stops where scikit-learn's does, since the default ``tol`` is far from exact."""
+        """Return the leading eigenvector of ``to_x @ to_y``, shape (b, p).
+
+        It stops where scikit-learn's iteration does, since the default ``tol`` is far from exact.
+        """
         found = to_x[:, :, 0] / np.linalg.norm(to_x[:, :, 0], axis=1, keepdims=True)
         self.n_iter_[:, a] = 1
         if to_x.shape[2] == 1:
@@ -148,11 +155,15 @@ class CanonicalKernel(TwoBlocks):
 
 
 def _scaled(products: Array, rows: Array, columns: Array) -> Array:
+    """Return products, shape (b, p, q), divided by a scale for each row and one for each column."""
     return products / rows[:, :, None] / columns[:, None, :]
 
 
 def _singular_vectors(matrices: Array, k: int) -> tuple[Array, Array, Array]:
-    """The first k on the left and on the right, and how much they magnify rounding error."""
+    """Return k singular vectors on the left, (b, p, k), and on the right, (b, q, k).
+
+    The third result is the factor by which they magnify rounding error, shape (b,).
+    """
     if matrices.shape[1] < matrices.shape[2]:
         right, left, condition = _singular_vectors(matrices.swapaxes(1, 2), k)
         return left, right, condition
@@ -164,7 +175,7 @@ def _singular_vectors(matrices: Array, k: int) -> tuple[Array, Array, Array]:
 
 
 def _rotations(weights: Array, loadings: Array) -> Array:
-    """W (P'W)^-1, where P'W is triangular with ones on its diagonal."""
+    """Return W (P'W)^-1, shape (b, p, k), where P'W is triangular with ones on its diagonal."""
     rotations, overlap = weights.copy(), loadings.swapaxes(1, 2) @ weights
     for a in range(1, weights.shape[2]):
         rotations[:, :, a : a + 1] -= rotations[:, :, :a] @ overlap[:, :a, a : a + 1]

@@ -65,12 +65,16 @@ class DiscriminantKernel(Predictor):
 
     @lazy
     def _divisor(self) -> Array:
-        """Of W. The svd solver has n in some releases of scikit-learn, and n - K in others."""
+        """What turns the within-class sums of squares into a covariance, shape (b, 1, 1).
+
+        The svd solver has n in some releases of scikit-learn, and n - K in others.
+        """
         fewer = len(self.reference.classes_) * _svd_solver_is_unbiased()
         return (self.data.n - fewer * (self.reference.solver == "svd"))[:, None, None]
 
     @lazy
     def _linear(self) -> tuple[Array, Array]:
+        """The coefficients, shape (b, k, p), and intercepts, (b, k); k is 1 for two classes."""
         priors = class_priors(self.reference, self._sizes)
         mean, offsets, solved = self.data.x_mean[:, None, :], self._offsets, self._solved
         if self.reference.solver == "svd":
@@ -124,6 +128,6 @@ class DiscriminantKernel(Predictor):
 
 @cache
 def _svd_solver_is_unbiased() -> bool:
-    """Asked of scikit-learn itself, on four points whose within-group sum of squares is 4."""
+    """Return whether the installed svd solver divides by n - K, as a fit to four points shows."""
     fitted = LinearDiscriminantAnalysis().fit([[0.0], [2.0], [5.0], [7.0]], [0, 0, 1, 1])
     return bool(abs(fitted.scalings_[0, 0]) < 0.9)

@@ -34,14 +34,17 @@ class _Whole(NamedTuple):
 
     parameters: Array
     coefficients: Array
-    """Of the design, whose columns are not scaled."""
+    """The coefficients of the design's unscaled columns, shape (n_outputs, width)."""
     penalty: Array
-    """Of those coefficients."""
+    """The penalty on the coefficient of each of those columns, shape (width,)."""
     class_factors: Array | None
 
 
 class _GeneralizedLinear(Optimiser):
-    """The parameters are ``coef_``, and then the linear predictor at the centre of the design."""
+    """The kernel of a penalised generalised linear model, fitted by Newton's method.
+
+    Its parameters are ``coef_``, and then the linear predictor at the centre of the design.
+    """
 
     loss: Loss
     strength: Array | float
@@ -93,6 +96,7 @@ class _GeneralizedLinear(Optimiser):
 
     @lazy
     def _parameters(self) -> Array:
+        """The optimum of each resample, shape (b, n_outputs, n_parameters)."""
         order = self.design.width * self.loss.n_outputs  # of the Hessian
         check_room(1, order, order)
         self.unsafe |= beyond(self.data.loss, SAFE) | ~self.loss.is_valid(self.base.targets)
@@ -121,6 +125,7 @@ class _GeneralizedLinear(Optimiser):
         return parameters
 
     def _from_reference(self) -> Array:
+        """Return the real fit's coefficients as parameters from which to start."""
         model = self.reference
         coef = np.atleast_2d(model.coef_).astype(float)
         if model.fit_intercept:  # or else a constant column would keep its rounding error
@@ -130,6 +135,7 @@ class _GeneralizedLinear(Optimiser):
         return self.loss.contrasts @ (start if model.fit_intercept else start[:, :, :-1])
 
     def _remember(self, parameters: Array) -> None:
+        """Keep the whole sample's optimum, from which later blocks start."""
         (axes,), penalty = self._axes(np.array([0])), self._penalty[0]
         if self._is_diagonal():
             penalty = penalty / axes.diagonal() ** 2
@@ -142,6 +148,7 @@ class _GeneralizedLinear(Optimiser):
         return np.broadcast_to(self.strength, len(self.unsafe))[:, None] * penalised
 
     def _axes(self, some: Array) -> Array:
+        """Return the maps from parameters to design coefficients, (b, n_parameters, width)."""
         linear, p = self.columns.repeated(some).axes, self.data.p
         axes = np.zeros((len(some), self._penalty.shape[1], self.design.width))
         axes[:, :p, :-1] = linear
@@ -165,6 +172,7 @@ class _GeneralizedLinear(Optimiser):
         return same and self.reference.fit_intercept
 
     def _is_expandable(self) -> bool:
+        """Return whether an ``Expansion`` about the full optimum is possible and worth its cost."""
         base, size = self.base, self.design.width * self.loss.n_outputs
         if not (isinstance(base, Sparse) and self._is_diagonal() and self.loss.roughness < np.inf):
             return False
@@ -175,6 +183,7 @@ class _GeneralizedLinear(Optimiser):
         return getattr(self.reference, "class_weight", None) == "balanced"
 
     def _expanded(self, whole: _Whole) -> Optima:
+        """Return the optima that an ``Expansion`` about the whole sample's optimum gives."""
         base, size, key = self.base, len(self.unsafe), ("expansion", self.reference)
         if key not in self.cache:
             y, weights, classes = base.targets, base.table.products.weights, None
@@ -200,12 +209,13 @@ class _GeneralizedLinear(Optimiser):
 
 
 def _sparse_rows(values: Array, columns: Array) -> sparse.csr_array:
-    """With as many entries in each row, which stay even if they are 0."""
+    """Return a sparse matrix with these values in these columns of each row, zeros included."""
     bounds = np.arange(len(values) + 1) * values.shape[1]
     return sparse.csr_array((values.ravel(), columns.ravel(), bounds))
 
 
 def _rows(array: Array, some: Array) -> Array:
+    """Return the array's entries for these resamples, unless all the resamples share it."""
     return array if len(array) == 1 else array[some]
 
 

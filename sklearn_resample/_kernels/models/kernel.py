@@ -57,7 +57,7 @@ class Kernel:
 
     @classmethod
     def objection(cls, model: Model) -> str | None:
-        """Why the kernel does not implement this model's parameters."""
+        """Return the option of this model that the kernel does not implement, or None."""
         return None
 
     @classmethod
@@ -67,7 +67,7 @@ class Kernel:
 
     @classmethod
     def too_slow(cls, model: Model, n_rows: int, first: bool) -> bool:
-        """Whether refitting is the faster way. The ``first`` step sees the table itself."""
+        """Return whether refitting is faster. ``first`` says that the step sees the raw table."""
         return False
 
     @classmethod
@@ -77,7 +77,10 @@ class Kernel:
 
     @classmethod
     def footprint(cls, n_rows: int, n_features: int, model: Model, direct: bool) -> int:
-        """About how many numbers a resample needs. ``direct``: one row is left out of raw data."""
+        """Return about how many numbers one resample needs.
+
+        ``direct`` says that each resample leaves one row out of the raw table.
+        """
         return 4 * n_features**2
 
     @classmethod
@@ -88,6 +91,7 @@ class Kernel:
 
     @classmethod
     def targets(cls, model: Model, y: Data) -> Array:
+        """Return y as the numbers that the kernel works on, shape (n_rows, q)."""
         return to_floats(y)
 
     def complete(self) -> None:
@@ -102,6 +106,7 @@ class Transformer(Kernel):
         return np.empty((len(y), 0))
 
     def transform(self, columns: Columns) -> Columns:
+        """Return the map that makes this step's output, given the one that makes its input."""
         raise NotImplementedError
 
 
@@ -113,12 +118,13 @@ class Predictor(Kernel):
 
     @classmethod
     def predictions(cls, models: Sequence[Model], data: Moments) -> tuple[Array, Array]:
-        """By model, resample, target and row; and the unsafe resamples."""
+        """Return predictions, shape (n_models, b, q, n_rows), and the unsafe resamples, (b,)."""
         kernels = [cls(model, data) for model in models]
         found = np.array([kernel.predict() for kernel in kernels])
         return found, np.any([kernel.unsafe for kernel in kernels], axis=0)
 
     def predict(self) -> Array:
+        """Return each resample's predictions for every row, shape (b, q, n_rows)."""
         data = self.data
         coef = self.coef_.reshape(len(data.n), -1, data.p)
         at_mean = self.intercept_.reshape(len(coef), -1, 1) + coef @ data.x_mean[:, :, None]

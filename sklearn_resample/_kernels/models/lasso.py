@@ -38,10 +38,11 @@ class ElasticNetKernel(LinearKernel, Optimiser):
 
 
 def _active_sets(A: Array, b: Array, bound: Array, start: Array, positive: bool) -> Solution:
-    """Minimise x'Ax / 2 - b'x + bound |x| exactly, for each system of a stack.
+    """Return the x, shape (b, p), that minimises x'Ax / 2 - b'x + bound |x| for each system.
 
-    With the signs fixed the problem is linear. A step goes toward that solution until an entry
-    reaches 0 and is dropped. Once it arrives, the entries that would lower the loss are let in.
+    This is the active-set method of Osborne, Presnell and Turlach (2000). With the signs fixed the
+    problem is linear. A step goes toward that solution until an entry reaches 0 and is dropped.
+    Once it arrives, the entries that would lower the loss are let in.
     """
     size, p = b.shape
     x = np.tile(start.astype(float), (size, 1))

@@ -10,7 +10,7 @@ from .kernel import Predictor
 
 
 def normal_equations(data: Moments, fit_intercept: bool) -> tuple[Array, Array]:
-    """X'X and X'Y, about the mean or about 0."""
+    """Return X'X, shape (b, p, p), and X'Y, shape (b, p, q), about the mean or else about 0."""
     if fit_intercept:
         return data.xx, data.xy
     sums = (data.n[:, None] * data.x_mean)[:, :, None]
@@ -45,6 +45,7 @@ class LinearKernel(Predictor):
         return solution.values.swapaxes(1, 2)
 
     def _solve(self) -> Solution:
+        """Return the coefficients, shape (b, p, q), with the condition of each system."""
         raise NotImplementedError
 
 
@@ -89,7 +90,7 @@ class LeastSquaresKernel(LinearKernel):
         return solution
 
     def _shortest(self, solution: Solution) -> Solution:
-        """Of the solutions that collinear columns allow, scikit-learn takes the shortest."""
+        """Return the shortest of the solutions that collinear columns allow, like a real fit."""
         values = solution.values
         earlier: list[Array] = []
         for direction in self.data.null_space.swapaxes(0, 1):
@@ -101,7 +102,7 @@ class LeastSquaresKernel(LinearKernel):
 
 
 class RidgeKernel(LinearKernel):
-    """It also stands for a ``RidgeCV`` whose ``alpha_`` has been chosen."""
+    """The kernel of ``Ridge``, and of a ``RidgeCV`` whose ``alpha_`` has been chosen."""
 
     @classmethod
     def objection(cls, model: Model) -> str | None:

@@ -8,7 +8,7 @@ from ..._families.pca import is_approximate, pca_solver, projection
 from ..._lazy import lazy
 from ..._typing import Array, Model
 from ..algebra.affine import Columns
-from ..algebra.moments import Moments, signs
+from ..algebra.moments import Moments, signs, times
 from ..algebra.secular import downdated_eigenpairs
 from ..algebra.solve import SAFE, beyond
 from ..algebra.table import OneDeleted
@@ -56,6 +56,7 @@ class PCAKernel(Transformer):
         return vectors if direct and model.n_components_ + 1 < n_features else 4 * n_features**2
 
     def _eigenpairs(self, k: int) -> tuple[Array, Array]:
+        """Return the k largest eigenvalues of X'X, shape (b, k), and their vectors, (b, k, p)."""
         data, basis = self.data.narrowed()
         if isinstance(data, OneDeleted) and k < data.p and (data.amount >= 0).all():
             values, vectors = _after_deletion(data, k)
@@ -91,12 +92,13 @@ class PCAKernel(Transformer):
 
 
 def _leading(matrices: Array, k: int) -> tuple[Array, Array]:
+    """Return each matrix's k largest eigenvalues, shape (b, k), and their vectors, (b, k, p)."""
     values, vectors = np.linalg.eigh(np.nan_to_num(matrices))
     return values[:, ::-1][:, :k], vectors.swapaxes(1, 2)[:, ::-1][:, :k]
 
 
 def _after_deletion(data: OneDeleted, k: int) -> tuple[Array, Array]:
-    """One decomposition of the full sample serves every left-out row."""
+    """Return what ``_leading`` does, by downdating one decomposition of the full sample."""
     table = data.table
     if "eigenpairs" not in table.cache:
         table.cache["eigenpairs"] = _leading(table.xx[None], data.p)
@@ -106,4 +108,4 @@ def _after_deletion(data: OneDeleted, k: int) -> tuple[Array, Array]:
     for row in np.flatnonzero(~found):
         downdated = np.diag(spectrum) - np.outer(z[row], z[row])
         values[row], vectors[row] = _leading(downdated[None], k)
-    return values, (vectors.reshape(-1, data.p) @ axes).reshape(vectors.shape)
+    return values, times(vectors, axes)

@@ -40,7 +40,7 @@ class PLSKernel(TwoBlocks, Predictor):
 
     @classmethod
     def predictions(cls, models: Sequence[Model], data: Moments) -> tuple[Array, Array]:
-        """One pass gives every number of components."""
+        """Return the predictions and the unsafe resamples, from one fit of the largest model."""
         if len({(model.scale, model.tol, model.max_iter) for model in models}) > 1:
             return super().predictions(models, data)
         kernel = cls(max(models, key=lambda model: model.n_components), data)
@@ -82,6 +82,7 @@ class PLSKernel(TwoBlocks, Predictor):
 
     @lazy
     def _root(self) -> Array:
+        """The factors that scale the columns of X, shape (b, 1, p)."""
         return np.sqrt(self._metric)[:, None, :]
 
     @lazy
@@ -90,7 +91,7 @@ class PLSKernel(TwoBlocks, Predictor):
 
     @lazy
     def _lengths(self) -> Array:
-        """Signed, so that each weight vector over its length has its largest entry positive."""
+        """The weight vectors' lengths, (b, k, 1), signed to make each largest entry positive."""
         lengths = np.linalg.norm(self._weights, axis=2, keepdims=True)
         # Once X'Y is used up, the next weights are noise, though they add nothing to coef_.
         left = self._found.left.min(axis=1) / self._found.left[:, 0]
@@ -119,13 +120,16 @@ class PLSKernel(TwoBlocks, Predictor):
         return (self._y_loadings * self._lengths).swapaxes(1, 2)  # in regression, the loadings
 
     def importance_terms(self) -> tuple[Array, Array]:
-        """Squared weights, and the variance in y that each component explains, for the VIP."""
+        """Return the VIP's squared weights, (b, p, k), and each component's share of y, (b, k)."""
         squares = self._weights**2
         squares *= 1 / squares.sum(axis=2, keepdims=True)
         return squares.swapaxes(1, 2), self._squares * (self._y_loadings**2).sum(axis=2)
 
     def predictions_by_size(self, resample: Array, X: Array) -> Array:
-        """Predict each row of X from the given resample's fit, with 0, 1, 2, ... components."""
+        """Return predictions with 0 to k components, shape (len(X), k + 1, q).
+
+        ``resample`` says which resample's fit predicts each row of X.
+        """
         data = self.data
         centred = X - data.x_mean[resample]
         spans = pairwise(np.flatnonzero(np.diff(resample, prepend=-1, append=-1)))

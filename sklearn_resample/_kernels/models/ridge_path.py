@@ -9,7 +9,10 @@ from .least_squares import normal_equations
 
 
 def leave_one_out(data: Moments, alphas: Array, fit_intercept: bool) -> tuple[Array, Array]:
-    """By penalty, resample, target and row; and the unsafe resamples. Copies leave together."""
+    """Return the predictions, shape (n_alphas, b, q, n_rows), and the unsafe resamples, (b,).
+
+    A residual is divided by one less its leverage (Allen, 1974). Copies of a row leave together.
+    """
     loss, data = data.loss, data.narrowed()[0] if fit_intercept else data
     base, rows = data.base, data.rows()
     xx, xy = normal_equations(data, fit_intercept)

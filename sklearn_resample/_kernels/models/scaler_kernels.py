@@ -55,7 +55,7 @@ class _ByQuantiles(_Scaler):
         return "clip=True" if getattr(model, "clip", False) else None
 
     def _divisor(self, span: Array) -> Array:
-        """scikit-learn does not divide by a span that is 0 but for rounding."""
+        """Return the spans with 1 in place of 0, and mark as unsafe those that are nearly 0."""
         self.unsafe |= ((span > 0) & (span < 1e-12)).any(axis=1)
         return np.where(span > 0, span, 1)
 

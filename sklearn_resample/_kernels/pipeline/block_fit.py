@@ -71,7 +71,10 @@ class Sources:
 
 
 class BlockFit:
-    """It answers as a ``FittedModel`` does, for a block. ``root`` gives the steps' parameters."""
+    """A model fitted to a block, which answers as a ``FittedModel`` does.
+
+    ``root`` is the real fit from which the steps take their parameters.
+    """
 
     def __init__(
         self,
@@ -97,7 +100,7 @@ class BlockFit:
 
     @property
     def unsafe(self) -> Array:
-        """Of all that has been read so far."""
+        """Which resamples must be refitted, shape (b,), judged by all that has been read so far."""
         return np.any([self._unsafe, *(s.model.unsafe for s in self.steps.values())], axis=0)
 
     def step(self, path: Path) -> Step:
@@ -107,7 +110,7 @@ class BlockFit:
         return self.steps[path]
 
     def data(self, path: Path, columns: Columns | None) -> Any:
-        """As they reach this step, with its weights."""
+        """Return the moments of these columns, weighted as the step at this path weights them."""
         table, weighted = self.sources.tables[path], self.block.weights is not None
         key = id(table), weighted and path in self.sources.reweighted
         if key not in self._raw:

@@ -51,7 +51,7 @@ class CompleteModels:
     """Copies of the full fit, in which every number that it learnt is a resample's own."""
 
     def __init__(self, fit: BlockFit, chosen: Mapping[Path, Sequence[Callable[[], State]]]) -> None:
-        """``chosen`` has, for the place of a search, what tells its findings in each resample."""
+        """``chosen`` maps a search's path to a function for each resample that gives its state."""
         self.root, self.chosen = fit.root, chosen
         self.numbers: dict[Path, list[tuple[str, Any, Array, bool]]] = {}
         self.missing: list[str] = []
@@ -65,7 +65,7 @@ class CompleteModels:
                     self.missing.append(name)
 
     def model(self, place: int, resample: Resample) -> Model:
-        """Of the resample at this place of the block."""
+        """Return the fitted model of the resample at this place of the block."""
         states = {
             path: {
                 name: _as(like, found[place][resample.observations] if by_row else found[place])
@@ -98,6 +98,7 @@ def rebuilt(
 
 
 def _as(like: Any, value: Array) -> Any:
+    """Return a copy of the value, in the type that a real fit uses for ``like``."""
     if isinstance(like, np.ndarray):
         return np.array(value)
     return value.tolist() if isinstance(like, list) else type(like)(value)

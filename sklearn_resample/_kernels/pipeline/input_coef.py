@@ -18,7 +18,10 @@ from .block_fit import BlockFit
 
 
 class BlockInputCoefficients:
-    """Each change of an input moves the table's columns by the same amounts in every resample."""
+    """Reads the last step's slopes on the model's raw inputs, for a block.
+
+    A change of an input moves the table's columns by the same amounts in every resample.
+    """
 
     def __init__(self, effects: Effects, X: Data, whole: BlockFit) -> None:
         """The first resample of ``whole`` is the whole sample."""
@@ -40,7 +43,7 @@ class BlockInputCoefficients:
 
 
 def _factors(fit: BlockFit) -> Array:
-    """By which each resample has multiplied the table's columns."""
+    """Return the factors by which each resample multiplies the table's columns, (b or 1, p)."""
     data = fit.step(fit.sources.final.path).data
     if isinstance(data, Resampled):
         return np.ones((1, data.p))

@@ -36,11 +36,14 @@ class Choices(NamedTuple):
     best: Array
     unsafe: Array
     scores: list[Array]
-    """For each resample, by candidate and fold."""
+    """The scores of each resample, shape (n_candidates, n_folds)."""
 
 
 def find_search(model: Model) -> tuple[Path, Model] | None:
-    """The one search that a kernel can do: that which holds the last step."""
+    """Return the path and the search around the last step, or None if the model has no search.
+
+    Raise ``NoKernel`` for any other search, or for more than one.
+    """
     found, final = [], tree.final_path(model)
     for path, part in tree.parts(model):
         outer = tree.children(tree.locate(model, path[:-1]))[path[-1]] if path else model
@@ -56,11 +59,11 @@ def find_search(model: Model) -> tuple[Path, Model] | None:
 
 
 class Search(ABC):
-    """``roots`` are the whole model as it would be if each candidate had won."""
+    """A search's kernel. ``roots`` has the whole model as it would be if each candidate won."""
 
     roots: list[Model]
     chosen: int
-    """By the full fit."""
+    """The number of the candidate that the full fit chose."""
     scoring: str | None
     splitting: Splitting | None
 
@@ -84,13 +87,14 @@ class Search(ABC):
 
     @abstractmethod
     def state(self, best: int, scores: Array) -> State:
-        """The attributes in which a search tells what it found."""
+        """Return the fitted attributes of a search with these scores, (n_candidates, n_folds)."""
 
     @abstractmethod
     def real_scores(self) -> Array:
         """The mean score of each candidate in the full fit, or NaN where it does not say."""
 
     def choose(self, block: Block) -> Choices:
+        """Return each resample's best candidate, whether it must be refitted, and its scores."""
         counts = block if isinstance(block, Counts) else block.written_out()
         found, unsafe = self._score(counts)
         means = np.array([each.mean(axis=1) for each in found])
@@ -109,10 +113,11 @@ class Search(ABC):
         return 4 * n_rows * getattr(self.fitted, "n_splits_", _RIDGE_FOLDS)
 
     def size(self, score: Array) -> Array:
-        """What the rounding error of a score is in proportion to."""
+        """Return the magnitude to which the rounding error of each score is in proportion."""
         return np.abs(score) + (self.scoring in (None, "r2"))
 
     def _score(self, block: Counts) -> tuple[list[Array], Array]:
+        """Return each resample's scores, (n_candidates, n_folds), and the unsafe ones, (b,)."""
         assert self.splitting is not None
         outer = BlockFit(self.sources, self.roots[self.chosen], block)
         columns, folds = outer.run(self.before), self.splitting.of(block)
@@ -135,19 +140,22 @@ class Search(ABC):
         return np.split(found, np.flatnonzero(np.diff(folds.owners)) + 1, axis=1), unsafe
 
     def _sharing_earlier_steps(self) -> list[list[int]]:
+        """Return the candidates' numbers, in sets that differ only in their last step."""
         return [list(range(len(self.roots)))]
 
     def _folds_at_once(self, block: Counts) -> int:
         n_rows, model = block.matrix.shape[1], tree.locate(self.roots[-1], self.sources.final.path)
         floats = self.kernel.footprint(n_rows, self.sources.width, model, False)
-        floats += n_rows * (
-            6 + 3 * len(self.roots) * (len(np.atleast_2d(model.coef_)) + 2 * self.classifies)
-        )
+        n_outputs = len(np.atleast_2d(model.coef_)) + 2 * self.classifies
+        floats += n_rows * (6 + 3 * len(self.roots) * n_outputs)
         floats += 4 * n_rows * self.sources.written_width
         return min(max(_CACHE_FLOATS // floats, 64), working_floats() // floats)
 
     def _score_weights(self, block: Counts) -> Array | float:
-        """Only the weights that the search gets as ``sample_weight`` itself reach its scorer."""
+        """Return the weights that the scorer gives the rows, or 1 if it gets none.
+
+        Only those that the search itself gets as ``sample_weight`` reach its scorer.
+        """
         final = self.sources.final.path
         if final != self.path or final not in self.sources.reweighted:
             return 1.0
@@ -196,14 +204,14 @@ class GridSearch(Search):
 
     def _sharing_earlier_steps(self) -> list[list[int]]:
         sets: dict[str, list[int]] = {}
+        final = self.sources.final.path
         for number, candidate in enumerate(self.candidates):
-            earlier = {
-                k: v for k, v in candidate.items() if self._owner(k) != self.sources.final.path
-            }
+            earlier = {k: v for k, v in candidate.items() if self._owner(k) != final}
             sets.setdefault(repr(earlier), []).append(number)
         return list(sets.values())
 
     def _fit_candidates(self, parts: StagedModel) -> list[Model]:
+        """Return the whole model with each candidate, fitted to the full sample, in the search."""
         whole, roots = parts.refitter.sample, []
         X, prefix = parts.input_of(self.path), "".join(f"{name}__" for name in self.path)
         names = set(self.sources.names.values())
@@ -260,6 +268,7 @@ class RidgeSearch(Search):
 
 
 def _splitting(refitter: Refitter, path: Path) -> Splitting:
+    """Return the source of the inner folds for the search at this path."""
     search = refitter.template  # a splitter's generator is still unused here
     for name in path:
         search = tree.children(search)[name]
