@@ -1,5 +1,6 @@
 """Checks of options and callables, shared by everything public."""
 
+import sys
 from collections.abc import Callable, Collection, Mapping
 from inspect import Parameter, signature
 from numbers import Integral, Real
@@ -22,6 +23,8 @@ def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None
 def check_integer(name: str, value: Any, minimum: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}, not {value!r}.")
+    if int(value) > sys.maxsize and not name.startswith("max_"):  # a ceiling allocates nothing
+        raise ValueError(f"{name}={value} is more than any memory can hold. Use a smaller number.")
 
 
 def check_flag(name: str, value: Any) -> None:
@@ -56,6 +59,8 @@ def check_counts(counts: Data) -> Array:
             "counts has fractional values. A count is a whole number of identical "
             "observations; pass fractional weights to a model as sample_weight."
         )
+    if values.sum() >= 2**63:
+        raise ValueError("counts add up to more than a 64-bit integer holds. Check their unit.")
     return values.astype(np.int64)
 
 

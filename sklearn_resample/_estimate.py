@@ -59,6 +59,8 @@ class Estimate:
     """The least and the greatest value that it can have, beyond which no finite limit goes."""
     n_trials: Array | None = None
     """For a share between ``bounds``: how many units could have moved it off a bound."""
+    inputs: tuple[str, ...] = ()
+    """The names of the model's input columns, from which the labels of encoded ones are made."""
 
     @property
     def centre(self) -> Array:

@@ -142,6 +142,7 @@ class BootstrapEstimator(Wrapper):
         seed = earlier.scheme.seed if earlier else draw_seed(self.random_state)
         sample, units = self._units(sample, design)
         choice = SchemeChoice(self.scheme, units, most, seed, self.method, self.block_length)
+        units = choice.units_of(sample)
         template, sample, units = self._template(seed, sample, units, choice.kind.keeps_design)
         sample, output = sample.copy(), None
         setup = self._setup(template, sample)

@@ -144,10 +144,11 @@ def bootstrap(
     design = SamplingDesign(groups, strata, counts, population_size)
     sample, units = design.units(_sample(statistic, data, sample_weight, weighted).copy())
     choice = SchemeChoice(scheme, units, most, draw_seed(random_state), method, block_length)
+    sample, units = choice.units_of(sample).sorted(sample)
     copies = choice.kind.makes_copies
     task = FunctionTask(statistic, sample, units, copies, align=align, vectorized=vectorized)
     runner = Runner(task, how)
-    run = choice.start(runner, sample, n_inner, weighted)
+    run = replace(choice, units=units).start(runner, sample, n_inner, weighted)
     return BootstrapResult(run.complete(n_resamples, most, options, runner)[task.name])
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 from sklearn.utils import Bunch
 
+from .._estimate import Estimate
 from .._typing import Array
 from .bootstrap_inference import BootstrapInference
 from .inference import Inference
@@ -75,14 +76,17 @@ def _selected(inference: Inference, select: Any) -> Array:
         items = list(np.flatnonzero(items))
     if not items:
         raise ValueError("select is empty. Give at least one label or position.")
-    return pd.unique(np.concatenate([_matches(labels, item, inference.name) for item in items]))
+    return pd.unique(np.concatenate([_matches(labels, item, inference.estimate) for item in items]))
 
 
-def _matches(labels: pd.DataFrame, item: Any, name: str) -> Array:
+def _matches(labels: pd.DataFrame, item: Any, estimate: Estimate) -> Array:
+    """Return the positions of the elements that a row number, a label or a factor names."""
     if isinstance(item, int | np.integer) and -len(labels) <= item < len(labels):
         return np.array([item % len(labels)])
     rows, wanted = labels.to_numpy().tolist(), item if isinstance(item, tuple) else (item,)
     found = [all(label in row for label in wanted) for row in rows]
+    if not any(found) and item in estimate.inputs:  # "g_size" is no level of "g"
+        found = [any(_source(str(label), estimate.inputs) == item for label in row) for row in rows]
     if not any(found):  # the contrasts of a factor
         found = [any(str(label).startswith(f"{item}: ") for label in row) for row in rows]
     if not any(found) and isinstance(item, str):  # the columns that an encoder made of a factor
@@ -90,7 +94,19 @@ def _matches(labels: pd.DataFrame, item: Any, name: str) -> Array:
         found = [any(f"__{start}" in f"__{label}" for label in row) for row in rows]
     if not any(found):
         raise ValueError(
-            f"select={item!r} matches no element of {name!r}. Give labels or row numbers from "
-            f"its summary, such as {terms_of(labels)[0]!r}."
+            f"select={item!r} matches no element of {estimate.name!r}. Give labels or row numbers "
+            f"from its summary, such as {terms_of(labels)[0]!r}."
         )
     return np.flatnonzero(found)
+
+
+def _source(label: str, inputs: tuple[str, ...]) -> str | None:
+    """Return the input column behind a label such as "encoder__g_a" or "g: b vs a".
+
+    The name that ends last is taken, since one column's name may begin another's, or a step's.
+    """
+    text, ends = f"__{label}_", {}
+    for name in sorted(inputs, key=len):
+        if (start := max(text.rfind(f"__{name}_"), text.rfind(f"__{name}: "))) >= 0:
+            ends[start + len(name)] = name
+    return ends[max(ends)] if ends else None

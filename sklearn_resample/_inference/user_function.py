@@ -47,7 +47,8 @@ class UserFunction:
                 raise error from None
         name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "function")
         axes = axes or positional_axes(value.shape)
-        made.gives = Estimate(f"{name}({takes.name})", np.array(value, dtype=float), axes)
+        value = np.array(value, dtype=float)
+        made.gives = Estimate(f"{name}({takes.name})", value, axes, inputs=takes.inputs)
         return made
 
     def __call__(self, rows: Array) -> Array:

@@ -42,6 +42,8 @@ class RowTracker:
     def distinct(self, X: Data, y: Data, units: Units, serial: bool) -> tuple[Array, Array | None]:
         """A number for each row that its copies share, in the sample's order; and its group."""
         rows, groups = self.rows(X, y), units.groups
+        if rows is not None and units.shuffled:  # a splitter must see them in order of time
+            return units.of_row[rows] * len(units.counts) + rows, units.of_row[rows]
         if rows is not None:
             return rows, None if groups is None else groups[rows]
         if groups is not None or serial:

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from .._checks import check_integer
 from .._lazy import lazy
+from .._memory import check_memory
 from .._storage.state import stored
 from .._typing import Array
 from .scheme import Block, Deletions, Scheme, StratumWeights, tally
@@ -137,6 +138,9 @@ class Subsets(Jackknife):
     """Delete d units at a time: every subset, or independent random ones."""
 
     def __init__(self, units: Units, delete: int, n_resamples: int | None, seed: int) -> None:
+        # To draw more than a fiftieth of the units, numpy lists them all.
+        n_listed = units.total if 50 * delete > units.total else 4 * int(delete)
+        check_memory(8 * n_listed, f"Drawing {delete:,} units to leave out", "Lower delete.")
         self.units, self.seed = units, seed
         n_fits = math.comb(units.total, delete) if n_resamples is None else n_resamples
         self.layout = Layout(units.total, n_fits, delete, random=n_resamples is not None)
@@ -260,6 +264,8 @@ def deal(
     Return how many of each unit each block holds, shape (n_blocks, units).
     """
     if multiplicity.sum() > max(_WRITE_OUT_LIMIT, len(multiplicity)):
+        n_bytes = 16 * int(n_blocks) * len(multiplicity)
+        check_memory(n_bytes, f"The counts of {n_blocks:,} blocks", "Lower n_blocks or n_inner.")
         return sparse.csr_array(rng.multinomial(multiplicity, np.full(n_blocks, 1 / n_blocks)).T)
     pack = rng.permutation(np.repeat(np.arange(len(multiplicity)), multiplicity))
     if strata is not None:
@@ -271,6 +277,7 @@ def deal(
 
 def _random_jackknife(units: Units, row_codes: RowCodes, size: int, seed: int) -> Jackknife:
     """Leave out a random few units, and duplicate each too, which steadies the bias."""
+    check_memory(64 * int(size), f"Listing {size:,} deletions", "Lower n_resamples.")
     positions = np.random.default_rng(seed).choice(units.total, size, replace=False)
     chosen = units.at(np.sort(positions))
     first, fit_of = _distinct(units, row_codes, chosen)

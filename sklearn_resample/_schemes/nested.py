@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from .._memory import check_memory
 from .._typing import Array
 from .bootstrap import Bootstrap
 from .jackknife import deal
@@ -20,6 +21,8 @@ class InnerJackknife(Scheme):
     def __init__(self, outer: Bootstrap, n_inner: int, seed: int) -> None:
         self.outer, self.units, self.seed = outer, outer.units, seed
         self.size = min(n_inner, self.units.total)
+        n_bytes = 8 * int(self.size) * len(self.units)
+        check_memory(n_bytes, f"The counts of {self.size:,} inner samples", "Lower n_inner.")
         self.makes_copies = outer.makes_copies
         self._weighted = outer.block(np.zeros(1, dtype=np.intp)).weights is not None
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._memory import check_memory
 from .._typing import Array, Data
 
 
@@ -24,10 +25,20 @@ class Resample:
     @property
     def observations(self) -> Array:
         """The rows, with each counted observation written out."""
+        check_written_out(int(self.repeats.sum()))
         return self.rows if self.serial else self.rows.repeat(self.repeats)
 
     def counts(self, n_rows: int) -> Array:
         return np.bincount(self.rows, self.repeats, n_rows).astype(np.int64)
+
+
+def check_written_out(n_rows: int, n_columns: int = 1) -> None:
+    """Refuse to write out more counted rows, each with its position, than memory can hold."""
+    check_memory(
+        8 * n_rows * (n_columns + 1),
+        f"Writing out the {n_rows:,} counted rows",
+        "Use smaller counts, or a model or function that takes them as sample_weight.",
+    )
 
 
 def occurrences(values: Array) -> Array:

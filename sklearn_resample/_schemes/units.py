@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from .._checks import check_counts
 from .._sample import Sample, check_length
 from .._storage.state import stored
 from .._typing import Array, Data
-from .resample import Resample
+from .resample import Resample, check_written_out
 
 
 @stored("units")
@@ -116,6 +117,8 @@ class Units:
 
     def written_out(self, sample: Sample) -> tuple[Sample, Units]:
         """The same design, with a row for each counted observation."""
+        width = 1 if sparse.issparse(sample.X) else math.prod(getattr(sample.X, "shape", ())[1:])
+        check_written_out(int(self.counts.sum()), width)
         rows = np.repeat(np.arange(len(self.counts)), self.counts)
         units = replace(self, counts=np.ones_like(rows))
         if self.groups is not None:

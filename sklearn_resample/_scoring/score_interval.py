@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -130,6 +131,7 @@ def score_interval(
     request = check_scoring(scoring, next(iter(models.values())))
     sample, units = build_units(Sample.of({"X": X, "y": y}).copy(), groups, strata)
     choice = SchemeChoice(scheme, units, most, draw_seed(random_state), method, block_length)
+    units = choice.units_of(sample)
     if choice.kind.keeps_design:
         raise ValueError(
             f"scheme={scheme!r} draws a new y from the model's own fit, which says nothing of its "
@@ -148,7 +150,9 @@ def score_interval(
         task.forget_models()
     _check_defined(task, " ".join(text for _, text in said))
     runner = Runner(task, how, Account(said))
-    run = choice.start(runner, task.sample, weighted=sample_weight is not None)
+    run = replace(choice, units=units).start(
+        runner, task.sample, weighted=sample_weight is not None
+    )
     return BootstrapResult(run.complete(n_resamples, most, options, runner)[task.name])
 
 

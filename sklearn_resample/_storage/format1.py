@@ -21,7 +21,8 @@ _PUBLIC = {
     "_results.bootstrap": "BootstrapResult",
     "_results.delta": "DeltaResult",
     "_results.jackknife": "JackknifeResult",
-    "_selection.press": "PressCurve",
+    "_selection.press": "PressCurve pls_press",
+    "_selection.report": "validation_report",
     "_selection.splitters": "BootstrapSplit HalfSplit",
 }
 _PRIVATE = {

@@ -243,7 +243,8 @@ class ModelTask(Task):
             step, kinds = fit.step(statistic.path), statistic.kinds
             features = [c.name for c in trace.into(statistic.path)] if "feature" in kinds else ()
             axes = tuple(label_axis(k, n, step, features, y) for k, n in zip(kinds, values.shape))
-        estimate = Estimate(statistic.name, values, axes or positional_axes(values.shape))
+        axes, inputs = axes or positional_axes(values.shape), tuple(map(str, trace.names or ()))
+        estimate = Estimate(statistic.name, values, axes, inputs=inputs)
         if (function := statistic.function) is not None and not statistic.hidden:
             design = self.sample, self.units, self.makes_copies
             check_fixed_order(

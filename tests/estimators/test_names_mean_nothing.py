@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 from sklearn.linear_model import Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from sklearn_resample import JackknifeEstimator, jackknife
 from sklearn_resample.feature_selection import SelectSignificant
@@ -74,3 +75,15 @@ def test_polars_keys_that_could_be_read_as_numbers_are_labels(table, keys):
     u = table[0].u.to_numpy()
     result = jackknife(lambda d: d.group_by("k").mean(), pl.DataFrame({"k": keys * 15, "u": u}))
     assert_allclose(result.estimate, [[u[::2].mean()], [u[1::2].mean()]])
+
+
+@pytest.mark.parametrize("name", ["g_size", "g: b"])
+@pytest.mark.parametrize("statistic", ["coef_", "input_coef"])
+def test_joint_test_of_a_factor_leaves_out_a_column_with_a_like_name(table, name, statistic):
+    X = pd.DataFrame({"g": list("abc") * 10, name: table[0].u})
+    encode = ColumnTransformer(
+        [("g_e", OneHotEncoder(drop="first"), ["g"]), ("g", "passthrough", [name])]
+    )
+    model = Pipeline([("encode", encode), ("ridge", Ridge())])
+    result = JackknifeEstimator(model, statistics=statistic).fit(X, table[1]).results_[statistic]
+    assert result.joint_test("g") == result.joint_test([0, 1])

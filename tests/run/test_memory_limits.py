@@ -3,10 +3,11 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import Ridge, RidgeCV
 
-from sklearn_resample import _memory
+from sklearn_resample import BootstrapEstimator, JackknifeEstimator, _memory, bootstrap
 from sklearn_resample.model_selection import BootstrapSplit, HalfSplit, validation_report
 from sklearn_resample.multinomial import half_sample_log_likelihood
 
@@ -23,6 +24,28 @@ from sklearn_resample.multinomial import half_sample_log_likelihood
 def test_absurd_size_is_refused(linear, job):
     with pytest.raises(_memory.MemoryRefusal, match=r"GiB.*Lower n_"):
         job(*linear, 10**14)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        BootstrapEstimator(RidgeCV(cv=3)),
+        BootstrapEstimator(Ridge(), n_resamples=50, n_inner=10**13, method="studentized"),
+        JackknifeEstimator(Ridge(), n_blocks=10**13),
+        JackknifeEstimator(Ridge(), n_resamples=10**13),
+        JackknifeEstimator(Ridge(), n_resamples=5, delete=10**13),
+    ],
+)
+def test_absurd_size_that_counts_allow_is_refused(linear, model):
+    with pytest.raises(_memory.MemoryRefusal):
+        model.fit(*linear, counts=np.full(len(linear[1]), 10**12))
+
+
+def test_size_beyond_any_integer_is_refused():
+    with pytest.raises(ValueError, match="more than any memory"):
+        bootstrap(np.mean, [1.0, 2.0], n_resamples=10**30)
+    with pytest.raises(ValueError, match="counts add up"):
+        bootstrap(np.mean, [1.0, 2.0], counts=[1e30, 1e30])
 
 
 @pytest.mark.parametrize(

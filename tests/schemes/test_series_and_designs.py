@@ -239,14 +239,6 @@ def test_saturated_design_is_refused_and_aliased_terms_are_noted(rng):
     assert ["collinear" in note for note in notes] == [False, False, True, True]
 
 
-def test_blocks_of_unsorted_dates_draw_a_warning(rng):
-    x = pd.Series(rng.normal(size=60), pd.date_range("2020", periods=60)).sample(
-        frac=1, random_state=0
-    )
-    with pytest.warns(ResampleWarning, match="Sort the rows by date"):
-        bootstrap(np.mean, x, scheme="circular")
-
-
 def test_joint_test_under_the_residual_bootstrap_is_the_analysis_of_variance(rng):
     treatment = np.arange(10) % 5
     y, X = rng.normal(size=10) + 3 * (treatment == 2), np.eye(5)[treatment][:, 1:]
