@@ -54,7 +54,9 @@ def peak():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_resample.ResampleWarning")  # of so few resamples
-@pytest.mark.parametrize("wrapper", [BootstrapEstimator, JackknifeEstimator])
+@pytest.mark.parametrize(
+    "wrapper", [BootstrapEstimator, pytest.param(JackknifeEstimator, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("name", AVOIDED)
 def test_algebra_avoids_the_square_matrix(wide, peak, name, wrapper):
     fits = both_engines(wrapper, AVOIDED[name], *wide, n_resamples=3)
