@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from .._components import Components
@@ -14,6 +13,7 @@ from .._families.family import Step
 from .._families.matchers import Matcher, Reindex, Scores, is_block
 from .._typing import Array, Path
 from .deferred import Deferred
+from .entries import labelled_like
 
 MEASURES = ("reflected", "match", "swapped", "ambiguous", "drift")
 _HALF_RIGHT_ANGLE = np.sqrt(0.5)
@@ -163,7 +163,4 @@ def _mix(value: Any, axis: int, mixing: Array) -> Any:
     if shared < k:
         unknown = np.abs(mixing[:, shared:, :shared]).sum(axis=1, keepdims=True) > 0
         mixed = np.where(unknown, np.nan, mixed)
-    mixed = np.ascontiguousarray(mixed.reshape(array.shape).swapaxes(axis, -1))
-    if isinstance(value, pd.DataFrame):
-        return pd.DataFrame(mixed, value.index, value.columns)
-    return pd.Series(mixed, value.index) if isinstance(value, pd.Series) else mixed
+    return labelled_like(value, np.ascontiguousarray(mixed.reshape(array.shape).swapaxes(axis, -1)))

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
+from copy import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,17 +20,28 @@ from .._families.matchers import ColumnMap
 from .._model import tree
 from .._model.ensembles import BAGS
 from .._model.private_api import select_columns
+from .._probes.verdict import attempt
 from .._typing import Model, Path
 
 
 class Column(NamedTuple):
+    """A column that reaches a step. Two fits share it if its ``identity`` is the same in both."""
+
     name: str
+    """The label that the user sees. Labels can repeat, so columns are not matched by them."""
+    key: str
+    """How the column was made from the input columns, which are known by their positions."""
     meaning: tuple[Any, ...] = ()
-    """What else must agree for two columns of this name to be the same: a coding, a baseline."""
+    """What else must agree in two fits, such as a coding, a baseline or the kind of scaler."""
     gates: frozenset[Any] = frozenset()
     """The selectors that the column, or those that it is made from, had to pass."""
     needs: tuple[tuple[Any, tuple[str, ...], Any], ...] = ()
-    """It is 0 unless each of these occurs: an encoded variable, some levels, and its baseline."""
+    """Triples of an encoded variable, some of its levels, and its baseline. The column is 0 in
+    every row unless one of the levels of each triple occurs."""
+
+    @property
+    def identity(self) -> tuple[str, tuple[Any, ...]]:
+        return self.key, self.meaning
 
 
 Columns = list[Column] | None
@@ -39,8 +53,9 @@ class Trace:
 
     def __init__(self, root: Model, names: Sequence[Any] | None) -> None:
         self.root, self.names = root, names
-        self.start = None if names is None else [Column(str(name)) for name in names]
+        self.start = [Column(str(name), f"<{j}>") for j, name in enumerate(names or ())]
         self.dropped: set[Any] = set()
+        """The gates at which a selector has removed a column."""
         self.baselines: dict[Any, Any] = {}
         """For each encoded variable, the level at which all its columns are 0."""
         self.levels: dict[Any, Collection[str]] = {}
@@ -48,41 +63,50 @@ class Trace:
         self._outputs: dict[Path, Columns] = {}
 
     def into(self, path: Path) -> list[Column]:
-        consumer = tree.locate(self.root, path)
-        columns = _resolved(self._into(path), consumer)
-        if (names := tree.own_columns(consumer, [c.name for c in columns])) is None:
+        """Return the columns that the step at this path is fitted to, or builds for itself."""
+        consumer, columns = tree.locate(self.root, path), self._into(path)
+        width = getattr(consumer, "n_features_in_", None)
+        if columns is None or width not in (None, len(columns)):
+            # The step before gave no names, but this one may know what it received.
+            received = getattr(consumer, "feature_names_in_", ())
+            columns = _by_name(received, self.start) or _positional(width or 0, [])
+        given = [column.name for column in columns]
+        if (names := tree.own_columns(consumer, given)) is None:
             return columns
         # The columns of one factor, such as "g[b]" and "g[c]", mean the same only if all are there.
-        factors: dict[str, tuple[str, ...]] = {}
-        for name in names:
-            factors[name.split("[")[0]] = (*factors.get(name.split("[")[0], ()), name)
-        self.baselines.update({(path, factor): levels for factor, levels in factors.items()})
-        return [Column(name, factors[name.split("[")[0]]) for name in names]
+        factors, levels = [_factor_of(name, given) for name in names], defaultdict[str, Any](tuple)
+        for name, factor in zip(names, factors):
+            levels[factor] += (name,)
+        self.baselines.update({(path, factor): levels[factor] for factor in factors})
+        return [Column(name, repr(name), levels[factor]) for name, factor in zip(names, factors)]
 
     def matched_to(self, wanted: list[Column], path: Path) -> ColumnMap | None:
-        """None if the columns that reach this path are the wanted ones."""
-        mine = self.into(path)
-        if [column[:2] for column in mine] == [column[:2] for column in wanted]:
+        """Return the places of the wanted columns at this path, or None if nothing has moved."""
+        mine = [column.identity for column in self.into(path)]
+        if mine == [column.identity for column in wanted]:
             return None
         places: dict[Any, int] = {}
-        for place, column in enumerate(mine):
-            places[column[:2]] = -1 if column[:2] in places else place  # a repeat tells nothing
-        source = np.array([places.get(column[:2], -1) for column in wanted], dtype=int)
+        for place, identity in enumerate(mine):
+            places[identity] = -1 if identity in places else place  # a repeat tells nothing
+        source = np.array([places.get(column.identity, -1) for column in wanted], dtype=int)
         dropped = [bool(column.gates & self.dropped) for column in wanted]
         empty = [at < 0 and any(map(self._lacks, c.needs)) for c, at in zip(wanted, source)]
         return ColumnMap(source, np.array(dropped), np.array(empty))
 
     def differs_from(self, baselines: dict[Any, Any]) -> bool:
+        """Whether a variable has another baseline than in the fit that had these ``baselines``."""
         return any(baselines.get(key, level) != level for key, level in self.baselines.items())
 
     def _lacks(self, need: tuple[Any, tuple[str, ...], Any]) -> bool:
-        key, levels, baseline = need
-        comparable = key in self.levels and self.baselines.get(key) == baseline
-        return comparable and not any(level in self.levels[key] for level in levels)
+        """Whether this fit has the baseline of an entry of ``Column.needs``, but not its levels."""
+        variable, levels, baseline = need
+        comparable = variable in self.levels and self.baselines.get(variable) == baseline
+        return comparable and not any(level in self.levels[variable] for level in levels)
 
     def _into(self, path: Path) -> Columns:
+        """Return the columns that the parent of a step hands to it."""
         if not path:
-            return self.start
+            return self.start or None
         above, name = path[:-1], path[-1]
         parent = tree.locate(self.root, above)
         if isinstance(parent, Pipeline):
@@ -90,15 +114,14 @@ class Trace:
             place = steps.index(name)
             return self._out_of((*above, steps[place - 1])) if place else self._into(above)
         if isinstance(parent, ColumnTransformer):
-            return self._selected(above, tree.columns_of(parent, name))
+            columns = self.into(above)
+            names = getattr(parent, "feature_names_in_", None)
+            places = pd.DataFrame([range(len(columns))], columns=names)
+            chosen = select_columns(places, tree.columns_of(parent, name))
+            return [columns[place] for place in np.ravel(chosen)]
         if isinstance(parent, BAGS):
             return [self.into(above)[j] for j in parent.estimators_features_[int(name)]]
         return self._out_of(above) if isinstance(parent, RFE) else self._into(above)
-
-    def _selected(self, path: Path, key: Any) -> list[Column]:
-        columns = self.into(path)
-        places = pd.DataFrame([range(len(columns))], columns=[column.name for column in columns])
-        return [columns[place] for place in np.ravel(select_columns(places, key))]
 
     def _out_of(self, path: Path) -> Columns:
         if path not in self._outputs:
@@ -106,6 +129,7 @@ class Trace:
         return self._outputs[path]
 
     def _follow(self, path: Path, step: Model) -> Columns:
+        """Return the output columns of a step, and note what it drops and how it codes."""
         if isinstance(step, Pipeline):
             steps = list(tree.children(step))
             return self._out_of((*path, steps[-1])) if steps else self._into(path)
@@ -115,7 +139,7 @@ class Trace:
         if isinstance(step, ColumnTransformer | FeatureUnion):
             return self._joined(path, step)
         if hasattr(step, "get_support"):
-            gates = [(path, column[:2]) for column in columns]
+            gates = [(path, column.identity) for column in columns]
             kept = step.get_support()
             self.dropped.update(gate for gate, keep in zip(gates, kept) if not keep)
             passed = zip(columns, gates, kept)
@@ -125,55 +149,57 @@ class Trace:
         if keeps_columns(step):
             # A search may choose another scaler, or none, and so other units.
             return [c._replace(meaning=(*c.meaning, type(step).__name__)) for c in columns]
-        names = _names_out(step, columns)
-        if isinstance(step, preprocessing.OneHotEncoder) and names is not None:
+        names = _names_out(step, getattr(step, "feature_names_in_", [c.name for c in columns]))
+        if names is None:
+            return None
+        if isinstance(step, preprocessing.OneHotEncoder):
             return self._one_hot(path, step, columns, names)
-        if hasattr(step, "vocabulary_") and names is not None:
+        if hasattr(step, "vocabulary_"):
             self.levels[path] = set(names)
-            return [Column(name, needs=((path, (name,), None),)) for name in names]
+            return [Column(name, repr(name), needs=((path, (name,), None),)) for name in names]
         return _derived(step, columns, names)
 
     def _joined(self, path: Path, union: Model) -> Columns:
+        """Return the output columns of all the parts of a union or a column transformer."""
         joined: list[Column] = []
-        named = tree.children(union)
-        entries = getattr(union, "transformers_", None) or union.transformer_list
-        for name, step, *key in entries:
-            if name in named:
-                columns = self._out_of((*path, name))
-                if columns is None and key:
-                    span = union.output_indices_[name]
-                    columns = _positional(span.stop - span.start, self.into((*path, name)))
-            elif isinstance(step, str) and step == "passthrough":
-                columns = self._selected(path, key[0]) if key else self.into(path)
-            else:
-                continue
+        for name in tree.children(union):
+            columns = self._out_of((*path, name))
+            if columns is None and isinstance(union, ColumnTransformer):
+                span = union.output_indices_[name]
+                columns = _positional(span.stop - span.start, self.into((*path, name)))
             if columns is None:
                 return None
             style = union.verbose_feature_names_out
-            joined += [c._replace(name=_prefixed(style, name, c.name)) for c in columns]
+            joined += [
+                c._replace(name=_prefixed(style, name, c.name), key=f"{name!r}.{c.key}")
+                for c in columns
+            ]
         return joined
 
     def _ordinal(self, path: Path, encoder: Model, j: int, column: Column) -> Column:
-        coding = (_text(encoder.categories_[j]), _text(_infrequent(encoder, j)))
-        self.baselines[path, column.name] = coding
+        """Return the output for input column j, whose codes depend on the categories seen."""
+        coding = (_text(encoder.categories_[j]), _infrequent(encoder, j))
+        self.baselines[path, column.key] = coding
         return column._replace(meaning=(*column.meaning, coding))
 
     def _one_hot(self, path: Path, encoder: Model, columns: list[Column], names: Any) -> Columns:
+        """Return a column for each level but the baseline. Merged rare levels count as one."""
         outputs, remaining = [], iter(names)
         for j, column in enumerate(columns):
-            rare = _text(_infrequent(encoder, j))
-            levels: list[Any] = [c for c in _text(encoder.categories_[j]) if c not in rare]
+            seen, rare = _text(encoder.categories_[j]), _infrequent(encoder, j)
+            levels: list[tuple[str, ...]] = [(level,) for level in seen if level not in rare]
             levels += [rare] if rare else []
             baseline = None
             if encoder.drop_idx_ is not None and encoder.drop_idx_[j] is not None:
-                baseline = str(encoder.categories_[j][encoder.drop_idx_[j]])
-                baseline = levels.pop(levels.index(rare if baseline in rare else baseline))
-            key = path, column.name
-            self.baselines[key], self.levels[key] = baseline, set(_text(encoder.categories_[j]))
+                dropped = seen[encoder.drop_idx_[j]]
+                baseline = rare if dropped in rare else (dropped,)
+                levels.remove(baseline)
+            variable = path, column.key
+            self.baselines[variable], self.levels[variable] = baseline, set(seen)
             for level in levels:
-                meaning = (*column.meaning, level, baseline)
-                need = key, level if level is rare else (level,), baseline
-                outputs.append(Column(next(remaining), meaning, column.gates, (need,)))
+                key, meaning = f"({column.key})={level}", (*column.meaning, baseline)
+                need = variable, level, baseline
+                outputs.append(Column(next(remaining), key, meaning, column.gates, (need,)))
         return outputs
 
 
@@ -186,64 +212,82 @@ def keeps_columns(step: Model) -> bool:
 
 
 def _prefixed(style: bool | str | Callable[[str, str], str], step: str, name: str) -> str:
-    """A column's name, by the union's ``verbose_feature_names_out``."""
+    """Return a column's name in a union whose ``verbose_feature_names_out`` is ``style``."""
     if isinstance(style, str):
         return style.format(transformer_name=step, feature_name=name)
     return style(step, name) if callable(style) else f"{step}__{name}" if style else name
 
 
-def _derived(step: Model, columns: list[Column], names: Any) -> Columns:
-    """The output of any other step. Where it mixes its inputs, a column is known by name alone."""
-    if names is None:
-        return None
+def _derived(step: Model, inputs: list[Column], names: list[str]) -> list[Column]:
+    """Return the output columns, with these names, of a step that has no rule of its own."""
+    outputs = _by_key(step, inputs, names)
     if isinstance(step, preprocessing.PolynomialFeatures):
-        factors = ([columns[j] for j in np.flatnonzero(powers)] for powers in step.powers_)
-        return [_made_from(name, used) for name, used in zip(names, factors)]
+        factors = ([inputs[j] for j in np.flatnonzero(powers)] for powers in step.powers_)
+        return list(map(_product, outputs, factors))
     bins = (tuple(step.n_bins_),) if isinstance(step, preprocessing.KBinsDiscretizer) else ()
-    if isinstance(step, preprocessing.KBinsDiscretizer) or hasattr(step, "statistics_"):
+    if bins or hasattr(step, "statistics_"):
         # Binners and imputers treat each column on its own.
-        same = {column.name: column for column in columns}
-        found = (same.get(name, Column(name)) for name in names)
+        same = {column.key: column for column in inputs}
+        found = (same.get(column.key, column)._replace(name=column.name) for column in outputs)
         return [column._replace(meaning=column.meaning + bins) for column in found]
-    return [Column(name) for name in names]
+    return outputs
 
 
-def _made_from(name: str, columns: list[Column]) -> Column:
-    meaning = tuple(column.meaning for column in columns if column.meaning)
-    gates = frozenset[Any]().union(*(column.gates for column in columns))
-    return Column(name, meaning, gates, tuple(need for c in columns for need in c.needs))
+def _by_key(step: Model, inputs: list[Column], names: list[str]) -> list[Column]:
+    """Return the step's output columns, keyed by what it would call them if its inputs were keys.
+
+    That tells the product of "a" and "b" from a column that is called "a b". Where the step cannot
+    work with other names than the real ones, those have to do.
+    """
+    keys, nameless = {f"({column.key})": column.key for column in inputs}, copy(step)
+    vars(nameless).pop("feature_names_in_", None)
+    made = _names_out(nameless, list(keys))
+    if made is None or made == names or not len(made) == len(set(made)) == len(names):
+        return _by_name(names, inputs)
+    return [Column(name, keys.get(key, key)) for name, key in zip(names, made)]
 
 
-def _names_out(step: Model, columns: list[Column]) -> list[str] | None:
+def _by_name(names: Iterable[Any], inputs: list[Column]) -> list[Column]:
+    """Return columns that are known by name alone. One that is named as an input has its key."""
+    keys = {column.name: column.key for column in inputs}
+    return [Column(name, keys.get(name, repr(name))) for name in map(str, names)]
+
+
+def _product(column: Column, factors: list[Column]) -> Column:
+    """Return the column with the meanings, the gates and the needs of all its factors."""
+    return column._replace(
+        meaning=tuple(factor.meaning for factor in factors if factor.meaning),
+        gates=frozenset[Any]().union(*(factor.gates for factor in factors)),
+        needs=tuple(need for factor in factors for need in factor.needs),
+    )
+
+
+def _names_out(step: Model, given: Sequence[str]) -> list[str] | None:
+    """Return what the step calls its outputs for these inputs, or None if it does not say."""
     if not hasattr(step, "get_feature_names_out"):
         return None
-    given = getattr(step, "feature_names_in_", [column.name for column in columns] or None)
-    try:
-        return [str(name) for name in step.get_feature_names_out(given)]
-    except (AttributeError, TypeError, ValueError):
-        return None
-
-
-def _resolved(columns: Columns, consumer: Model) -> list[Column]:
-    """Where the step before gave no names, the step itself may know what it received."""
-    width = getattr(consumer, "n_features_in_", None)
-    if columns is not None and width in (None, len(columns)):
-        return columns
-    if hasattr(consumer, "feature_names_in_"):
-        return [Column(str(name)) for name in consumer.feature_names_in_]
-    return _positional(width or 0, [])
+    names = attempt(partial(step.get_feature_names_out, given if len(given) else None))
+    return None if names is None else list(map(str, names))
 
 
 def _positional(width: int, inputs: list[Column]) -> list[Column]:
-    """Columns known only by position are the same only if there are as many."""
-    meaning = (width, *(column[:2] for column in inputs))
-    return [Column(f"x{i}", meaning) for i in range(width)]
+    """Return unnamed columns, which two fits share only if they make as many of the same inputs."""
+    meaning = (width, *(column.identity for column in inputs))
+    return [Column(f"x{i}", f"#{i}", meaning) for i in range(width)]
 
 
-def _infrequent(encoder: Model, j: int) -> Any:
+def _factor_of(name: str, given: list[str]) -> str:
+    """Return the variable behind a column that a formula has built: "g" for "g[b]"."""
+    owners = (variable for variable in given if f"{name}[".startswith(f"{variable}["))
+    return max(owners, key=len, default=name.split("[")[0])
+
+
+def _infrequent(encoder: Model, j: int) -> tuple[str, ...]:
+    """Return the categories of input column j that the encoder merges because they are rare."""
     rare = getattr(encoder, "infrequent_categories_", None)
-    return () if rare is None or rare[j] is None else rare[j]
+    return () if rare is None or rare[j] is None else _text(rare[j])
 
 
 def _text(categories: Any) -> tuple[str, ...]:
-    return tuple(map(str, categories))
+    """Return the categories as text, in which a missing value differs from the word "nan"."""
+    return tuple(repr(str(c)) if isinstance(c, str) else str(c) for c in categories)

@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 
 from .._families.matchers import ColumnMap
+from .._sample import is_polars
 from .._typing import Array
+
+
+def labelled_like(original: Any, values: Array) -> Any:
+    """Return the values in the kind of table, and with the labels, that the original has."""
+    if isinstance(original, pd.DataFrame | pd.Series):
+        return (pd.DataFrame if values.ndim == 2 else pd.Series)(values, *original.axes)
+    if is_polars(original) and values.ndim == 2:
+        return type(original)(values, original.columns, orient="row")
+    return values
 
 
 def by_labels(

@@ -13,7 +13,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import sklearn
 from scipy import sparse
 from sklearn.compose import ColumnTransformer
@@ -22,8 +21,9 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._model import tree
 from .._model.hooks import Temporary, intercept, release
-from .._sample import Sample, is_polars
+from .._sample import Sample
 from .._typing import Data, Model, Path
+from .entries import labelled_like
 
 _CALL = "_recorded_call"
 
@@ -156,7 +156,11 @@ def _joined_again(union: Model, call: _Call) -> Data:
 
 def _adopt(fitted: Model, step: Model, method: str, /, *data: Data, **params: Any) -> Any:
     step.__dict__ = vars(fitted)
-    return step if method == "fit" else vars(fitted)[_CALL].output
+    if method == "fit":
+        return step
+    # A part that the union has made itself, as it does for "passthrough", has no record.
+    call = vars(fitted).get(_CALL)
+    return step.transform(data[0]) if call is None else call.output
 
 
 def _remixed(unaligned: Model, step: Model, call: _Call) -> Data:
@@ -177,10 +181,7 @@ def _remixed(unaligned: Model, step: Model, call: _Call) -> Data:
     follows = np.linalg.norm(before @ mixing - after) <= 0.05 * np.linalg.norm(after)
     if _same(given, before) or not follows:
         return aligned
-    values = (given @ mixing).astype(after.dtype)
-    if isinstance(aligned, pd.DataFrame):
-        return pd.DataFrame(values, aligned.index, aligned.columns)
-    return type(aligned)(values, aligned.columns, orient="row") if is_polars(aligned) else values
+    return labelled_like(aligned, (given @ mixing).astype(after.dtype))
 
 
 def _same(first: Data, second: Data) -> bool:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from sklearn import model_selection as selection
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._exceptions import warn
+from .._probes.verdict import Verdict, compare
 from .._sample import Sample, has_rows, indexable, take
 from .._schemes.units import Units
 from .._typing import Array, Data
@@ -43,7 +44,8 @@ class LeakFreeSplit(Temporary):
         state[name] = self.given if name == "cv" else selection.check_cv(self.cv)
 
     def __deepcopy__(self, memo: Any) -> "LeakFreeSplit":
-        return self  # the clones of a model all write in the same tracker
+        """Copy the splitter and its generator, as a plain fit would. The tracker is shared."""
+        return self if isinstance(self.cv, list) else replace(self, cv=copy.deepcopy(self.cv))
 
     def get_metadata_routing(self) -> Any:
         return get_routing_for_object(self.given if hasattr(self.given, "split") else None)
@@ -51,7 +53,8 @@ class LeakFreeSplit(Temporary):
     def get_n_splits(self, X: Data = None, y: Data = None, groups: Data = None) -> int:
         if X is None:
             return selection.check_cv(self.cv).get_n_splits(X, y, groups)
-        return len(self._splits(X, y, groups))
+        # Counting must not use up a generator that the splitter holds.
+        return len(copy.deepcopy(self)._splits(X, y, groups))
 
     def split(self, X: Data, y: Data = None, groups: Data = None) -> Iterator[tuple[Array, Array]]:
         splits = self._splits(X, y, groups)
@@ -78,15 +81,9 @@ class LeakFreeSplit(Temporary):
             largest = np.unique(take(y, leaders), return_counts=True)[1].max()
             cv.n_splits = min(cv.n_splits, max(int(largest), 2))
         if from_sklearn(cv) and _wants_groups(cv):
-            return list(
-                cv.split(
-                    X,
-                    y,
-                    unit_of
-                    if given_groups is None
-                    else shared_by_copies(given_groups, first, row_of),
-                )
-            )
+            if given_groups is not None:
+                unit_of = shared_by_copies(given_groups, first, row_of)
+            return list(cv.split(X, y, unit_of))
         if not from_sklearn(cv) or isinstance(cv, selection.TimeSeriesSplit):
             labels = given_groups
             if labels is None and not from_sklearn(cv):
@@ -178,11 +175,12 @@ def _is_blind(cv: Any, splits: Splits, y: Array | None, groups: Array) -> bool:
     """Whether a splitter parts groups only because it knows nothing of the rows but y."""
     if is_for_time(splits) or not parts_a_group(splits, groups):
         return False
-    try:
-        again = _listed(cv.split(np.empty((len(groups), 0)), y))
-    except Exception:  # it reads X, or the groups
-        return False
-    return [len(test) for _, test in again] == [len(test) for _, test in splits]
+
+    def test_sizes_without_columns() -> list[int]:
+        again = _listed(copy.deepcopy(cv).split(np.empty((len(groups), 0)), y))
+        return [len(test) for _, test in again]
+
+    return compare(test_sizes_without_columns, [len(test) for _, test in splits]) is Verdict.SAME
 
 
 def parts_a_group(splits: Splits, groups: Array) -> bool:

@@ -116,6 +116,11 @@ def upstream(root: Model, path: Path) -> list[tuple[Path, Model]]:
     return steps
 
 
+def parts_before(root: Model, path: Path) -> list[tuple[Path, Model]]:
+    """Return the steps that the data pass through before this path, and all their parts."""
+    return [part for top, step in upstream(root, path) for part in parts(step, top)]
+
+
 def input_of(root: Model, path: Path, X: Data) -> Data:
     """X as it reaches this step of a fitted model."""
     return training_data(root, path, X, None)[0]
@@ -211,16 +216,17 @@ def candidates(search: Model) -> list[Model]:
 
 
 def own_columns(model: Model, given: Sequence[Any] | None) -> list[str] | None:
-    """The columns that a model has built from the given ones, as glum does from a formula."""
+    """Return the names of the columns that a model builds for itself, as glum does from a formula.
+
+    Return None if it takes the ``given`` columns as they are.
+    """
     names = getattr(model, "__dict__", {}).get("feature_names_")
     if names is None or hasattr(model, "transform") or np.ndim(names) != 1:
         return None
     names = [str(name) for name in names]
-    given = getattr(model, "feature_names_in_", given)
-    numbered = all(re.fullmatch(rf"\D*{j}", name) for j, name in enumerate(names))
-    if given is None or len(given) == 0:
-        return None if numbered else names
-    same = names == [str(name) for name in given]
+    received = getattr(model, "feature_names_in_", None)
+    given = [str(name) for name in ((given or ()) if received is None else received)]
     # Columns that came without names are called "_col_0" or the like.
-    unnamed = list(given) == [f"x{j}" for j in range(len(names))]
-    return None if same or (numbered and unnamed) else names
+    numbered = all(re.fullmatch(rf"\D*{j}", name) for j, name in enumerate(names))
+    unnamed = received is None and len(given) in (0, len(names)) and set(given) != set(names)
+    return None if names == given or (numbered and unnamed) else names

@@ -91,7 +91,8 @@ class Replicate:
                 found = self._trace.matched_to(reference.columns[path], path)
             if path in reference.opaque:
                 X = self.fit.sample.X
-                found = verify_columns(self.fit.model, reference.model, path, X, found)
+                aligned = {a.path for a in reference.aligners if not a.on_analysis}
+                found = verify_columns(self.fit.model, reference.model, path, X, found, aligned)
             self._maps[path] = found
         return self._maps[path]
 
