@@ -17,6 +17,10 @@ from .entries import labelled_like
 
 MEASURES = ("reflected", "match", "swapped", "ambiguous", "drift")
 _HALF_RIGHT_ANGLE = np.sqrt(0.5)
+"""The cosine of 45 degrees, beyond which an axis may be nearer to another than to its own."""
+_TILT = 1e-10
+"""Settles the sign of an axis at a right angle to the full fit's, which rounding would otherwise
+decide. That happens whenever the correlation of two standardised columns changes its sign."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +50,15 @@ class Aligner:
         return len(self.matcher.reference)
 
     def fits(self, step: Step) -> bool:
-        """A search may choose another kind of model for the step."""
+        """Whether the step holds the full fit's kind of model. A search may choose another."""
         return isinstance(step.model, self.kind)
 
     def align(self, step: Step, reindex: Reindex = None) -> Any:
-        """Transform the step in place. Return the ``MEASURES``, which one fit defers.
+        """Align the step's components in place, and return the ``MEASURES`` of how that went.
 
-        Return None, and change nothing, if the components cannot be put in correspondence.
+        For a block they have shape (n_fits, len(MEASURES), size); for one fit they are
+        ``Deferred``. Return None, and change nothing, if the components cannot be put in
+        correspondence.
         """
         subject = step.analysis if self.on_analysis else step.model
         matcher = self.matcher
@@ -67,6 +73,7 @@ class Aligner:
         if not (finite := np.isfinite(coordinates)).all():
             coordinates = np.where(finite, coordinates, 0)
         coordinates = coordinates if block else coordinates[None]
+        # coordinates is (n_fits, k, width); before and after are (n_fits, k, size).
         before = matcher.similarity(coordinates)
         if self.mode == "procrustes":
             left, _, right = np.linalg.svd(coordinates @ matcher.reference.T)
@@ -75,9 +82,11 @@ class Aligner:
             reflected = np.diagonal(before, 0, 1, 2) < 0
             self._move(step, mixing, block)
         else:
-            after, reflected = before, before.diagonal(0, 1, 2) < 0
+            ramp = np.arange(1, coordinates.shape[-1] + 1) * bool(self.components.signed)
+            tilted = before + _TILT * np.sign(coordinates @ ramp)[..., None]
+            after, reflected = before, tilted.diagonal(0, 1, 2) < 0
             if block or self.mode == "permutation" or reflected.any():
-                mixing, reflected = self._order_and_signs(before)
+                mixing, reflected = self._order_and_signs(tilted)
                 after = mixing.swapaxes(1, 2) @ before
                 self._move(step, mixing, block)
         if self.finishes:
@@ -92,6 +101,10 @@ class Aligner:
         return True
 
     def _move(self, step: Step, mixing: Array, block: bool, everything: bool = False) -> None:
+        """Replace the step's components by their combinations in ``mixing``, shape (n_fits, k, k).
+
+        A change of sign leaves the unsigned attributes alone, unless ``everything`` is set.
+        """
         if not block and (mixing[0].diagonal() == 1).all():
             return
         everything |= self.mode != "sign"
@@ -104,7 +117,11 @@ class Aligner:
         self._apply(alignment.holder(step.model), mixing, block, everything, step.before_alignment)
 
     def _order_and_signs(self, similarity: Array) -> tuple[Array, Array]:
-        """For each fit, the matrix whose column j makes aligned component j, and the flips."""
+        """Return the signed permutations that align each fit, and which components they reflect.
+
+        ``similarity`` has shape (n_fits, k, size). The permutations have shape (n_fits, k, k), and
+        column j makes aligned component j. The reflections have shape (n_fits, min(k, size)).
+        """
         n, k, _ = similarity.shape
         signed, mixing = bool(self.components.signed), np.eye(k)[None].repeat(n, axis=0)
         if self.mode == "permutation":
@@ -118,6 +135,7 @@ class Aligner:
     def _apply(
         self, subject: Any, mixing: Array, block: bool, everything: bool, saved: dict[str, Any]
     ) -> None:
+        """Mix the subject's components in place, and put their old values in ``saved``."""
         components = self.components
         moved = components.axes if everything else components.signed
         # All are read before any is written, in case one is computed from another.
@@ -137,6 +155,11 @@ class Aligner:
                 setattr(subject, name, mixing[0].argmax(axis=1).astype(old.dtype)[old])
 
     def _measure(self, before: Array, after: Array, reflected: Array, baseline: Array) -> Array:
+        """Return the ``MEASURES`` of the components, shape (n_fits, len(MEASURES), size).
+
+        ``before`` and ``after`` hold the similarities to the full fit's components, shape (n_fits,
+        k, size), and ``baseline`` holds the full fit's own. A missing component gets NaN.
+        """
         shared = reflected.shape[1]
         own, match = np.arange(shared), after.diagonal(0, 1, 2)
         drift = np.abs(after[:, :shared, :shared] - baseline[:, :shared, :shared])
@@ -153,7 +176,11 @@ class Aligner:
 
 
 def _mix(value: Any, axis: int, mixing: Array) -> Any:
-    """Combine the leading entries along an axis. LDA keeps more, or fewer, than are matched."""
+    """Return the value with its components, along ``axis``, combined by ``mixing``.
+
+    ``mixing`` has shape (n_fits, k, k). The value may have more or fewer than k components, as in
+    LDA: further ones are left alone, and one that is made from a missing one is NaN.
+    """
     array = np.asarray(value).swapaxes(axis, -1)
     n, k, _ = mixing.shape
     rows = array.reshape(n, -1, array.shape[-1])

@@ -112,12 +112,15 @@ class _Along:
         return len(rows) > 1 and np.allclose(products, np.diag(lengths), atol=1e-6 * lengths.min())
 
     def _rows(self, values: Array) -> Array:
+        """Return the array with one row for each component, shape (n_components, n_entries)."""
         values = values[None] if self.axis is None else values.swapaxes(0, self.axis)
         return values.reshape(len(values), -1)
 
 
 @dataclass(frozen=True)
 class _EitherAxis:
+    """Aligns along the ``likely`` axis, unless the ``other`` comes far closer to the estimate."""
+
     likely: _Along
     other: _Along
 

@@ -25,7 +25,10 @@ def labelled_like(original: Any, values: Array) -> Any:
 def by_labels(
     values: Array, mine: Sequence[pd.Index], wanted: Sequence[pd.Index]
 ) -> tuple[Array, bool]:
-    """For a statistic that is a pandas object. Also says whether a label was missing."""
+    """Return the values in the order of the ``wanted`` labels, and whether any label was missing.
+
+    ``mine`` labels each axis of the values. Entries for missing labels are NaN.
+    """
     lost = False
     for axis, (labels, reference) in enumerate(zip(mine, wanted)):
         if labels.equals(reference):
@@ -47,11 +50,17 @@ def _are_positions(labels: pd.Index) -> bool:
     return isinstance(labels, pd.RangeIndex) and labels.name is None and labels.start == 0
 
 
-def blanked(values: Array, axes: Sequence[pd.Index], variables: set[Any]) -> Array:
-    """Make the entries that are labelled with these input variables missing."""
-    for number, axis in enumerate(axes):
+def blanked(
+    values: Array, axes: Sequence[pd.Index], variables: set[Any], kinds: Sequence[str]
+) -> Array:
+    """Return the values with NaN in the entries that are labelled with these input variables.
+
+    ``kinds`` says what each axis runs over, since a class or a target may be named as a column is.
+    """
+    for number, (axis, kind) in enumerate(zip(axes, kinds)):
         first = axis.get_level_values(0)
-        if first.name == "variable" or first.inferred_type == "string":
+        named = first.inferred_type == "string" and kind in ("feature", "index")
+        if named or first.name == "variable":
             source = np.where(first.isin(variables), -1, np.arange(len(first)))
             values = ColumnMap(source, source < 0).apply(values, number, np.nan)
     return values

@@ -106,10 +106,10 @@ def _inputs(
     In the replicate, the steps that are not in doubt give the full fit's output. Their sampling
     error, which is large for a weak component, is then not mistaken for another column.
     """
-    full = dict(tree.parts_before(reference, path))
+    kinds = {where: type(step) for where, step in tree.parts_before(reference, path)}
     with ExitStack() as stack:
         for where, step in tree.parts_before(model, path):
-            if type(step) is type(full.get(where)) and _is_settled(model, where, aligned):
+            if kinds.get(where) is type(step) and _is_settled(model, where, aligned):
                 stand_in = partial(_full_output, step.transform, reference, where, X)
                 vars(step)["transform"] = stand_in
                 stack.callback(vars(step).pop, "transform")

@@ -35,7 +35,7 @@ def check_align(align: Any) -> None:
 def plan_aligners(
     fit: FittedModel, align: Any, statistics: Sequence[Statistic], keep: bool
 ) -> list[Aligner]:
-    """The aligners on which anything that is kept depends. The others are not worth their time."""
+    """Return an aligner for each step on whose components a statistic or a kept model depends."""
     if align is None:
         return []
     found = list(_declarations(fit, align))
@@ -60,28 +60,20 @@ def plan_aligners(
                 else _declared_matcher(step, declared, mode)
             )
             watched = any(not s.hidden and cares(s, path, mode) for s in users)
-            kind, read_later = type(step.model), keep or any(s.path != path for s in users)
+            read_later = keep or any(s.path != path for s in users)
             harms = step.family.alignment.free_scale and read_later and _scale_matters(fit, path)
-            aligners.append(
-                Aligner(
-                    path,
-                    kind,
-                    on_analysis,
-                    declared,
-                    mode,
-                    matcher,
-                    not own,
-                    watched,
-                    own and not harms,
-                )
-            )
+            how = declared, mode, matcher, not own, watched, own and not harms
+            aligners.append(Aligner(path, type(step.model), on_analysis, *how))
             if mode == "procrustes" and not on_analysis:
                 _check_rotation_is_harmless(fit, path)
     return aligners
 
 
 def _declarations(fit: FittedModel, align: Any) -> Iterator[tuple[Path, bool, Components, bool]]:
-    """Each path with components; whether they are an analysis; and whether they are a family's."""
+    """Yield (path, on_analysis, components, from_family) for each step that has components.
+
+    ``on_analysis`` is as in ``Aligner``. ``from_family`` is False if the user declared them.
+    """
     placed = not isinstance(align, Components)
     parts = dict(tree.parts(fit.model))
     for path, model in parts.items():
@@ -102,6 +94,7 @@ def _declarations(fit: FittedModel, align: Any) -> Iterator[tuple[Path, bool, Co
 
 
 def _checked(declared: Any, model: Any) -> Components:
+    """Return the user's declaration, or raise an error if it does not suit the fitted model."""
     owner = type(model).__name__
     if not isinstance(declared, Components):
         raise TypeError(f"{owner}.resample_components must be a Components, not {declared!r}.")
@@ -123,6 +116,7 @@ def _checked(declared: Any, model: Any) -> Components:
 
 
 def _declared_matcher(step: Step, declared: Components, mode: str) -> Matcher:
+    """Return a matcher of declared components: by their scores if possible, or by an attribute."""
     name = declared.match or next(iter(declared.axes))
     by_attribute = Directions(name, declared.axes[name]).anchored(step.model)
     if declared.match is None and mode != "procrustes" and hasattr(step.model, "transform"):
@@ -135,6 +129,7 @@ def _declared_matcher(step: Step, declared: Components, mode: str) -> Matcher:
 def depends(
     statistic: Statistic, path: Path, on_analysis: bool, declared: Components, fit: FittedModel
 ) -> bool:
+    """Whether aligning the components of the step at ``path`` can change the statistic."""
     if statistic.function is not None:
         return not statistic.hidden and not on_analysis
     if statistic.path is None:
@@ -152,7 +147,10 @@ def depends(
 
 
 def cares(statistic: Statistic, path: Path, mode: str) -> bool:
-    """Whether the statistic describes the axes. The k-th eigenvalue is so, whatever its axis is."""
+    """Whether the statistic is misleading if the components at ``path`` cannot be told apart.
+
+    A later step's coefficients are exempt, and so is the k-th eigenvalue, whatever its axis is.
+    """
     if statistic.path != path and statistic.is_coefficient:
         return False
     ranked = statistic.path == path and statistic.attribute in Diagnostics.maximised
@@ -160,6 +158,7 @@ def cares(statistic: Statistic, path: Path, mode: str) -> bool:
 
 
 def _later_steps(fit: FittedModel, path: Path) -> list[Step]:
+    """Return the steps that follow the one which is, or which holds, the part at ``path``."""
     place = next(i for i, step in enumerate([*fit.chain, ()]) if path[: len(step)] == step)
     return [fit.step(step) for step in fit.chain[place + 1 :]]
 
@@ -173,6 +172,7 @@ def _scale_matters(fit: FittedModel, path: Path) -> bool:
 
 
 def _check_rotation_is_harmless(fit: FittedModel, path: Path) -> None:
+    """Warn if a later step would predict otherwise once the components at ``path`` are rotated."""
     source = fit.step(path)
     for step in _later_steps(fit, path):
         if not step.family.alignment.ignores_rotation(

@@ -56,7 +56,7 @@ class AlignedFit:
         """Call a fitting method of a step, and align the step."""
         if isinstance(step, Pipeline):
             return self._fit_pipeline(path, step, method, data, params)
-        if any(aligned != path for aligned in self._below(path)):
+        if any(aligned != path for aligned in self._aligned_within(path)):
             _record_members(step)
         output = _record(step, method, *data, **params)
         self._repair(path, step)
@@ -65,7 +65,8 @@ class AlignedFit:
     def _fit_pipeline(
         self, path: Path, model: Pipeline, method: str, data: tuple[Data, ...], params: Any
     ) -> Any:
-        waiting = {name for name in tree.children(model) if self._below((*path, name))}
+        """Let a pipeline fit itself, align each step as its fit returns, and return the output."""
+        waiting = {name for name in tree.children(model) if self._aligned_within((*path, name))}
 
         def fit_step(name: str, /, *args: Any, **params: Any) -> Any:
             waiting.discard(name)
@@ -92,7 +93,7 @@ class AlignedFit:
             unaligned = copy(inner) if call and call.method == "fit_transform" else None
             changed = path in self.paths and self.align(path)
             for name, child in tree.children(inner).items():
-                if self._below((*path, name)):
+                if self._aligned_within((*path, name)):
                     changed |= self._repair((*path, name), child)
         if changed and unaligned is not None and call is not None:
             union = isinstance(step, ColumnTransformer | FeatureUnion)
@@ -110,7 +111,7 @@ class AlignedFit:
             )
         vars(model)[_CALL] = call
 
-    def _below(self, path: Path) -> list[Path]:
+    def _aligned_within(self, path: Path) -> list[Path]:
         return [aligned for aligned in self.paths if aligned[: len(path)] == path]
 
 
@@ -122,6 +123,7 @@ def _out_of_reach(model: Model) -> TypeError:
 
 
 def _record_members(model: Model) -> None:
+    """Have every transformer and pipeline inside the model record the call that fits it."""
     for member in tree.members(model):
         if isinstance(member, FrozenEstimator):
             continue
@@ -132,6 +134,7 @@ def _record_members(model: Model) -> None:
 
 
 def _record(step: Model, method: str, /, *data: Data, **params: Any) -> Any:
+    """Call a fitting method and return its output. The step keeps what a repeat would need."""
     vars(step).pop(_CALL, None)
     unfitted = deepcopy(step) if isinstance(step, Pipeline) else None
     if unfitted is None and method == "fit":
@@ -155,6 +158,7 @@ def _joined_again(union: Model, call: _Call) -> Data:
 
 
 def _adopt(fitted: Model, step: Model, method: str, /, *data: Data, **params: Any) -> Any:
+    """Give ``step`` the state of ``fitted`` in place of a fit, and return what the fit would."""
     step.__dict__ = vars(fitted)
     if method == "fit":
         return step
@@ -164,7 +168,7 @@ def _adopt(fitted: Model, step: Model, method: str, /, *data: Data, **params: An
 
 
 def _remixed(unaligned: Model, step: Model, call: _Call) -> Data:
-    """What ``fit_transform`` gave, in terms of the aligned components.
+    """Return the output of the recorded ``fit_transform``, in terms of the aligned components.
 
     For a randomized PCA, among others, that is not what ``transform`` gives.
     """
@@ -173,17 +177,17 @@ def _remixed(unaligned: Model, step: Model, call: _Call) -> Data:
     if sparse.issparse(aligned) or isinstance(call.output, tuple):
         return aligned
     given, after = np.asarray(call.output), np.asarray(aligned)
-    if after.dtype.kind != "f" or _same(np.abs(given), np.abs(after)):
+    if after.dtype.kind != "f" or _equal_but_for_rounding(np.abs(given), np.abs(after)):
         return aligned
     before = np.asarray(unaligned.transform(X))
     mixing = np.linalg.lstsq(before, after, rcond=None)[0]
     # An iterative transform follows the mixing roughly, and a non-linear one may not at all.
     follows = np.linalg.norm(before @ mixing - after) <= 0.05 * np.linalg.norm(after)
-    if _same(given, before) or not follows:
+    if _equal_but_for_rounding(given, before) or not follows:
         return aligned
     return labelled_like(aligned, (given @ mixing).astype(after.dtype))
 
 
-def _same(first: Data, second: Data) -> bool:
+def _equal_but_for_rounding(first: Data, second: Data) -> bool:
     rounding = 1e3 * np.finfo(second.dtype).eps * np.abs(second).max()
     return first.shape == second.shape and np.abs(first - second).max() <= rounding

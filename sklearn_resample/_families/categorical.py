@@ -46,7 +46,10 @@ def _outputs(model: Model) -> Outputs:
 
 
 def _same_variable(theirs: pd.Series, mine: pd.Series, categories: pd.Index) -> bool:
-    """A few rows may differ, as when bins or imputed values move, but not a whole category."""
+    """Whether two fits' earlier steps code a variable alike, given the same rows.
+
+    A few rows may differ, as when bins or imputed values move, but not a whole category.
+    """
     if not len(categories):
         return not theirs.astype(float).corr(mine.astype(float)) < 0.9
     old, new = (categories.astype(object).get_indexer(c.astype(object)) for c in (theirs, mine))
@@ -128,7 +131,7 @@ class _CategoricalDiagnostics(Diagnostics):
         return getattr(model, "tol", 0) <= 1e-9
 
     def remark(self, model: Model, attribute: str) -> str | None:
-        """A row that is in fewer sets is easier to fit, and one in a single set fits perfectly."""
+        """Note that missing values raise the eigenvalues: a row in fewer sets is easier to fit."""
         outputs = outputs_of(model)
         incomplete = outputs.mass[outputs.layout.constants].min() < 0.99
         raised = incomplete and attribute in ("eigenvalues_", "canonical_correlations_")

@@ -37,7 +37,7 @@ class _Bisected(_ByDistance):
 
 
 class _Gaussians(Positions):
-    """Means and deviations together, since components may share a centre."""
+    """Compares a mixture's components by their means and deviations, as centres may coincide."""
 
     def coordinates(self, subject: Any, reindex: Reindex) -> Array:
         both = [subject.means_, np.sqrt(_variances(subject))]
@@ -45,6 +45,7 @@ class _Gaussians(Positions):
 
 
 def _variances(model: Model) -> Array:
+    """Return the variances of a mixture's components, shape (n_components, n_features)."""
     covariances = model.covariances_
     if model.covariance_type in ("full", "tied"):
         covariances = np.diagonal(covariances, axis1=-2, axis2=-1)
@@ -95,9 +96,10 @@ class _ByPosterior(_ByGaussian):
         return Components(unsigned=dict.fromkeys(names, 0), align="permutation")
 
     def reorder(self, model: Model, order: Array) -> None:
-        """Each weight is a share of what those before it leave, so the shares cannot just be moved.
+        """Restate a Dirichlet process's concentrations for the new order of its components.
 
-        These new ones give every component the expected log weight that it had, and so leave all
+        Each weight is a share of what those before it leave, so the shares cannot just be moved.
+        The new ones give every component the expected log weight that it had, and so leave
         predictions as they were. They are so concentrated that digamma is the logarithm.
         """
         if _breaks_a_stick(model):
@@ -114,7 +116,7 @@ def _breaks_a_stick(model: Model) -> bool:
 
 
 class _Exemplars(Statistics):
-    """Their ``components_`` are training rows."""
+    """For models whose ``components_`` are training rows, and so are no default statistic."""
 
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ()

@@ -54,17 +54,23 @@ class Discriminants:
         self.functions = self.all_functions[..., : model.n_components, :]
 
     def _within_squares(self, functions: Array) -> Array:
+        """Return each function's within-group sum of squares, shape (..., n_functions)."""
         return (self._times(functions) * functions).sum(axis=-1)
 
     def standardized(self) -> Array:
+        """Return the coefficients per within-group deviation, shape (..., n_functions, p)."""
         return self.functions * self._std
 
     def structure(self) -> Array:
+        """Return the within-group correlations with the columns, shape (..., n_functions, p)."""
         std = np.where(self._std > 0, self._std, np.inf)
         return self._times(self.functions) / self._df / std
 
     def canonical_correlations(self) -> Array:
-        """As in MASS, the priors weight the scatter between the classes, and not that within."""
+        """Return each function's correlation with the classes, shape (..., n_functions).
+
+        As in MASS, the priors weight the scatter between the classes, and not that within.
+        """
         centroids = self._offsets @ self.functions.swapaxes(-1, -2)
         centroids -= (self._priors * centroids).sum(axis=-2, keepdims=True)
         between = (self._priors * centroids**2).sum(axis=-2) * self._sizes.sum(axis=-1)[..., None]

@@ -27,7 +27,10 @@ class _FactorStatistics(Statistics):
 
 class _Factors(Alignment):
     def components(self, model: Model) -> Components:
-        """A rotation such as varimax fixes the axes, and its uncertainty belongs in the errors."""
+        """Match unrotated factors by rotation, and rotated ones by order and sign alone.
+
+        A rotation such as varimax fixes the axes, and its uncertainty belongs in the errors.
+        """
         mode = "procrustes" if model.rotation is None else "permutation"
         return Components({"components_": 0}, align=mode)
 
@@ -41,7 +44,7 @@ class _Sources(Alignment):
         return Components({"components_": 0, "mixing_": 1}, align="permutation")
 
     def metric(self, reference: Step) -> Array:
-        """The cosine then is the correlation of the sources."""
+        """Return a root of the scatter matrix, under which a cosine is a correlation of sources."""
         return reference.data.scatter_root()
 
 

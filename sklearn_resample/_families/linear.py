@@ -135,6 +135,7 @@ class _LinearDiagnostics(Diagnostics):
 
 
 def _lost_rank(model: Model) -> bool:
+    """Whether a ``LinearRegression`` found fewer dimensions than columns, with rows enough."""
     rank = getattr(model, "rank_", None) if isinstance(model, LinearRegression) else None
     # With fewer rows than columns, no user takes the coefficients to be determined.
     return rank is not None and rank < model.n_features_in_ <= len(model.singular_)

@@ -21,6 +21,7 @@ class Matcher(ABC):
     reference: Array
 
     def anchored(self, reference: Any) -> Matcher:
+        """Take the components of ``reference`` as those to compare with, and return the matcher."""
         self.reference = self.coordinates(reference, None)
         self._directions = _unit(self.reference).T
         self.baseline = self.similarity(self.reference)
@@ -31,7 +32,10 @@ class Matcher(ABC):
         """One row for each component, in a space where plain geometry is the right one."""
 
     def similarity(self, coordinates: Array) -> Array:
-        """Of each component (row) to each of the full fit (column); 1 is a perfect match."""
+        """Return how alike each component is to each of the full fit's, shape (..., k, size).
+
+        ``coordinates`` has shape (..., k, width). A perfect match is 1.
+        """
         return _unit(coordinates) @ self._directions
 
 
@@ -91,6 +95,7 @@ def _unit(rows: Array) -> Array:
 
 
 def squared_distances(A: Array, B: Array) -> Array:
+    """Return the squared distance of each row of A to each row of B, shape (..., len_A, len_B)."""
     return ((A[..., :, None, :] - B) ** 2).sum(axis=-1)
 
 
@@ -106,12 +111,14 @@ class ColumnMap:
     """Whether it is for a category or a word that the resample lacks, and so is 0 in every row."""
 
     def apply(self, values: Array, axis: int, fill: Any) -> Array:
+        """Return the values in the full fit's order along ``axis``, with ``fill`` where absent."""
         values = np.moveaxis(values, axis, -1)
         padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
         return np.moveaxis(np.where(self.source < 0, fill, padded[..., self.source]), -1, axis)
 
 
 def by_keys(mine: Sequence[Any], wanted: Sequence[Any]) -> ColumnMap:
+    """Return the map that finds each of the ``wanted`` keys among ``mine``."""
     places = {key: place for place, key in enumerate(mine)}
     return ColumnMap(
         np.array([places.get(k, -1) for k in wanted], int), np.zeros(len(wanted), bool)

@@ -32,12 +32,14 @@ def pca_solver(model: Model, n_rows: Array, n_features: int) -> Array:
 
 
 def is_approximate(model: Model, n_rows: Array, n_features: int) -> Array:
+    """Return, for each number of rows, whether PCA's solver only approximates the components."""
     # The randomized solver is exact when its oversampled sketch spans every direction.
     partial = model.n_components_ + model.n_oversamples < np.minimum(n_rows, n_features)
     return (pca_solver(model, n_rows, n_features) == "randomized") & partial
 
 
 def projection(model: Model) -> Array:
+    """Return the matrix that turns centred rows into scores, shape (..., n_components, p)."""
     if not model.whiten:
         return model.components_
     return model.components_ / np.sqrt(model.explained_variance_)[..., None]
@@ -98,7 +100,7 @@ class _KernelStatistics(Statistics):
 
 
 class _KernelAlignment(Alignment):
-    """The axes are sums over each fit's own rows, so only their scores can be compared."""
+    """Compares kernel components by their scores, since the axes are sums over a fit's own rows."""
 
     def components(self, model: Model) -> Components:
         return Components({"eigenvectors_": 1, "X_transformed_fit_": 1}, {"eigenvalues_": 0})

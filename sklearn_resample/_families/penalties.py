@@ -25,9 +25,9 @@ class Penalty(NamedTuple):
 
 
 def logistic_penalty(model: Model) -> Penalty:
-    """scikit-learn 1.8 replaced ``penalty`` by ``l1_ratio``, and 1.10 replaced ``C`` by ``alpha``.
+    """Return the penalty of a logistic regression, or the one that a fitted CV version chose.
 
-    A ``LogisticRegressionCV`` must be fitted, and gives the penalty that it chose.
+    scikit-learn 1.8 replaced ``penalty`` by ``l1_ratio``, and 1.10 replaced ``C`` by ``alpha``.
     """
     if isinstance(model, LogisticRegressionCV):
         strength = model.alpha_ if hasattr(model, "alpha_") else 1 / np.min(model.C_)
@@ -43,7 +43,7 @@ def logistic_penalty(model: Model) -> Penalty:
 
 
 def is_penalised(model: Model) -> bool | None:
-    """None where that cannot be told. A penalty can be too small to matter, as C=1e9 is."""
+    """Whether the model has a penalty that matters, unlike C=1e9; None if that cannot be told."""
     if isinstance(model, LogisticRegression):
         return logistic_penalty(model).strength > 1e-4
     if isinstance(model, LinearRegression | TheilSenRegressor):

@@ -37,7 +37,10 @@ def vip(step: Step) -> Array:
 
 
 def singular_values(step: Step) -> Array:
-    """Of the covariance matrix of X with y, so that they do not grow with the number of rows."""
+    """Return the singular values of the covariance of X with y, shape (..., n_components).
+
+    Unlike those of the cross-products, they do not grow with the number of rows.
+    """
     return _score_covariance(step, "xy")
 
 

@@ -13,7 +13,7 @@ from .._typing import Array, Data
 
 
 class Rows:
-    """It answers to the same names as a kernel's moments."""
+    """The X, y and weights of one fit, under the same attribute names as a kernel's moments."""
 
     def __init__(self, X: Data, y: Data, weights: Any) -> None:
         self.given, self.y = X, y
@@ -45,6 +45,7 @@ class Rows:
         return values.T @ weights / weights.sum()
 
     def _deviation(self, values: Any) -> Array:
+        """Return each column's weighted standard deviation, with n - 1, shape (n_columns,)."""
         n = values.shape[0]
         if sparse.issparse(values):
             variance = np.maximum(self._mean(values.power(2)) - self._mean(values) ** 2, 0)

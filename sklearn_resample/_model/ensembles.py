@@ -16,7 +16,10 @@ _BY_TARGET = multioutput.MultiOutputClassifier, multioutput.MultiOutputRegressor
 
 
 def fitted_members(model: Model) -> dict[str, Model]:
-    """By name, or else by number. A forest's trees have no parts of interest, and are left out."""
+    """Return an ensemble's fitted members, by name or else by number.
+
+    A forest's trees have no parts of interest, and are left out.
+    """
     members = getattr(model, "__dict__", {}).get("estimators_")
     if members is None:
         return {}
@@ -29,7 +32,7 @@ def fitted_members(model: Model) -> dict[str, Model]:
 
 
 def member_data(model: Model, name: str, X: Data, y: Data) -> tuple[Data, Data]:
-    """Without y, all the rows of X are kept, as they are for a prediction."""
+    """Return X and y as the named member was fitted to them. Without y, all rows are kept."""
     if isinstance(model, BAGS):
         X = indexable("X", X)
         X = (X if hasattr(X, "tocsr") else np.asarray(X))[:, model.estimators_features_[int(name)]]

@@ -36,6 +36,7 @@ def intercept(step: Model, hook: Hook, *, clones: bool = True) -> Model:
 
 
 def replace_method(step: Model, name: str, function: Callable[..., Any], *args: Any) -> None:
+    """Make a method of this one object call ``function(*args)``, until the model is released."""
     vars(step)[name] = _Replacement(function, *args)
 
 
@@ -72,6 +73,10 @@ class _Method(_Replacement):
 def _call(
     step: Model, method: str, hook: Hook, earlier: dict[str, Any], /, *args: Any, **params: Any
 ) -> Any:
+    """Hand a fitting call to the hook, with X and y by position, and return what it returns.
+
+    ``earlier`` holds the hooks that the step had before this one.
+    """
     # The hook is lifted meanwhile, since fit and fit_transform often call each other.
     state = vars(step)
     own = {name: state.pop(name) for name in earlier}
@@ -84,6 +89,7 @@ def _call(
 
 
 def _clone(step: Model, hook: Hook, earlier: Callable[[], Model] | None) -> Model:
+    """Return a clone of the step that has this hook, and any earlier ones."""
     if earlier is not None:
         return intercept(earlier(), hook)
     if hasattr(type(step), _CLONE):

@@ -35,7 +35,7 @@ class ChoosesByResampling:
 
 
 def inner_wrappers(model: Model) -> list[Model]:
-    """To these, copies of a row or rows of a group would look like independent evidence."""
+    """Return the wrappers inside selectors, which would take copies of a row for new evidence."""
     return [part.estimator for part in walk(model) if isinstance(part, ChoosesByResampling)]
 
 
@@ -74,7 +74,10 @@ class SplitGuard:
         return self
 
     def protect(self, model: Model, spared: set[type]) -> bool:
-        """Hook an unfitted model, if there is need. In ``spared``, ``cv=None`` means no splits."""
+        """Hook the parts of an unfitted model that split their data, and say if there was need.
+
+        For the classes in ``spared``, ``cv=None`` means that there are no splits.
+        """
         owners = [p for p in cross_validators(model) if p.cv is not None or type(p) not in spared]
         # Even where nothing can leak, named rows must be followed and a shuffle must be seeded.
         if not (self.leaks or self.moved or any(isinstance(p, TargetEncoder) for p in owners)):
@@ -92,16 +95,16 @@ class SplitGuard:
     def _fit_wrapper(
         self, wrapper: Model, method: str, /, X: Data, y: Data = None, **params: Any
     ) -> Any:
+        """Fit a wrapper inside a selector, with groups that keep the copies of a row together."""
         rows, groups = self.tracker.distinct(X, y, self.units, self.serial)
         _, first, row_of = np.unique(rows, return_index=True, return_inverse=True)
         if params.get("groups") is not None:
             groups = shared_by_copies(params["groups"], first, row_of)
         if groups is None and len(first) == len(rows):
             return getattr(wrapper, method)(X, y, **params)
+        params["groups"] = rows if groups is None else groups
         try:
-            return getattr(wrapper, method)(
-                X, y, **params | {"groups": rows if groups is None else groups}
-            )
+            return getattr(wrapper, method)(X, y, **params)
         except ValueError as error:
             if "group" not in str(error).lower():
                 raise
@@ -111,6 +114,7 @@ class SplitGuard:
             ) from error
 
     def _fit(self, owner: Model, method: str, /, *data: Data, **params: Any) -> Any:
+        """Fit a part that has a ``cv``, with a leak-free splitter in its place for the while."""
         fit, given = getattr(owner, method), owner.cv
         if self.leaks and _has_default_top(owner):
             with changed(owner, final_estimator=intercept(RidgeCV(), self._fit)):
@@ -143,7 +147,7 @@ def _may_split(owner: Model) -> bool:
 
 
 def _names_splits(owner: Model) -> bool:
-    """A ``cv`` may also be a switch, or a word such as "prefit"."""
+    """Whether the model's ``cv`` stands for splits, and is not a switch or a word like 'prefit'."""
     if isinstance(owner.cv, float):
         return isinstance(owner, TunedThresholdClassifierCV)
     if isinstance(owner.cv, Integral | np.bool_):
@@ -154,11 +158,12 @@ def _names_splits(owner: Model) -> bool:
 
 
 def _has_default_top(owner: Model) -> bool:
-    """A stack's default final estimator is a ``RidgeCV``, which it makes out of reach."""
+    """Whether the model is a stack that will make its own ``RidgeCV``, out of reach of hooks."""
     return isinstance(owner, StackingRegressor) and owner.final_estimator is None
 
 
 def _stratifies(owner: Model) -> bool:
+    """Whether the model turns a number of folds into folds that are stratified by class."""
     if isinstance(owner, TargetEncoder):
         return owner.target_type != "continuous"
     inner = getattr(owner, "estimator", None)
@@ -167,7 +172,7 @@ def _stratifies(owner: Model) -> bool:
 
 
 def _shuffle_seed(owner: Model, seed: int) -> int | None:
-    """TargetEncoder alone shuffles its folds by default."""
+    """Return the seed that shuffles the folds, or None. Only TargetEncoder shuffles them."""
     if not isinstance(owner, TargetEncoder) or getattr(owner, "shuffle", True) is False:
         return None
     own = getattr(owner, "random_state", None)

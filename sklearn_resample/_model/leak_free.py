@@ -67,6 +67,7 @@ class LeakFreeSplit(Temporary):
         return self.tracker.distinct(X, y, self.units, self.serial)
 
     def _splits(self, X: Data, y: Data, given_groups: Data) -> Splits:
+        """Return the training and test positions in X, with no row or group on both sides."""
         if isinstance(self.cv, list):
             return self._named_splits(X, y)
         rows, groups = self.distinct(X, y)
@@ -97,7 +98,7 @@ class LeakFreeSplit(Temporary):
         return [_positions(unit_of, split) for split in splits]
 
     def _splitter(self, y: Array | None, n_units: int, n_distinct: int, n_rows: int) -> Any:
-        """The model's splitter, asking for no more than the units and the distinct rows allow."""
+        """Return the model's splitter, cut down to what the units and the distinct rows allow."""
         cv = selection.check_cv(self.cv, y, classifier=self.classifier)
         if cv is not self.cv and self.seed is not None:
             cv.shuffle, cv.random_state = True, self.seed
@@ -111,14 +112,17 @@ class LeakFreeSplit(Temporary):
         return cv
 
     def _follow(self, rows: Array, split: tuple[Array, Array]) -> tuple[Array, Array]:
-        """The places of a split's rows, in the order of the sample, which may be that of time."""
+        """Return the positions in ``rows`` of each side of a split, in the order of the sample.
+
+        Rows that come in runs of time keep the order of the resample instead.
+        """
         train, test = _positions(rows, split)
         if not self.serial:
             train, test = (side[np.argsort(rows[side], kind="stable")] for side in (train, test))
         return train, test
 
     def _named_splits(self, X: Data, y: Data) -> Splits:
-        """Splits that name the user's rows follow those rows into the resample."""
+        """Return the splits that ``cv`` lists for the user's rows, as positions in the resample."""
         rows, groups = self.tracker.rows(X, y), self.units.groups
         if rows is None:
             raise ValueError("Cannot follow the rows that cv names. Give cv a number of folds.")
@@ -138,11 +142,12 @@ class LeakFreeSplit(Temporary):
 
 
 def holds_rows(cv: Any, units: Units) -> bool:
+    """Whether the splitter holds an array with an entry for each of the user's rows."""
     return any(has_rows(value, units.n_given) for value in getattr(cv, "__dict__", {}).values())
 
 
 def named_splits(cv: Any, sample: Sample | None, units: Units) -> Splits | None:
-    """The splits of a ``cv`` that refers to the user's rows, rather than to those it is given."""
+    """Return the splits of a ``cv`` that refers to the user's own rows, or None for any other."""
     if isinstance(cv, list | tuple | np.ndarray):
         return _listed(cv)
     if sample is None or not holds_rows(cv, units):
@@ -155,6 +160,8 @@ def named_splits(cv: Any, sample: Sample | None, units: Units) -> Splits | None:
 
 
 def _listed(splits: Any) -> Splits:
+    """Return the splits as a list of pairs of integer positions, even if they were masks."""
+
     def positions(side: Any) -> Array:
         side = np.asarray(side)
         return np.flatnonzero(side) if side.dtype == bool else side.astype(np.intp)
@@ -167,7 +174,11 @@ def _wants_groups(cv: Any) -> bool:
 
 
 def shared_by_copies(groups: Data, first: Array, row_of: Array) -> Array:
-    """Copies may have been given labels of their own, but must not be parted."""
+    """Return the groups, with every copy of a row in the group of its first copy.
+
+    ``first`` holds the position of each distinct row, and ``row_of`` the distinct row at each
+    position.
+    """
     return np.asarray(groups)[first][row_of]
 
 
@@ -197,7 +208,10 @@ def is_for_time(splits: Splits) -> bool:
 
 
 def _positions(owners: Array, split: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The places of the rows whose owner is on each side, as often as it is listed there."""
+    """Return, for each side of a split of the owners, the positions of the rows that they own.
+
+    ``owners`` has shape (n_rows,). A row is repeated as often as its owner is listed.
+    """
     places, size = np.arange(len(owners)), owners.max() + 1
     train, test = (np.repeat(places, np.bincount(side, minlength=size)[owners]) for side in split)
     return train, test

@@ -15,6 +15,7 @@ from .leak_free import LeakFreeSplit
 from .template import routing_enabled
 
 _FOLDS = 10
+"""These stand in for leave-one-out. Each trains on nine tenths, and so chooses a like penalty."""
 
 
 def fit_ridge(

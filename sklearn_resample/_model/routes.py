@@ -135,7 +135,7 @@ def needs_routing(model: Model) -> bool:
 
 
 def passes_on_to(model: Model) -> list[Model]:
-    """The models, any of which may get the fit parameters of this one as they are."""
+    """Return the inner models to which this one may hand its fit parameters unchanged."""
     if isinstance(model, TransformedTargetRegressor):
         return [LinearRegression() if model.regressor is None else model.regressor]
     selects = type(model) in (feature_selection.RFE, feature_selection.SelectFromModel)
@@ -146,6 +146,7 @@ def passes_on_to(model: Model) -> list[Model]:
 
 
 def learns(step: Model) -> bool:
+    """Whether the step's fit depends on how often each row occurs, and so would need weights."""
     if isinstance(step, _BLIND_TO_WEIGHTS):  # unless an encoder merges its rare categories
         return any(getattr(step, name, None) for name in ("min_frequency", "max_categories"))
     if type(step).__name__ == "SimpleImputer":
@@ -154,6 +155,7 @@ def learns(step: Model) -> bool:
 
 
 def request_of(consumer: Any, method: str) -> bool | str | None:
+    """Return a method's request for weights: True, False, an alias, or None if it has made none."""
     if not routing_enabled():
         return None
     try:

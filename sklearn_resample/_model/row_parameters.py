@@ -37,12 +37,14 @@ class RowParameter:
             )
 
     def _find(self, model: Model) -> tuple[Model, Data]:
+        """Return the estimator inside the model that has this parameter, and its value."""
         owner = list(walk(model))[self.part]
         value = vars(owner)[self.name]
         return owner, value if self.key is None else value[self.key]
 
 
 def as_long_as(model: Model, n_rows: int) -> Iterator[RowParameter]:
+    """Yield the parameters of the model and its parts that have ``n_rows`` entries."""
     for number, part in enumerate(walk(model)):
         for name, value in vars(part).items() if is_estimator(part) else ():
             for key, item in value.items() if isinstance(value, dict) else [(None, value)]:

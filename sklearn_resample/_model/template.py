@@ -13,11 +13,11 @@ from sklearn.utils import get_tags
 
 from .._typing import Data, Model
 from .hooks import Temporary
-from .tree import SCALARS, children, from_sklearn, is_estimator, is_search, members, walk
+from .tree import SCALARS, children, from_sklearn, is_estimator, is_search, leaves, members, walk
 
 
 def make_template(estimator: Model, X: Data, seed: int) -> Model:
-    """Every fit gets the same seed, so that replicates differ by their data alone."""
+    """Return a clone with every open seed fixed, so that replicates differ by their data alone."""
     _check_refittable(estimator, X)
     template = whole_clone(estimator)
     for offset, part in enumerate(walk(template)):
@@ -46,7 +46,7 @@ def whole_clone(model: Model) -> Model:
 
 
 def quick_clone(value: Any) -> Any:
-    """For scikit-learn's own unfitted models a copy is a clone, at a fraction of the cost."""
+    """Return a plain copy, which for scikit-learn's own unfitted models is a cheap clone."""
     kind = type(value)
     if kind in SCALARS:
         return value
@@ -60,7 +60,7 @@ def quick_clone(value: Any) -> Any:
 
 
 def can_clone_quickly(part: Model) -> bool:
-    """Not if it has callbacks, which its clones share, or the hooks of an outer wrapper."""
+    """Whether ``quick_clone`` is safe: the part has no callbacks, and no outer wrapper's hooks."""
     return not any(
         isinstance(value, Temporary) or name.endswith("callbacks")
         for name, value in vars(part).items()
@@ -68,6 +68,7 @@ def can_clone_quickly(part: Model) -> bool:
 
 
 def holds_objects(model: Model) -> bool:
+    """Whether any part has a parameter that ``clone`` could empty. See ``whole_clone``."""
     return any(_objects(part) for part in walk(model) if is_estimator(part))
 
 
@@ -75,24 +76,21 @@ def _objects(model: Model) -> dict[str, Any]:
     """The parameters that another library has given a ``get_params``, but no ``fit``."""
 
     def is_object(value: Any) -> bool:
-        if isinstance(value, list | tuple):
-            return any(map(is_object, value))
-        return hasattr(type(value), "get_params") and not (
-            is_estimator(value) or from_sklearn(value)
-        )
+        foreign = not (is_estimator(value) or from_sklearn(value))
+        return foreign and hasattr(type(value), "get_params")
 
     if from_sklearn(model):
         return {}
-    return {name: v for name, v in model.get_params(deep=False).items() if is_object(v)}
+    params = model.get_params(deep=False)
+    return {name: value for name, value in params.items() if any(map(is_object, leaves(value)))}
 
 
 def _check_refittable(estimator: Model, X: Data) -> None:
+    """Raise an error if the estimator cannot be fitted afresh to a resample of the rows."""
     if not is_estimator(estimator):
-        hint = (
-            "Pass an instance, not the class."
-            if isinstance(estimator, type)
-            else ("For a plain function of arrays, use jackknife() or bootstrap().")
-        )
+        hint = "For a plain function of arrays, use jackknife() or bootstrap()."
+        if isinstance(estimator, type):
+            hint = "Pass an instance, not the class."
         raise TypeError(f"estimator must be a scikit-learn estimator, not {estimator!r}. {hint}")
     links = chain(estimator)
     if isinstance(links[-1], FrozenEstimator):
@@ -120,24 +118,16 @@ def _check_refittable(estimator: Model, X: Data) -> None:
 
 
 def _takes_pairs(model: Model) -> bool:
-    if (
-        hasattr(model, "__sklearn_tags__")
-        and not is_search(model)
-        and get_tags(model).input_tags.pairwise
-    ):
+    """Whether the model, or a candidate of a search, takes a kernel or a distance matrix as X."""
+    tagged = hasattr(model, "__sklearn_tags__") and not is_search(model)
+    if tagged and get_tags(model).input_tags.pairwise:
         return True
-    return _says_precomputed(getattr(model, "__dict__", {}))
-
-
-def _says_precomputed(value: Any) -> bool:
-    """Looks into lists and dicts, where a search keeps its candidates."""
-    if isinstance(value, dict | list | tuple):
-        return any(map(_says_precomputed, value.values() if isinstance(value, dict) else value))
-    return isinstance(value, str) and value in ("precomputed", "precomputed_nearest_neighbors")
+    words = {value for value in leaves(getattr(model, "__dict__", {})) if isinstance(value, str)}
+    return bool(words & {"precomputed", "precomputed_nearest_neighbors"})
 
 
 def chain(model: Model, end: int = -1) -> list[Model]:
-    """From an unfitted model down to its last step, or its first."""
+    """Return an unfitted model and the parts that lead to its last step, or first with end=0."""
     if isinstance(model, Pipeline) and children(model):
         return [model, *chain(list(children(model).values())[end], end)]
     if not isinstance(model, FrozenEstimator) and is_search(model):

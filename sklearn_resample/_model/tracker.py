@@ -24,10 +24,8 @@ class RowTracker:
         self.nested = False
         self.known: dict[int, dict[bytes, Array | None]] = {len(rows): {_fingerprint(y): rows}}
 
-    def __deepcopy__(self, memo: Any) -> RowTracker:
-        return self  # clones of a model must all write in the same tracker
-
     def rows(self, X: Data, y: Data) -> Array | None:
+        """Return the sample's row for each row of X, or None if these data are not recognised."""
         candidates = self.known.get(count_rows(X), {})
         rows = candidates.get(_fingerprint(y))
         if rows is None and len(candidates) == 1:
@@ -40,7 +38,10 @@ class RowTracker:
         return rows
 
     def distinct(self, X: Data, y: Data, units: Units, serial: bool) -> tuple[Array, Array | None]:
-        """A number for each row that its copies share, in the sample's order; and its group."""
+        """Return a number for each row of X that its copies share, and each row's group or None.
+
+        Both have shape (n_rows,). The numbers follow the order of the sample where it is known.
+        """
         rows, groups = self.rows(X, y), units.groups
         if rows is not None and units.shuffled:  # a splitter must see them in order of time
             return units.of_row[rows] * len(units.counts) + rows, units.of_row[rows]
@@ -55,7 +56,7 @@ class RowTracker:
         return identical_rows([rounded(X), None if y is None else np.asarray(y)]), None
 
     def record(self, rows: Array, train: Array, y: Data) -> Array:
-        """Note a training set, reordered if that is needed to tell it from another."""
+        """Remember a training set and return it, reordered if that is needed to tell it apart."""
         known, rng = self.known.setdefault(len(train), {}), np.random.default_rng(0)
         y = None if y is None else np.asarray(y)
         for _ in range(100):
@@ -78,5 +79,5 @@ def _fingerprint(y: Data) -> bytes:
 
 
 def rounded(X: Data) -> Any:
-    """Matrix products upstream can leave copies of a row differing in their last digits."""
+    """Return X in single precision, so that copies of a row agree after a matrix product."""
     return X.astype(np.float32) if getattr(X, "dtype", None) == np.float64 else X

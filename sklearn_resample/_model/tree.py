@@ -53,7 +53,7 @@ def is_sampler(step: Model) -> bool:
 
 
 def unwrap(model: Model) -> Model:
-    """A search stands for its best estimator."""
+    """Return the best estimator of a fitted search, and any other model as it is."""
     while "best_estimator_" in getattr(model, "__dict__", ()):
         model = model.best_estimator_
     return model
@@ -78,6 +78,7 @@ def children(model: Model) -> dict[str, Model]:
 
 
 def locate(root: Model, path: Path) -> Model:
+    """Return the part at this path. A fitted search stands for its best estimator."""
     model = unwrap(root)
     for name in path:
         model = unwrap(children(model)[name])
@@ -85,7 +86,7 @@ def locate(root: Model, path: Path) -> Model:
 
 
 def parts(root: Model, path: Path = ()) -> Iterator[tuple[Path, Model]]:
-    """The model and all its parts, each before its own."""
+    """Yield the path and the model of the root and of all its parts, parents first."""
     model = unwrap(root)
     yield path, model
     for name, child in children(model).items():
@@ -168,16 +169,17 @@ def walk(value: Any) -> Iterator[Any]:
 
 
 def members(model: Model) -> list[Model]:
-    """The estimators that are parameters of this one."""
-    return list(_outermost(model.get_params(deep=False)))
+    """Return the estimators that are parameters of this one."""
+    return list(filter(is_estimator, leaves(model.get_params(deep=False))))
 
 
-def _outermost(value: Any) -> Iterator[Model]:
-    if is_estimator(value):
-        yield value
-    elif isinstance(value, list | tuple | dict):
+def leaves(value: Any) -> Iterator[Any]:
+    """Yield the value itself, or all that it holds if it is a nest of lists, tuples and dicts."""
+    if isinstance(value, list | tuple | dict) and not is_estimator(value):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _outermost(item)
+            yield from leaves(item)
+    else:
+        yield value
 
 
 def everything_in(model: Model) -> Iterator[Any]:
@@ -200,6 +202,7 @@ def everything_in(model: Model) -> Iterator[Any]:
 
 
 def grids_of(search: Model) -> list[dict[str, Any]]:
+    """Return a search's grids or distributions of parameters, always as a list."""
     grids = getattr(search, "param_grid", None) or getattr(search, "param_distributions", {})
     return list(grids) if isinstance(grids, list | tuple) else [grids]
 
@@ -208,7 +211,7 @@ def candidates(search: Model) -> list[Model]:
     """A search's estimator, with each choice of steps that its grid can make."""
     found = []
     for grid in grids_of(search):
-        steps = {k: v for k, v in grid.items() if list(_outermost(v))}
+        steps = {k: v for k, v in grid.items() if any(map(is_estimator, leaves(v)))}
         for choice in ParameterGrid(steps):
             model = search.estimator
             found.append(clone(model).set_params(**clone(choice, safe=False)) if choice else model)

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 import sklearn
-from sklearn import (
-    feature_selection,
-)
 from sklearn.base import is_classifier
+from sklearn.feature_selection import RFECV
 from sklearn.metrics import get_scorer
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
@@ -107,6 +105,7 @@ def weight_names(template: Model) -> list[str]:
 
 
 def _has_learnt(step: Any) -> bool:
+    """Whether a fitted step holds more than its parameters and a description of its input."""
     given = {"n_features_in_", "feature_names_in_", "_sklearn_output_config", "_metadata_request"}
     given |= set(step.get_params(deep=False)) if is_estimator(step) else set()
     state = getattr(step, "__dict__", {})
@@ -114,6 +113,7 @@ def _has_learnt(step: Any) -> bool:
 
 
 def _fit_with_routing(step: Model, method: str, *data: Data, **params: Any) -> Any:
+    """Fit a step that hands weights on only under metadata routing, with routing turned on."""
     if routing_enabled() or WEIGHT not in params:
         return getattr(step, method)(*data, **params)
     with sklearn.config_context(enable_metadata_routing=True):
@@ -129,12 +129,13 @@ def _in_grid(search: Model) -> list[Model]:
 
 
 def _fit_candidate(names: set[str], step: Model, method: str, *data: Data, **params: Any) -> Any:
-    """The search sends the weights of all its candidates, of which each takes its own."""
+    """Fit a search's candidate, without those weights in ``names`` that are meant for others."""
     unwanted = names - {name for _, name in routes_of(step)}
     return getattr(step, method)(*data, **{k: v for k, v in params.items() if k not in unwanted})
 
 
 def _router(choices: list[Model]) -> MetadataRouter:
+    """Return a router that asks for the metadata of all the candidates of a search."""
     mapping = MethodMapping().add(caller="fit", callee="fit").add(caller="score", callee="score")
     named = {f"candidate{number}": choice for number, choice in enumerate(choices)}
     return MetadataRouter(owner="search").add(method_mapping=mapping, **named)
@@ -147,7 +148,7 @@ def _request_weights(model: Model) -> None:
     for part in filter(is_estimator, walk(model)):
         _answer(part, "fit", id(part) in reached)
         _answer(part, "score", True)
-        if isinstance(part, feature_selection.RFECV) and part.scoring is None:
+        if isinstance(part, RFECV) and part.scoring is None:
             part.scoring = "accuracy" if is_classifier(part) else "r2"  # as it does itself
         if isinstance(getattr(part, "scoring", None), str):
             part.scoring = get_scorer(part.scoring)
@@ -160,6 +161,7 @@ def _request_weights(model: Model) -> None:
 
 
 def _answer(consumer: Any, method: str, wanted: bool) -> None:
+    """Set a method's request for weights to ``wanted``, unless the user has made one."""
     request = getattr(consumer, f"set_{method}_request", None)
     takes = request and (not is_estimator(consumer) or WEIGHT in signature(request).parameters)
     if request and takes and request_of(consumer, method) is None:
@@ -179,9 +181,10 @@ def _balances_classes(model: Any) -> bool:
 
 
 def _even_across_classes(factors: Array, y: Data, given: Data) -> Array:
-    """Balancing makes up for a shrunken class, so the factors must not do so a second time.
+    """Return the factors, shape (n_rows,), rescaled to have the same mean in every class.
 
-    Some models count the weights when they balance, and some count rows. They agree on these.
+    Balancing makes up for a shrunken class, so the factors must not do so a second time. Some
+    models count the weights when they balance, and some count rows. They agree on these.
     """
     classes = identical_rows([y])
     mass = np.ones(len(factors)) if given is None else np.asarray(given, dtype=float)

@@ -11,7 +11,10 @@ LEAST_EIGENVALUE = 1e-10
 
 
 def check_solution(solution: OveralsSolution, undetermined: list[Any], afresh: bool) -> None:
-    """A replicate, which is not fitted ``afresh``, has its ties reported by the alignment."""
+    """Refuse a solution that has too few dimensions, and warn of one that is not unique.
+
+    Ties are reported only for a fit made ``afresh``. The alignment reports a replicate's.
+    """
     (eigenvalues,), (tied,) = solution.eigenvalues, solution.tied
     if eigenvalues[-1] < LEAST_EIGENVALUE:
         raise ValueError(

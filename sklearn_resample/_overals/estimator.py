@@ -155,6 +155,7 @@ class _Base(
     def _warm_start(
         self, profiles: Profiles, weights: Array
     ) -> tuple[Array | None, Indicators | None]:
+        """Return the quantifications and the design that ``start_from`` has set, or two Nones."""
         start: Start | None = self.__dict__.pop("_start", None)
         if start is None or start.columns != self._columns:
             return None, None
@@ -165,6 +166,7 @@ class _Base(
         return start.q[None], design
 
     def _describe(self, requests: list[Request], profiles: Profiles, weights: Array) -> TermLayout:
+        """Return the layout of the design, or raise an error if the data cannot support it."""
         if np.count_nonzero(weights) < 2:
             raise ValueError("The data have 1 sample or only identical ones, and so no variation.")
         counted: dict[int, Array] = {}

@@ -19,6 +19,7 @@ from .variables import Variable
 
 LEVELS = ("numerical", "ordinal", "nominal", "multiple_nominal")
 _MOST_COLUMNS = 5000
+"""The solver holds several square tables of this width, at 200 MB each."""
 
 
 class Request(NamedTuple):
@@ -47,7 +48,10 @@ class Term:
 @stored("overals layout")
 @dataclass(eq=False)
 class TermLayout:
-    """For each set, a constant and then its terms; all 0 in a row that lacks the set."""
+    """The columns of the design: for each set, a constant and then the set's terms.
+
+    All the columns of a set are 0 in a row that takes no part in it.
+    """
 
     terms: list[Term]
     constants: Array
@@ -101,6 +105,7 @@ class TermLayout:
         return keys
 
     def at(self, *levels: str) -> list[Term]:
+        """Return the terms that have one of these measurement levels."""
         return [term for term in self.terms if term.level in levels]
 
     @cached_property
@@ -120,7 +125,10 @@ class TermLayout:
 
 
 def read_requests(sets: Any, levels: Any, names: Sequence[Any]) -> list[Request]:
-    """A column that is listed twice is a copy; a list of levels gives each copy its own."""
+    """Return one request for each appearance of a column in ``sets``, in the order of the sets.
+
+    A column that is listed twice is a copy, and a list of levels gives each copy its own.
+    """
     if sets is None:
         members = [[position] for position in range(len(names))]
     elif _is_list(sets) and all(_is_list(group) and len(list(group)) for group in sets):
@@ -165,6 +173,7 @@ def _is_list(value: Any) -> bool:
 
 
 def _position(argument: str, key: Any, names: Sequence[Any]) -> int:
+    """Return the position of the column that ``key`` gives by name or by number."""
     if list(names).count(key) > 1:
         raise ValueError(f"X has several columns named {key!r}. Give them different names.")
     if key in names:

@@ -29,10 +29,8 @@ class LabelledOutputs:
     def quantifications_(self) -> dict[Any, pd.Series | pd.DataFrame]:
         outputs, tables = outputs_of(self), {}
         for term in outputs.layout.terms:
-            values, index = (
-                outputs.quantification(term),
-                term.variable.categories.rename("category"),
-            )
+            values = outputs.quantification(term)
+            index = term.variable.categories.rename("category")
             if term.level == "multiple_nominal":
                 tables[term.label] = pd.DataFrame(values, index, _dimensions(outputs))
             elif len(index):
@@ -84,7 +82,10 @@ def outputs_of(model: LabelledOutputs) -> Outputs:
 
 
 def stacked_quantifications(outputs: Outputs) -> pd.Series:
-    """As one statistic. A single variable's quantification belongs to no dimension."""
+    """Return all quantifications as one Series, by variable, category and component.
+
+    The component is empty for a single variable, whose quantification belongs to no dimension.
+    """
     rows = [
         (term.label, category, dimension)
         for term in outputs.layout.terms
@@ -105,7 +106,7 @@ def _category_labels(term: Term) -> list[Any]:
 
 
 def _index(rows: Sequence[tuple[Any, ...]], names: list[str]) -> pd.MultiIndex:
-    """The levels keep the order of the rows, since categories of mixed types cannot be sorted."""
+    """Return an index of these rows. Its levels are unsorted, as they may be of mixed types."""
     levels: list[dict[Any, int]] = [{} for _ in names]
     codes = [[seen.setdefault(row[i], len(seen)) for row in rows] for i, seen in enumerate(levels)]
     values = [pd.Index(list(seen), dtype=object, tupleize_cols=False) for seen in levels]

@@ -16,13 +16,18 @@ from .solver import OveralsSolution, Problem
 @stored("overals outputs")
 @dataclass(eq=False)
 class Outputs:
-    """All tables derive from these few arrays, so aligning the arrays aligns them all."""
+    """The few arrays from which all tables derive, so that aligning them aligns the tables.
+
+    They are those of ``OveralsSolution`` and ``Problem``. In the shapes below, ``...`` is the axis
+    over a block's fits, and is absent for one fit.
+    """
 
     layout: TermLayout
     eigenvalues_: Array
     coordinates: Array
     cross: Array
     projection: Array
+    """Turns a row of the design into object scores, shape (..., width, n_components)."""
     q: Array
     mass: Array
     means: Array
@@ -32,6 +37,7 @@ class Outputs:
 
     @classmethod
     def of(cls, problem: Problem, solution: OveralsSolution, fits: int | slice) -> Outputs:
+        """Return the outputs of one fit or a slice of fits, with each dimension's sign fixed."""
         layout, Y = problem.layout, solution.coordinates
         # Each dimension's sign makes its most telling column positive; the ramp settles ties.
         telling = solution.cross * (1 - 1e-7 * np.arange(layout.width))[:, None]
@@ -66,7 +72,10 @@ class Outputs:
         return np.concatenate([rows(term) for term in self.layout.terms], axis=-2)
 
     def quantification(self, term: Term) -> Array:
-        """With one column for a single variable, and one a dimension for a multiple one."""
+        """Return the values of a term's categories, shape (..., n_categories, 1).
+
+        A multiple nominal term has a column for each dimension instead.
+        """
         if term.level == "multiple_nominal":
             # They take the set's intercept, so that in homogeneity analysis they are centroids.
             sharing = sum(other.set == term.set for other in self.layout.at("multiple_nominal"))
@@ -88,11 +97,13 @@ class Outputs:
         return self.quantification(term) * self.weight(term)[..., None, :]
 
     def centroids(self, term: Term) -> Array:
+        """Return each category's mean object score, shape (..., n_categories, n_components)."""
         total = self.cross[..., [self.layout.constants[term.set]], :]
         sums = self.cross[..., term.indicators, :] + self.means[..., term.indicators, None] * total
         return self.where_present(term, sums / self.mass[..., term.indicators, None].clip(1e-300))
 
     def weight(self, term: Term) -> Array:
+        """Return the term's weight on each dimension, shape (..., n_components)."""
         Y = self.coordinates[..., term.active, :]
         if term.level == "numerical":
             q = self.q[..., term.active]
@@ -103,7 +114,10 @@ class Outputs:
         return (proportions * self.q[..., term.active, None] * Y).sum(axis=-2)
 
     def covariance(self, term: Term) -> Array:
-        """Of the standardised quantified variable with the object scores, on its set's rows."""
+        """Return the quantified term's covariance with the scores, shape (..., n_components).
+
+        The term is standardised, and only the rows of its set count.
+        """
         if term.level == "multiple_nominal":
             spread = self.weight(term)[..., None, :]
             q = self.coordinates[..., term.active, :] / np.where(spread > 0, spread, np.inf)
@@ -112,21 +126,26 @@ class Outputs:
         return (q * self.cross[..., term.active, :]).sum(axis=-2) / self.share(term)
 
     def loading(self, term: Term) -> Array:
+        """Return the quantified term's correlation with the scores, shape (..., n_components)."""
         mean = self.cross[..., self.layout.constants[term.set], :] / self.share(term)
         variance = self.set_squares[..., term.set, :] / self.share(term) - mean**2
         return self.covariance(term) / np.sqrt(np.where(variance > 0, variance, np.nan))
 
     def discrimination(self, term: Term) -> Array:
+        """Return the variance of the scores that the term explains, shape (..., n_components)."""
         if term.level != "multiple_nominal":
             return self.covariance(term) ** 2 * self.share(term)
         return np.nansum(self.mass[..., term.active, None] * self.centroids(term) ** 2, axis=-2)
 
     def loss(self) -> Array:
+        """Return what each set leaves unexplained, shape (..., n_sets, n_components)."""
         fit = np.add.reduceat(self.coordinates * self.cross, self.layout.constants, axis=-2)
         return self.set_squares - fit
 
     def share(self, term: Term) -> Array:
+        """Return the share of the weight that takes part in the term's set, shape (..., 1)."""
         return self.mass[..., [self.layout.constants[term.set]]].clip(1e-300)
 
     def where_present(self, term: Term, values: Array) -> Array:
+        """Return the values, shape (..., n_categories, k), with NaN for empty categories."""
         return np.where(self.mass[..., term.indicators, None] > 0, values, np.nan)

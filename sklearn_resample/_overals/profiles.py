@@ -27,6 +27,8 @@ class Tables(NamedTuple):
 
 @dataclass(frozen=True)
 class Profiles:
+    """The distinct rows of a table. ``of_row`` gives the profile of each row, shape (n_rows,)."""
+
     of_row: Array
     columns: Mapping[int, Coded]
     """By position in X, with one code for each profile."""
@@ -58,9 +60,11 @@ class Profiles:
         return len(next(iter(self.columns.values())).codes)
 
     def totals(self, weights: Array | None) -> Array:
+        """Return the total weight of the rows with each profile, shape (n_profiles,)."""
         return np.bincount(self.of_row, weights, len(self)).astype(float)
 
     def complete_on(self, positions: Sequence[int]) -> Array:
+        """Return whether each profile has a value in all these columns, shape (n_profiles,)."""
         return np.logical_and.reduce([self.columns[j].codes >= 0 for j in positions])
 
 
@@ -104,6 +108,7 @@ class Indicators:
         self.complete = bool(self.active.all())
 
     def dense(self, rows: slice = slice(None)) -> Array:
+        """Return these profiles' rows of the design matrix, shape (n_profiles, width)."""
         n_rows, width = len(self.share[rows]), self.layout.width
         matrix, starts = np.zeros(n_rows * width), np.arange(n_rows) * width
         for columns, values in self._entries(rows):
@@ -111,12 +116,14 @@ class Indicators:
         return matrix.reshape(n_rows, width)
 
     def tables(self, weights: Array) -> Tables:
+        """Return the cross-tables for these weights of the profiles, of shape (1, width, width)."""
         weights = weights / (weights @ (self.share > 0))
         between = self._products(weights * self.inverse_share)
         within = between if self.complete else self._products(weights)
         return Tables(between[None], (within * self.layout.same_set)[None])
 
     def scores(self, projection: Array) -> Array:
+        """Return the object scores of the profiles, shape (n_profiles, n_components)."""
         total = np.zeros((len(self.share), projection.shape[1]))
         for columns, values in self._entries(slice(None)):
             total += projection[columns] * np.reshape(values, (-1, 1))
@@ -127,11 +134,13 @@ class Indicators:
         return 1 / np.where(self.share > 0, self.share, np.inf)
 
     def _entries(self, rows: slice) -> Iterable[tuple[Array, Array]]:
+        """Yield, for each constant and term, the column and value of its entry in each row."""
         for number, columns, values in self.entries:
             columns, values = (a[rows] if np.ndim(a) else a for a in (columns, values))
             yield columns, values if self.complete else values * self.active[number, rows]
 
     def _products(self, weights: Array) -> Array:
+        """Return H'WH for the design H and these weights of its rows, shape (width, width)."""
         width = self.layout.width
         total, step = np.zeros((width, width)), 4096 if width < 300 else 2**17
         for rows in (slice(start, start + step) for start in range(0, len(weights), step)):
@@ -151,6 +160,6 @@ class Indicators:
 
 
 def _find(categories: pd.Index, labels: pd.Index) -> Array:
-    """As Python compares them, so that 1, 1.0 and True are one category in any container."""
+    """Return each label's position among the categories, or -1. Here 1, 1.0 and True are equal."""
     places = {category: place for place, category in enumerate(categories)}
     return np.array([places.get(label, -1) for label in labels], dtype=int)

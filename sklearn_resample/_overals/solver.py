@@ -17,7 +17,9 @@ from .layout import Term, TermLayout
 from .profiles import Tables
 
 _NOTHING = 1e-13
+"""A share of the total weight, or a variance, that is no more than rounding error."""
 _RANK_TOLERANCE = 1e-10
+"""Eigenvalues are of order 1, so one this small is 0, and two this close are equal."""
 
 
 @dataclass
@@ -36,6 +38,11 @@ class OveralsSolution:
 
 
 class Problem:
+    """The centred cross-tables of a stack of fits, and the steps that minimise their loss.
+
+    Tables have shape (n_fits, width, width), and quantifications q have shape (n_fits, width).
+    """
+
     def __init__(
         self, layout: TermLayout, tables: Tables, n_components: int, complete: bool
     ) -> None:
@@ -54,6 +61,7 @@ class Problem:
         self.between[:, layout.constants[:, None], layout.constants] -= trivial
 
     def take(self, fits: Array) -> Problem:
+        """Return the problem of just these fits."""
         if len(self.mass) == 1:  # one table, for all starts
             return self
         part = copy.copy(self)
@@ -62,7 +70,7 @@ class Problem:
         return part
 
     def standardised(self, q: Array) -> Array:
-        """Mean 0 and variance 1 for each single term; all 0 if it is constant."""
+        """Return q with mean 0 and variance 1 in each single term, or all 0 in a constant one."""
         q = np.array(np.broadcast_to(q, (max(len(q), len(self.mass)), q.shape[1])))
         for term in self.layout.at("numerical"):
             column = term.active.start
@@ -91,7 +99,10 @@ class Problem:
         return OveralsSolution(eigenvalues, coordinates, cross, q, collinear, tied)
 
     def improve(self, q: Array) -> tuple[Array, Array]:
-        """One sweep of alternating least squares. Also returns the fit that ``q`` had."""
+        """Return q after one sweep of alternating least squares, and the fit that it had before.
+
+        The fit is the sum of the eigenvalues, shape (n_fits,).
+        """
         solution, q = self.solve(q), q.copy()
         Y = solution.coordinates
         residual = solution.cross - self.within @ Y
@@ -104,33 +115,36 @@ class Problem:
             updated = 0
             for term, found in zip(block, quantify(block, target, q)):
                 # A term with no weight has nothing to go by, and stays as it is.
-                q[:, term.active] = np.where(
-                    found.any(axis=1, keepdims=True), found, q[:, term.active]
-                )
+                weighted = found.any(axis=1)
+                q[weighted, term.active] = found[weighted]
                 column = q[:, term.active, None]
-                weight = (
-                    (column * mass).swapaxes(1, 2) @ target / self.share[:, first.start, None, None]
-                )
-                updated += column * weight
+                sums = (column * mass).swapaxes(1, 2) @ target  # (n_fits, 1, n_components)
+                updated += column * (sums / self.share[:, first.start, None, None])
             residual -= self.within[:, :, first] @ (updated - current)
         return q, solution.eigenvalues.sum(axis=1)
 
     def _nominal(self, block: list[Term], target: Array, q: Array) -> list[Array]:
-        """The leading singular vectors, which also keeps copies uncorrelated and in order."""
+        """Return the best quantification of each copy in the block, shape (n_fits, n_categories).
+
+        They are the leading singular vectors of ``target``, shape (n_fits, n_categories,
+        n_components), which keeps the copies uncorrelated and in order.
+        """
         mass = self.mass[:, block[0].active]
         target = self._beyond_line(block[0], target)
         left, singular, _ = np.linalg.svd(np.sqrt(mass)[:, :, None] * target, full_matrices=False)
         found = []
         for copy_number, term in enumerate(block):
-            vector = (
-                left[:, :, copy_number] * _inverse_root(mass) * (singular[:, [copy_number]] > 1e-9)
-            )
+            exists = singular[:, [copy_number]] > 1e-9
+            vector = left[:, :, copy_number] * _inverse_root(mass) * exists
             agreement = (vector * mass * q[:, term.active]).sum(axis=1, keepdims=True)
             found.append(self._standardised(term, np.where(agreement < 0, -vector, vector)))
         return found
 
     def _ordinal(self, block: list[Term], target: Array, q: Array) -> list[Array]:
-        """Monotone regression, tried both ways, since the weights may have the wrong sign."""
+        """Return the best rising quantification of the block's one term, as ``_nominal`` does.
+
+        The monotone regression is tried both ways, since the weights may have the wrong sign.
+        """
         (term,) = block
         mass = np.broadcast_to(self.mass[:, term.active], target.shape[:2])
         weights = np.einsum("bc,bcd->bd", mass * q[:, term.active], target)
@@ -146,6 +160,7 @@ class Problem:
         return [np.where((fit_down > fit_up + 1e-12)[:, None], down, up)]
 
     def _standardised(self, term: Term, values: Array) -> Array:
+        """Return a term's values, shape (n_fits, n_categories), with mean 0 and variance 1."""
         proportions = self.means[:, term.active]
         values = values - (proportions * values).sum(axis=1, keepdims=True)
         values = self._beyond_line(term, values[:, :, None])[:, :, 0]
@@ -153,7 +168,10 @@ class Problem:
         return values * _inverse_root(variance, 1e-20) * (self.mass[:, term.active] > 0)
 
     def _beyond_line(self, term: Term, values: Array) -> Array:
-        """A nominal copy leaves the straight line to a numerical one, or neither is determined."""
+        """Return the values less their linear trend, if the term has a numerical copy in its set.
+
+        Otherwise neither would be determined. The values have shape (n_fits, n_categories, k).
+        """
         if term.label not in self.layout.beside_numerical:
             return values
         proportions = self.means[:, term.active, None]
@@ -163,7 +181,10 @@ class Problem:
         return values - line * (proportions * line * values).sum(axis=1, keepdims=True)
 
     def _basis(self, q: Array) -> tuple[Array, Array]:
-        """The quantified variables in terms of the design, and the rank that they should have."""
+        """Return the quantified variables as combinations of the design, and their expected rank.
+
+        The shapes are (n_fits, width, n_quantified) and (n_fits,).
+        """
         layout, scale = self.layout, _inverse_root(self.mass)
         rows, places, width = [], [], 0
         entries = np.zeros((max(len(q), len(scale)), layout.width))
@@ -230,7 +251,7 @@ def iterate(problem: Problem, start: Array, tol: float, max_iter: int) -> tuple[
 
 
 def _monotone(values: Array, weights: Array) -> Array:
-    """The isotonic regression of each standardised row."""
+    """Return the isotonic regression of each standardised row, shape (n_fits, n_categories)."""
     used = weights > 0
     y, w = values[used], weights[used]
     # Raising each row above the one before lets a single call do them all. The means of the
@@ -244,6 +265,7 @@ def _monotone(values: Array, weights: Array) -> Array:
 
 
 def _inverse_root(values: Array, least: float = _NOTHING) -> Array:
+    """Return 1 / sqrt(values), or 0 where a value is no more than ``least``."""
     return 1 / np.sqrt(np.where(values > least, values, np.inf))
 
 

@@ -9,16 +9,22 @@ from .layout import TermLayout
 from .solver import Problem, iterate
 
 _ROUGH_TOL, _ROUGH_ITER = 1e-4, 100
+"""Starts are iterated only far enough to be ranked. The best is then finished."""
 _SAME_FIT, _OTHER_SHAPE = 1e-9, 1e-3
+"""Two starts are rival solutions if their fits are this close, and their correlation is this far
+below 1."""
 
 
 def ranks(layout: TermLayout) -> Array:
-    """Quantifications that just number the categories."""
+    """Return quantifications that just number the categories, shape (1, width)."""
     return np.arange(layout.width, dtype=float)[None]
 
 
 def compass(layout: TermLayout) -> Array:
-    """What a nominal quantification should rise with. The slight curve settles ties."""
+    """Return the values, shape (width,), with which a nominal quantification is made to rise.
+
+    They are the categories' numbers, slightly curved to settle ties.
+    """
     (numbers,) = ranks(layout)
     return numbers + 1e-6 * numbers**2
 

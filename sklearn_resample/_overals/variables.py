@@ -96,7 +96,10 @@ def _from_polars(column: Any) -> Any:
 def describe_variable(
     name: Any, position: int, coded: Coded, mass: Array, levels: set[str], most: int
 ) -> Variable:
-    """``mass`` is the weight on each of the column's labels; those with none are no categories."""
+    """Return a column's categories in order, and its centre and scale if it is numerical.
+
+    ``mass`` is the weight on each of the column's labels. Those with none are not categories.
+    """
     labels, mass = coded.labels[mass > 0], mass[mass > 0]
     if len(labels) < 2:
         raise ValueError(

@@ -75,11 +75,8 @@ class Reference:
 
     def _behind_opaque(self, fit: FittedModel, path: Path) -> bool:
         declared = {aligner.path for aligner in self.aligners}
-        return any(
-            where not in declared and is_opaque(step)
-            for top, step in tree.upstream(fit.model, path)
-            for where, step in tree.parts(step, top)
-        )
+        before = tree.parts_before(fit.model, path)
+        return any(where not in declared and is_opaque(step) for where, step in before)
 
 
 def _may_change(root: Model, path: Path) -> bool:

@@ -110,7 +110,7 @@ class Replicate:
         if own_labels is not None:
             values, _ = entries.by_labels(values, own_labels, estimate.axes)
             if statistic.path is not None and (recoded := self._recoded(statistic.path)):
-                values = entries.blanked(values, estimate.axes, recoded)
+                values = entries.blanked(values, estimate.axes, recoded, statistic.kinds)
         elif statistic.path is not None:
             values = self._in_place(statistic, values, estimate.value)
         elif not (statistic.hidden or statistic.effects):

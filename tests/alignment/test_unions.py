@@ -34,7 +34,9 @@ class FlippedByHand(TransformerMixin, BaseEstimator):
     def fit(self, X, y=None):
         self.pca_ = PCA(self.n_components).fit(X)
         self.axes.append(self.pca_.components_)
-        self.signs_ = np.sign((self.axes[0] * self.pca_.components_).sum(axis=1))
+        cosines = (self.axes[0] * self.pca_.components_).sum(axis=1)
+        at_right_angle = self.pca_.components_ @ np.arange(1, X.shape[1] + 1)
+        self.signs_ = np.sign(np.where(np.abs(cosines) < 1e-10, at_right_angle, cosines))
         return self
 
     def transform(self, X):

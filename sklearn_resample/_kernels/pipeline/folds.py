@@ -46,6 +46,8 @@ class _ClassRecorder(ClassifierMixin, _Recorder):
 
 
 class Splitting:
+    """Finds the folds that a search would use in each resample, without fitting the search."""
+
     def __init__(self, refitter: Refitter, cv: Any, classifies: bool = False) -> None:
         """``cv`` is that of an unfitted search."""
         cv = selection.check_cv().n_splits if cv is None else cv
@@ -56,11 +58,16 @@ class Splitting:
         self._patterns: dict[tuple[int, bool], Array] = {}
 
     def of(self, block: Counts) -> Folds:
-        found = [self._one(counts, y) for counts, _, y in block]
+        """Return the folds of all the block's resamples, with sides of shape (n_folds, n_rows)."""
+        found = [self._sides(counts, y) for counts, _, y in block]
         owners = np.repeat(np.arange(len(block)), [sides.shape[1] for sides in found])
         return Folds(owners, *np.concatenate(found, axis=1))
 
-    def _one(self, counts: Array, y: Array | None) -> Array:
+    def _sides(self, counts: Array, y: Array | None) -> Array:
+        """Return how often each row is in training and in testing, shape (2, n_folds, n_rows).
+
+        A splitter that sees only the number of units is asked once for each number.
+        """
         if not self.is_blind:
             return self._split(counts, y)
         present = np.flatnonzero(counts)
@@ -77,6 +84,7 @@ class Splitting:
         return sides
 
     def _split(self, counts: Array, y: Array | None) -> Array:
+        """Return what ``_sides`` does, by asking a fresh clone of the splitter."""
         refit = Refit(self.refitter, Resample(*self.refitter.units.rows(counts), y=y))
         with catching():
             refit.fit()
