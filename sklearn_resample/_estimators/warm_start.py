@@ -13,7 +13,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from hashlib import sha256
+from operator import methodcaller
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, cast
 
@@ -24,6 +26,7 @@ import sklearn
 from scipy import sparse
 
 from .._checks import draw_seed
+from .._probes.verdict import attempt
 from .._run.bootstrap_run import BootstrapRun
 from .._sample import Sample, column_names
 from .._schemes.units import Units
@@ -176,8 +179,8 @@ def _take_apart(value: Any, spell: Callable[[Any], str]) -> tuple[str, dict[str,
         return kind, parts
     if isinstance(value, np.ndarray):
         return f"{value.dtype.str} {value.shape} {_digest(value.tobytes())}", {}
-    with suppress(Exception):  # an object that cannot be pickled is known by its attributes
-        recipe = value.__reduce_ex__(4)
+    # An object that cannot be pickled is known by its attributes.
+    if (recipe := attempt(partial(methodcaller("__reduce_ex__", 4), value))) is not None:
         if isinstance(recipe, str):
             return recipe, {"wrapped": getattr(value, "__wrapped__", None)}
         items = [list(each or ()) for each in recipe[3:5]]
@@ -209,8 +212,8 @@ def _array_parts(data: Any) -> dict[str, Any]:
         return {"codes": data.codes, "categories": data.categories, "ordered": data.ordered}
     if hasattr(type(data), "__array__") and hasattr(type(data), "__len__"):
         types = getattr(data, "schema", getattr(data, "dtype", ""))
-        with suppress(Exception):
-            return {"values": np.asarray(data), "names": column_names(data), "types": str(types)}
+        if (values := attempt(partial(np.asarray, data))) is not None:
+            return {"values": values, "names": column_names(data), "types": str(types)}
     return {}
 
 

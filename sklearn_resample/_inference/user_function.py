@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import joblib
@@ -14,6 +15,8 @@ import pandas as pd
 from .._alignment.entries import by_labels, check_shape
 from .._estimate import Estimate
 from .._labelled import as_labelled, positional_axes
+from .._probes.blame import calls_user_code
+from .._probes.verdict import attempt
 from .._storage.state import stored
 from .._typing import Array, Labelled
 
@@ -39,12 +42,11 @@ class UserFunction:
         made = cls(_storable(function), takes, labelled, takes, before)
         try:
             value, axes = made._call(takes.value)
-        except _WANTS_AN_ARRAY as error:
+        except _WANTS_AN_ARRAY:
             made.labelled = False
-            try:
-                value, axes = made._call(takes.value)
-            except Exception:
-                raise error from None
+            if (found := attempt(partial(made._call, takes.value))) is None:
+                raise
+            value, axes = found
         name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "function")
         axes = axes or positional_axes(value.shape)
         value = np.array(value, dtype=float)
@@ -88,6 +90,7 @@ class UserFunction:
         check_shape(self.gives.name, values, self.gives.value)
         return values.ravel()
 
+    @calls_user_code
     def _call(self, values: Array) -> Labelled:
         given: Any = values.reshape(self.takes.value.shape).copy()[()]
         if self.labelled:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import catching
-from .blame import excuse
+from .blame import calls_user_code, excuse
 
 T = TypeVar("T")
 
@@ -27,6 +27,7 @@ class Verdict(Enum):
     """The user's code failed in the experiment."""
 
 
+@calls_user_code
 def attempt(experiment: Callable[[], T]) -> T | None:
     """Return what the experiment gives, or None if the user's code fails. It shows no warnings."""
     try:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._inference.inference import Failures
 from .._messages import Tally
+from .._probes.verdict import attempt
 from .._storage.state import stored
 from .._typing import Array, Shapes
 
@@ -31,9 +32,7 @@ class Failure:
 
     def __getstate__(self) -> dict[str, Any]:
         # An exception that cannot be rebuilt in the parent would take the whole pool down.
-        try:
-            pickle.loads(pickle.dumps(self.error))
-        except Exception:
+        if attempt(lambda: pickle.loads(pickle.dumps(self.error))) is None:
             stand_in = RuntimeError(f"{type(self.error).__name__}: {self.error}")
             return {**vars(self), "error": stand_in}
         return vars(self)

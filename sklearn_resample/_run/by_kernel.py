@@ -15,6 +15,7 @@ import sklearn
 
 from .._memory import working_floats
 from .._messages import catching
+from .._probes.blame import excuse
 from .._schemes.scheme import Block, Deletions, Scheme, chunks, is_dense
 from .._task import BlockTask, Finish
 from .._typing import Array, Shapes
@@ -110,6 +111,7 @@ class KernelWorker:
                 try:
                     values, defect, kept = finishes[j](resample)
                 except Exception as error:
+                    excuse(error)
                     defect = error
                 if defect is not None:
                     failed.append(j)

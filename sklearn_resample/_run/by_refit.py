@@ -15,6 +15,7 @@ import sklearn
 
 from .._alignment.deferred import Deferred, computed
 from .._messages import catching
+from .._probes.blame import excuse
 from .._schemes.resample import Resample
 from .._schemes.scheme import Scheme, chunks
 from .._task import Task
@@ -72,6 +73,7 @@ class Worker:
         except MemoryError:
             raise
         except Exception as error:
+            excuse(error)
             # Its traceback would keep the resample's data alive, so only the first has one.
             text = "" if batch.failures else traceback.format_exc()
             cause = error.with_traceback(None) if batch.failures else error

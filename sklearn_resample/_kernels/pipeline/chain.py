@@ -54,7 +54,11 @@ def plan_kernels(
     if trial.converges:  # the resamples that are handed back must be optima too
         last = type(tree.locate(model, parts.final.path))
         task = task.with_template(_tightened(refitter.template, last))
-    guesses = [*(step.guess for step in parts.guessed), *kernel.guesses]
+    guesses = [step.guess for step in parts.guessed]
+    if kernel.search is not None and kernel.search.splitting is not None:
+        guesses.append("the search splits, scores and chooses in the usual way")
+    if trial.converges:  # no real fit can then show that the kernel's model has all that is read
+        guesses += [f"{name!r} reads nothing of the solver's own work" for name in kernel.callables]
     precision = ROUGH if trial.converges or trial.single else EXACT
     guess = " and that ".join(guesses) or None
     plan = Plan(kernel, task, guess, parts.guessed, precision, kernel.smooth, trial.optimum)

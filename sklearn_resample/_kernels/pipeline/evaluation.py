@@ -71,17 +71,13 @@ class Evaluation:
         return self.sources.written_width > 0
 
     @property
-    def guesses(self) -> list[str]:
-        """What it assumes of a search and of the user's statistics, each as a clause."""
-        calls = [s.name for s in self.indirect if s.function is not None and not s.hidden]
-        found = [f"{name!r} reads only what a kernel's model has" for name in calls]
-        if self.search is not None and self.search.splitting is not None:
-            found.append("the search splits, scores and chooses in the usual way")
-        return found
+    def callables(self) -> list[str]:
+        """The names of the statistics that are functions of the user's."""
+        return [s.name for s in self.indirect if s.function is not None and not s.hidden]
 
     @property
     def smooth(self) -> bool:
-        rough = self.guesses or self.search is not None or self.writes_rows
+        rough = self.callables or self.search is not None or self.writes_rows
         return not rough and all(stage.kernel.smooth for stage in learned_in(self.sources.stages))
 
     def footprint(self, one_row_each: bool) -> int:
