@@ -1,5 +1,6 @@
 import json
 import os
+import warnings
 from pathlib import Path
 
 # Threads only get in each other's way on such small data. This must precede the import of numpy.
@@ -9,6 +10,8 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+
+from sklearn_resample import ResampleWarning
 
 matplotlib.use("Agg")
 SHARED = Path(__file__).parents[2] / "shared"
@@ -27,6 +30,17 @@ def shared():
         return json.loads(path.read_text())
 
     return read
+
+
+@pytest.fixture
+def only_our_warnings():
+    """Ignore what the models warn of. A ResampleWarning is an error unless the test expects it."""
+    expected = [entry for entry in warnings.filters if entry[2] is ResampleWarning]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("error", ResampleWarning)
+        warnings.filters[:0] = expected
+        yield
 
 
 @pytest.fixture

@@ -11,7 +11,35 @@ from sklearn.linear_model import LogisticRegression
 from sklearn_resample import ResampleWarning, bootstrap
 
 tolerant = pytest.mark.filterwarnings("ignore::sklearn_resample.ResampleWarning")
-"""For tests whose small samples rightly draw cautions that are beside their point."""
+"""For a single test that sweeps so many models that it may draw any caution. Prefer ``expects``."""
+
+# How each caution starts, as a regular expression without colons.
+CAUTIONS = {
+    "close_components": r"Component\(s\) .* are too close to other axes",
+    "constant_column": "A column is constant, and",
+    "failures": r"[\d,]+ of [\d,]+ .*failed and are left out",
+    "few_groups": r"With only \d+ groups",
+    "few_resamples": r"\d+ resamples are too few",
+    "listed_splits": "The splits listed in cv put rows of one group",
+    "no_interval": "There is no interval or p-value for",
+    "not_smooth": "'.*' is not smooth",
+    "one_replicate": "One replicate holds most of the variance",
+    "other_columns": "An earlier step put other columns",
+    "outside_interval": "The estimate lies outside its own interval",
+    "rare_class": "The rarest class of y is worth only",
+    "reflected": "The replicates of .* look reflected",
+    "reflected_columns": "An earlier step's output columns look reflected",
+    "unconverged": "The model's solver stopped far from the optimum",
+    "unequal_units": "The columns' units differ so much",
+    "unlabelled": "The pipeline's columns differ from the full fit's",
+    "unweighted_strata": "The statistic does not use sample_weight",
+}
+
+
+def expects(*cautions):
+    """Let a test draw the named cautions. Any other ResampleWarning is still an error."""
+    filters = [f"ignore:{CAUTIONS[name]}:sklearn_resample.ResampleWarning" for name in cautions]
+    return pytest.mark.filterwarnings(*filters)
 
 
 def slow(*values):

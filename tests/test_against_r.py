@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import Marker, close, tolerant
+from helpers import Marker, close, expects
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -190,7 +190,7 @@ def test_error_counts_of_the_teachers():
     close(69 * (1 - report["score"]), R.teachers.errors)
 
 
-@tolerant
+@expects("close_components")
 @both_engines
 def test_homogeneity_eigenvalues_are_those_of_mca(engine):
     r, model = R.homogeneity, JackknifeEstimator(HomogeneityAnalysis(2), engine=engine)
@@ -227,7 +227,7 @@ def test_adjusted_and_joint_tests_of_means():
     np.testing.assert_allclose([joint.statistic, joint.p_value], r.hotelling, rtol=1e-8)
 
 
-@tolerant
+@expects("unweighted_strata")
 def test_difference_of_two_strata_is_welchs_test():
     first = np.arange(20) < 6
     x = R.hypotheses.X[:, 0] * np.where(first, 3, 1)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_rows, tolerant
+from helpers import close, drawn_rows, expects
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
@@ -128,7 +128,7 @@ class NamelessSelector(TransformerMixin, BaseEstimator):
         return X[:, self.keep_]
 
 
-@tolerant
+@expects("no_interval")
 def test_step_without_names_is_caught_shifting_columns(weak):
     X, y = weak
     with pytest.warns(ResampleWarning, match="get_feature_names_out"):
@@ -137,7 +137,6 @@ def test_step_without_names_is_caught_shifting_columns(weak):
     assert np.array_equal(np.isnan(model.replicates_), kept != model.estimator_[0].keep_)
 
 
-@tolerant
 def test_components_behind_a_selector_are_matched_by_name(rng):
     t = rng.normal(size=(80, 1))
     X = 2 * t * [1, -1, 1, -1, 1] + rng.normal(size=(80, 5))
@@ -146,7 +145,7 @@ def test_components_behind_a_selector_are_matched_by_name(rng):
     assert (model.replicates_ * model.coef_ > 0).all()
 
 
-@tolerant
+@expects("close_components", "no_interval")
 @pytest.mark.parametrize(
     "model", [LogisticRegression(), LinearDiscriminantAnalysis(), RidgeClassifier()]
 )
@@ -167,7 +166,6 @@ def test_rows_are_matched_by_class(rng, model, n_classes):
         close(replicate, wanted)
 
 
-@tolerant
 def test_fit_that_fails_for_want_of_a_class_names_the_remedy(rng):
     X, y = rng.normal(size=(30, 2)), np.arange(30) < 2
     model = BootstrapEstimator(LogisticRegression(), on_error="raise", **OPTIONS)

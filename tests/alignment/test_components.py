@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import close, drawn_rows, recorded, tolerant
+from helpers import close, drawn_rows, expects, recorded
 from scipy.linalg import orthogonal_procrustes
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.cluster import BisectingKMeans, KMeans
@@ -98,7 +98,7 @@ def test_alignment_removes_flips_and_swaps(rng, model, name, data):
     assert noise("auto") < 0.4 < 0.8 < noise(None)
 
 
-@tolerant
+@expects("close_components", "few_resamples")
 @pytest.mark.parametrize("align", ["sign", "permutation", "procrustes"])
 @pytest.mark.parametrize(
     "model",
@@ -132,7 +132,7 @@ def test_kept_estimators_are_aligned_and_still_the_same_models(rng, model, align
             close(kept.singular_values_**2, 59 * kept.explained_variance_)
 
 
-@tolerant
+@expects("close_components", "few_resamples")
 def test_procrustes_is_scipys_and_leaves_invariants_alone(linear):
     X, y = linear
     names = ["x_weights_", "coef_", "vip"]
@@ -148,7 +148,6 @@ def test_procrustes_is_scipys_and_leaves_invariants_alone(linear):
         close(rotated.results_[name].replicates, plain.results_[name].replicates)
 
 
-@tolerant
 @pytest.mark.parametrize(
     "model",
     [
@@ -174,7 +173,8 @@ def test_callables_see_aligned_clusters(rng, model):
             assert np.array_equal(kept.labels_, kept.predict(X[rows]))
 
 
-@pytest.mark.filterwarnings("ignore")
+@expects("few_resamples")
+@pytest.mark.usefixtures("only_our_warnings")
 @pytest.mark.parametrize(
     ("model", "name", "data", "power", "axis"),
     [
@@ -204,7 +204,7 @@ def test_nmf_components_get_the_full_fits_length(rng):
         close(kept.transform(X), model.transform(X), 0.05)
 
 
-@tolerant
+@expects("few_resamples")
 @pytest.mark.parametrize("prior", ["dirichlet_process", "dirichlet_distribution"])
 @pytest.mark.parametrize("covariance", ["full", "tied"])
 def test_reordered_bayesian_mixture_is_the_same_density(rng, prior, covariance):
@@ -231,7 +231,7 @@ def pcr(last):
     return make_pipeline(PCA(1), last)
 
 
-@tolerant
+@expects("few_resamples")
 @pytest.mark.parametrize(
     ("ensemble", "target"),
     [
@@ -382,7 +382,6 @@ def test_components_are_aligned_at_any_depth(rng, front, searched):
         assert len(set(np.sign(wrapper.replicates_[:, 0]))) == signs
 
 
-@tolerant
 def test_a_kept_tree_behind_aligned_components_predicts_rightly(rng):
     X, Y = mirrored(rng)
     model = make_pipeline(PCA(1), DecisionTreeRegressor(max_depth=3))
@@ -415,14 +414,13 @@ class Centres(BaseEstimator):
         return self
 
 
-@tolerant
+@expects("few_resamples")
 def test_undeclared_clusters_that_swap_draw_a_warning(rng):
     model = BootstrapEstimator(Centres(), n_resamples=20, random_state=0)
     with pytest.warns(ResampleWarning, match="look swapped.*Components"):
         model.fit(blobs(rng)[0])
 
 
-@tolerant
 def test_rotation_before_a_step_that_it_changes_draws_a_warning(rng):
     X, options = factors(rng)[0], {"align": "procrustes", "n_blocks": 5}
     with pytest.warns(ResampleWarning, match="Lasso is fitted to components that were rotated"):
@@ -432,7 +430,6 @@ def test_rotation_before_a_step_that_it_changes_draws_a_warning(rng):
     assert not caught
 
 
-@tolerant
 def test_single_number_that_flips_draws_a_warning(rng):
     model = BootstrapEstimator(Axes(), statistics=lambda m, *_: m.basis_[0, 0], random_state=0)
     with pytest.warns(ResampleWarning, match="look reflected"):

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_rows, logistic_with, recorded, tolerant
+from helpers import close, drawn_rows, expects, logistic_with, recorded
 from scipy import sparse
 from sklearn.compose import make_column_transformer
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
@@ -100,7 +100,7 @@ def test_fixed_effects_leave_the_other_coefficients_alone(rng, wrapper, drop):
     close(table["standard_error"].iloc[-1], within["standard_error"].iloc[0])
 
 
-@tolerant
+@expects("no_interval")
 @pytest.mark.parametrize("engine", ["refit", "kernel"])
 def test_replicate_without_its_reference_level_or_category_has_no_value(rng, engine):
     level = np.r_[0, 0, 0, 1, 1, 1, np.full(24, 2)]
@@ -114,7 +114,7 @@ def test_replicate_without_its_reference_level_or_category_has_no_value(rng, eng
     assert np.isfinite(model.predict_interval(X[-2:])).all()
 
 
-@tolerant
+@expects("no_interval")
 def test_full_set_of_dummies_is_measured_from_all_its_categories(rng):
     X, y = towns(rng, "c")
     X["side"] = np.arange(44) % 2
@@ -124,7 +124,7 @@ def test_full_set_of_dummies_is_measured_from_all_its_categories(rng):
     assert np.isfinite(replicates[1:]).all()
 
 
-@tolerant
+@expects("no_interval")
 @pytest.mark.parametrize(
     ("last", "name"),
     [(Ridge(), "coef_"), (DecisionTreeRegressor(random_state=0), "feature_importances_")],
@@ -199,7 +199,7 @@ def test_category_on_a_few_rows_has_few_degrees_of_freedom(rng):
     assert table["df"].tolist() == [2, 4, 4, 47] and not withheld(table)
 
 
-@tolerant
+@expects("no_interval")
 @pytest.mark.parametrize(("scheme", "wanted"), [("residual", []), ("wild", [0]), ("bayesian", [0])])
 def test_only_pooled_residuals_give_a_rare_category_an_error_bar(rng, scheme, wanted):
     X, y = np.column_stack([np.arange(40) < 2, rng.normal(size=40)]), rng.normal(size=40)
@@ -207,7 +207,7 @@ def test_only_pooled_residuals_give_a_rare_category_an_error_bar(rng, scheme, wa
     assert withheld(model.fit(X, y).summary()) == wanted
 
 
-@tolerant
+@expects("no_interval")
 def test_bayesian_bootstrap_withholds_three_rows_of_one_class(rng):
     X = np.column_stack([np.isin(np.arange(60), [0, 2, 4]), rng.normal(size=60)])
     model = BootstrapEstimator(LogisticRegression(), scheme="bayesian", **OPTIONS)

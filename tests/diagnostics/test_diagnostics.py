@@ -131,7 +131,6 @@ def test_column_that_least_squares_ignores_for_its_units_draws_a_warning(linear)
     close(twice.standard_error_[0], twice.standard_error_[1])
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_resample.ResampleWarning")
 def test_constant_column_that_misleads_lda_draws_a_warning(rng):
     X = np.column_stack([rng.normal(size=(60, 2)), np.full(60, 0.1)])
     with pytest.warns(ResampleWarning, match="A column is constant"):

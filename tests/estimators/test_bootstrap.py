@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_counts, drawn_rows, leave_out, slow, tolerant
+from helpers import close, drawn_counts, drawn_rows, expects, leave_out, slow
 from scipy import stats
 from sklearn import config_context
 from sklearn.compose import make_column_transformer
@@ -158,7 +158,7 @@ def test_stratify_keeps_the_class_sizes(classes):
     assert (model.fit(X, y).replicates_ == [17, 17, 16]).all()
 
 
-@tolerant
+@expects("few_resamples")
 @pytest.mark.parametrize("method", ["bca", "studentized"])
 @pytest.mark.parametrize("by", [None, "groups", "strata"])
 def test_counts_equal_the_expanded_data(rng, method, by):
@@ -180,7 +180,7 @@ def test_constant_statistic_has_a_point_interval(method, value):
     assert result.p_value == 1 if value == 0 else result.p_value < 0.1
 
 
-@tolerant
+@expects("few_resamples")
 @pytest.mark.parametrize("method", METHODS)
 def test_exact_zeros_of_the_lasso_give_finite_intervals(linear, method):
     model = BootstrapEstimator(Lasso(1.0), n_resamples=50, n_inner=5, method=method, random_state=0)

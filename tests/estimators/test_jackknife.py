@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, jackknife_error, leave_out, tolerant
+from helpers import close, jackknife_error, leave_out
 from scipy import stats
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
@@ -132,7 +132,6 @@ def test_rows_that_differ_only_in_weight_or_target_are_not_identical(linear):
     close(model.replicates_, leave_out(lambda *a: Ridge().fit(*a).coef_, X, y, weights))
 
 
-@tolerant
 @pytest.mark.parametrize(
     "options",
     [{}, {"n_blocks": 5}, {"delete": 2}, {"delete": 3, "n_resamples": 30}, {"n_resamples": 9}],

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from helpers import close, drawn_counts, jackknife_error, leave_out, tolerant
+from helpers import close, drawn_counts, expects, jackknife_error, leave_out
 from scipy import sparse, stats
 from sklearn.base import clone
 from sklearn.cross_decomposition import PLSRegression
@@ -23,7 +23,6 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator, ResampleWarning
 
-pytestmark = tolerant
 MODELS = [
     LinearRegression(),
     Lasso(0.1, tol=1e-14),
@@ -57,7 +56,7 @@ def test_mean_is_the_jackknife_of_the_prediction(linear, rng, model, method):
     )
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.usefixtures("only_our_warnings")
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("grouped", [False, True])
 def test_observation_agrees_with_mapie(linear, rng, model, grouped):
@@ -163,6 +162,7 @@ def test_search_that_is_linear_only_sometimes_uses_the_kept_fits(linear):
     close(model.predict_interval(new), model.interval_)
 
 
+@expects("no_interval")
 @pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
 def test_rare_category(rng, wrapper):
     X, y = np.array(["a", *"bc" * 20])[:, None], rng.normal(size=41)

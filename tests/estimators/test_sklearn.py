@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from helpers import close, leave_out, tolerant
+from helpers import close, expects, leave_out, tolerant
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.cluster import KMeans
 from sklearn.cross_decomposition import PLSRegression
@@ -31,7 +31,8 @@ def expected_failures(estimator):
     return {"check_sample_weight_equivalence_on_dense_data": reason}
 
 
-@pytest.mark.filterwarnings("ignore")
+@expects("close_components", "few_resamples")
+@pytest.mark.usefixtures("only_our_warnings")
 @parametrize_with_checks(
     [
         *(JackknifeEstimator(model) for model in MODELS),
@@ -73,7 +74,6 @@ def test_set_output_survives_cloning_and_spares_the_model(wrap, linear):
     assert isinstance(pca.fit_transform(X), np.ndarray)
 
 
-@tolerant
 def test_fit_transform_and_fit_predict_are_the_models_own(wrap, rng, classes):
     X, y = rng.integers(0, 3, (40, 1)), rng.normal(size=40)
     model = wrap(TargetEncoder(), statistics="target_mean_")
@@ -93,7 +93,6 @@ def test_as_a_step_and_inside_a_search(wrap, linear):
     assert search.best_estimator_[-1].coef_interval_.shape == (4, 2)
 
 
-@tolerant
 def test_around_a_search_each_replicate_is_tuned(linear):
     search = GridSearchCV(PLSRegression(), {"n_components": [1, 3, 4]}, cv=3)
     X, y = (array[:15] for array in linear)
@@ -127,7 +126,6 @@ def test_metadata_routing(linear, rng):
     close(found["estimator"][0].replicates_, loop)
 
 
-@tolerant
 def test_routing_through_aligned_steps_strata_and_group_splitters(linear, rng):
     X, y = linear
     weights, labels = rng.uniform(0.5, 2, 40), np.arange(40) // 5
@@ -193,14 +191,12 @@ def test_what_is_no_estimator_is_refused(linear, model):
         JackknifeEstimator(model).fit(*linear)
 
 
-@tolerant
 def test_refitting_leaves_nothing_of_the_fit_before(classes):
     model = JackknifeEstimator(LogisticRegression(), n_blocks=5, keep_estimators=True).fit(*classes)
     assert len(model.estimators_) == 5
     assert not hasattr(model.set_params(keep_estimators=False).fit(*classes), "estimators_")
 
 
-@tolerant
 @pytest.mark.parametrize("alias", [True, "w"])
 def test_strata_respect_the_users_routing(linear, rng, alias):
     weights, strata = rng.uniform(0.2, 5, 40), np.arange(40) % 2

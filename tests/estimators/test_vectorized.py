@@ -2,11 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from helpers import close, tolerant
+from helpers import close, expects
 
 from sklearn_resample import bootstrap, jackknife
 
-pytestmark = tolerant
 GROUPS = np.arange(30) ** 2 // 60
 DESIGNS = [
     (jackknife, {}),
@@ -26,6 +25,7 @@ DESIGNS = [
 ]
 
 
+@expects("few_resamples", "not_smooth")
 @pytest.mark.parametrize(("resample", "design"), DESIGNS)
 def test_batches_give_what_single_calls_give(rng, resample, design):
     x, shapes = rng.normal(size=30), []
@@ -40,6 +40,7 @@ def test_batches_give_what_single_calls_give(rng, resample, design):
     assert 2 in shapes
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("scheme", ["multinomial", "bayesian", "rescaled"])
 def test_weights_and_tables_have_their_rows_last(rng, scheme):
     X = rng.normal(size=(30, 3))
@@ -65,6 +66,7 @@ def test_batches_stay_within_working_memory(rng):
     assert 8000 < max(sizes) <= 2**18
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("data", [pd.Series([1, np.nan, 2, 5] * 5), np.arange(40.0).reshape(20, 2)])
 def test_numpy_reduction_keeps_its_meaning_on_any_data(data):
     options = {"n_resamples": 20, "random_state": 0}
@@ -74,6 +76,7 @@ def test_numpy_reduction_keeps_its_meaning_on_any_data(data):
     )
 
 
+@expects("failures", "few_resamples")
 def test_failures_in_a_batch_are_traced_to_their_resamples():
     x, options = np.arange(12.0), {"n_resamples": 50, "random_state": 0}
     found = bootstrap(lambda x, axis: np.where(x.min(axis) < 1, 0, np.inf), x, **options)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from helpers import close
+from helpers import close, tolerant
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
@@ -104,7 +104,7 @@ def test_variables_that_a_step_has_enclosed_count():
         model.fit(X, y)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_resample.ResampleWarning")
+@tolerant
 def test_method_may_change_unless_it_decides_the_scheme():
     wrap().fit(X, y).set_params(method="percentile").fit(X, y)
     few, other = (wrap(method=method).fit(X[:9], y[:9]) for method in ("auto", "percentile"))

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from engines import assert_same, both_engines, on_block, under_scheme
-from helpers import close, tolerant
+from helpers import close, expects
 from sklearn.base import is_classifier
 from sklearn.compose import make_column_transformer
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
@@ -29,7 +29,6 @@ from sklearn_resample._kernels.pipeline.complete import learnt_numbers
 from sklearn_resample._model import tree
 from sklearn_resample._schemes.scheme import Counts
 
-pytestmark = tolerant
 TIGHT = {"solver": "newton-cholesky", "tol": 1e-12}
 MODELS = {
     "ols": LinearRegression(),
@@ -61,6 +60,7 @@ def data_for(name, rng, n=60):
     return X, Y if name in ("ols", "pls", "cca", "canonical", "plssvd") else Y[:, 0]
 
 
+@expects("close_components", "few_resamples")
 @pytest.mark.parametrize("scheme", ["blocks", "bootstrap"])
 @pytest.mark.parametrize("name", MODELS)
 def test_kept_models_have_every_attribute_of_a_real_fit(rng, name, scheme):
@@ -79,6 +79,7 @@ def test_kept_models_have_every_attribute_of_a_real_fit(rng, name, scheme):
                     close(getattr(mine, key), value, 1e-7)
 
 
+@expects("few_resamples", "one_replicate", "unweighted_strata")
 @pytest.mark.parametrize("scheme", ["rows", "clusters", "strata"])
 def test_callable_gets_its_resample_and_an_aligned_model(rng, scheme):
     def statistic(model, X, y):
@@ -102,6 +103,7 @@ def test_callable_that_changes_its_model_harms_nothing(linear):
     close(model.estimator_.coef_, Ridge().fit(*linear).coef_)
 
 
+@expects("failures")
 def test_failure_of_a_callable_is_reported_as_for_a_refit(linear):
     def fussy(model, X, y):
         if linear[1][7] not in y:
@@ -113,6 +115,7 @@ def test_failure_of_a_callable_is_reported_as_for_a_refit(linear):
     assert np.flatnonzero(np.isnan(model.replicates_).any(axis=1)).tolist() == [7]
 
 
+@expects("few_resamples")
 def test_no_model_is_left_with_a_number_of_the_full_fit(linear):
     model = make_pipeline(SimpleImputer(), Ridge())
     fitted = BootstrapEstimator(model, statistics="simpleimputer__statistics_", n_resamples=10)
@@ -134,6 +137,7 @@ def test_new_targets_and_fractional_weights(rng, name, change):
         close(kernel.values[key], wanted, 1e-6)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     ("name", "scheme"),
     [
@@ -157,6 +161,7 @@ def test_other_bootstraps(rng, name, scheme):
     assert_same(*both_engines(BootstrapEstimator, MODELS[name], X, y, design, **options), 1e-7)
 
 
+@expects("few_resamples")
 def test_search_is_refitted_where_the_order_is_drawn(rng):
     model = BootstrapEstimator(MODELS["search"], scheme="circular", n_resamples=3)
     model.fit(*data_for("search", rng))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from engines import SCHEMES, assert_same, both_engines, under_scheme
-from helpers import close, logistic_with, recorded, tolerant
+from helpers import close, expects, logistic_with, recorded, tolerant
 from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import (
@@ -20,7 +20,7 @@ from sklearn_resample import BootstrapEstimator, JackknifeEstimator
 from sklearn_resample._kernels.algebra.newton import Problems
 
 # At so tight a tolerance, a refit's line search can run out of digits.
-pytestmark = [tolerant, pytest.mark.filterwarnings("ignore:lbfgs failed to converge")]
+pytestmark = pytest.mark.filterwarnings("ignore:lbfgs failed to converge")
 TIGHT = {"solver": "newton-cholesky", "tol": 1e-12, "max_iter": 500}
 NAMES = ["coef_", "intercept_", "standardized_coef"]
 
@@ -50,6 +50,7 @@ def random_model(kind, rng):
 KINDS = ["binary", "multinomial", "poisson", "gamma", "tweedie", "normal", "inverse gaussian"]
 
 
+@tolerant
 @pytest.mark.filterwarnings("ignore:.*Newton solver|.*inner solver|Setting penalty")
 @pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2))])
 @pytest.mark.parametrize(
@@ -129,6 +130,7 @@ def test_constant_column_is_not_significant(rng, wrapper):
     assert fitted.engine_ == "kernel" and not fitted.results_["coef_"].p_value[0, 1] < 0.5
 
 
+@expects("unconverged")
 def test_large_means_cost_no_digits(rng):
     X, y = draw("binary", rng)
     shifted, plain = (JackknifeEstimator(LogisticRegression()).fit(X + c, y) for c in (1e6, 0))
@@ -158,6 +160,7 @@ def test_fit_far_from_the_optimum_draws_a_warning(rng, wrapper):
         assert sum("far from the optimum" in str(w.message) for w in caught) == expected
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(("C", "scaled"), [(1, False), (1e3, True)])
 def test_near_separation(C, scaled):
     X, y = load_breast_cancer(return_X_y=True)
@@ -166,7 +169,8 @@ def test_near_separation(C, scaled):
     assert_same(*both_engines(BootstrapEstimator, model, X, y, n_resamples=12), 1e-5)
 
 
-@pytest.mark.filterwarnings("ignore")
+@expects("few_groups", "no_interval")
+@pytest.mark.usefixtures("only_our_warnings")
 @pytest.mark.parametrize("model", [LogisticRegression(C=np.inf), PoissonRegressor(alpha=0)])
 def test_separated_resample_is_handed_back(rng, model):
     X, y = draw("binary", rng, 60)
@@ -177,6 +181,7 @@ def test_separated_resample_is_handed_back(rng, model):
     assert JackknifeEstimator(model, n_blocks=3).fit(X, y).engine_ == "refit"
 
 
+@expects("no_interval")
 def test_resample_that_is_handed_back_is_an_optimum_too(rng):
     X, y = draw("binary", rng, 60)
     X[:, 2] = np.arange(60) == 5
@@ -187,7 +192,8 @@ def test_resample_that_is_handed_back_is_an_optimum_too(rng):
     close(fitted.replicates_[5, :, :2], wanted.coef_[:, :2], 1e-6)
 
 
-@pytest.mark.filterwarnings("ignore")
+@expects("few_groups")
+@pytest.mark.usefixtures("only_our_warnings")
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
@@ -202,12 +208,14 @@ def test_another_objective_is_declined(rng, model, reason):
     assert fitted.engine_ == "refit" and reason in fitted.engine_reason_
 
 
+@tolerant
 @pytest.mark.skipif(not hasattr(PoissonRegressor(), "l1_ratio"), reason="needs scikit-learn 1.10")
 def test_poisson_with_an_l1_penalty_is_refitted(rng):
     fitted = JackknifeEstimator(PoissonRegressor(alpha=0.1, l1_ratio=0.5, tol=1e-10), n_blocks=9)
     assert "L1" in fitted.fit(*draw("poisson", rng)).engine_reason_
 
 
+@expects("few_groups")
 def test_changed_objective_costs_speed_and_not_correctness(rng, monkeypatch):
     fit = LogisticRegression.fit
     monkeypatch.setattr(

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from engines import both_engines
+from helpers import expects, tolerant
 from sklearn.base import is_classifier
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSRegression
 from sklearn.decomposition import PCA
@@ -22,7 +23,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = pytest.mark.usefixtures("only_our_warnings")
 TIGHT = {"solver": "newton-cholesky", "tol": 1e-13, "max_iter": 1000}
 MODELS = {
     "pls": PLSRegression(3),
@@ -107,6 +108,7 @@ def cases(declined):
                 yield pytest.param(trouble, name, scaled, wrapper, marks=marks)
 
 
+@tolerant
 @pytest.mark.parametrize(("trouble", "name", "scaled", "wrapper"), list(cases(declined=False)))
 def test_kernel_runs_and_is_right(trouble, name, scaled, wrapper):
     options = {"n_resamples": 12, "method": "percentile"} if wrapper is BootstrapEstimator else {}
@@ -119,6 +121,7 @@ def test_kernel_runs_and_is_right(trouble, name, scaled, wrapper):
         assert not (np.abs(found - wanted) > (1e-3 if trouble == "float32" else 1e-5) * unit).any()
 
 
+@expects("close_components", "constant_column", "few_groups", "unequal_units")
 @pytest.mark.parametrize(("trouble", "name", "scaled"), list(cases(declined=True)))
 def test_kernel_is_declined(trouble, name, scaled):
     model, X, y = hard_case(trouble, name, scaled)

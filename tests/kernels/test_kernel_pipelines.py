@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import sklearn
 from engines import SCHEMES, assert_same, both_engines, under_scheme
-from helpers import close, leave_out, slow, tolerant
+from helpers import close, expects, leave_out, slow, tolerant
 from scipy.signal import savgol_filter
 from sklearn.base import BaseEstimator, TransformerMixin, clone, is_classifier
 from sklearn.compose import ColumnTransformer, make_column_selector, make_column_transformer
@@ -37,7 +37,6 @@ from sklearn.preprocessing import (
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
 from sklearn_resample._kernels.pipeline.evaluation import Evaluation
 
-pytestmark = tolerant
 NUMBERS = list("abcd")
 
 
@@ -116,6 +115,7 @@ def cases():
         yield pytest.param(front, model, ("rows", "strata")[i % 2], marks=pytest.mark.slow)
 
 
+@tolerant
 @pytest.mark.parametrize(("front", "model", "scheme"), list(cases()))
 def test_any_front_before_any_model(rng, front, model, scheme):
     (X, y), last = table(rng), MODELS[model]
@@ -125,6 +125,7 @@ def test_any_front_before_any_model(rng, front, model, scheme):
     assert_same(*fits, 1e-7, refitted=1)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("scheme", ["rows", "bootstrap", "strata", "blocks"])
 @pytest.mark.parametrize("after", [[], [StandardScaler()]], ids=repr)
 def test_all_the_dummies_get_the_shortest_solution(rng, scheme, after):
@@ -171,6 +172,7 @@ def test_sparse_output_of_an_encoder_gives_the_optimum(rng, model):
     close(kernel.replicates_, refit.fit(X, y).replicates_)
 
 
+@expects("few_resamples", "no_interval")
 @pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
 def test_resample_that_loses_a_category_is_refitted(rng, wrapper):
     X, y = table(rng, 30)
@@ -246,6 +248,7 @@ NOT_ROWWISE = {
 }
 
 
+@expects("reflected_columns", "few_groups")
 @pytest.mark.parametrize("name", NOT_ROWWISE)
 def test_step_that_learns_or_mixes_rows_is_refitted(linear, name):
     model = JackknifeEstimator(make_pipeline(NOT_ROWWISE[name], Ridge()), n_blocks=3).fit(*linear)
@@ -270,6 +273,7 @@ def fenced(X):
     return clipped if len(X) > 30 else X
 
 
+@expects("few_groups")
 @pytest.mark.parametrize(
     "step",
     [
@@ -285,12 +289,14 @@ def test_rule_that_the_sample_does_not_set_off_is_found(linear, step):
     assert model.engine_ == "refit"
 
 
+@expects("few_groups")
 def test_imputer_with_something_to_fill_in_is_refitted(linear):
     linear[0][3, 1] = np.nan
     model = JackknifeEstimator(make_pipeline(SimpleImputer(), Ridge()), n_blocks=3).fit(*linear)
     assert model.engine_ == "refit"
 
 
+@tolerant
 @pytest.mark.parametrize("seed", [0, slow(1)])
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_elastic_net(scheme, seed):
@@ -309,6 +315,7 @@ def test_elastic_net(scheme, seed):
     np.testing.assert_array_equal(*zeros)
 
 
+@expects("few_resamples", "one_replicate")
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("kind", [CCA, PLSCanonical, PLSSVD])
 def test_two_blocks(kind, scheme):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sklearn
 from engines import SCHEMES, assert_same, both_engines
-from helpers import close, tolerant
+from helpers import close, expects, tolerant
 from scipy import sparse
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
@@ -17,7 +17,6 @@ from sklearn.utils.validation import has_fit_parameter
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
 from sklearn_resample._kernels.algebra.secular import downdated_eigenpairs
 
-pytestmark = tolerant
 LINEAR = ["coef_", "intercept_", "standardized_coef"]
 AXES = [
     "components_",
@@ -75,6 +74,7 @@ def random_case(kind, rng):
     return make_pipeline(*steps) if len(steps) > 1 else steps[0], names, X, y
 
 
+@tolerant
 @pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2))])
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("kind", ["pls", "ols", "ridge", "pca", "pcr", "lda"])
@@ -109,6 +109,7 @@ def test_kernel_equals_refitting(kind, scheme, seed):
         close(kernel.predict_interval(X[:3]), refit.predict_interval(X[:3]))
 
 
+@expects("close_components", "few_resamples", "unweighted_strata")
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("scale", [False, True])
 def test_pls_on_spectra_far_wider_than_long(rng, scheme, scale):
@@ -124,6 +125,7 @@ def test_pls_on_spectra_far_wider_than_long(rng, scheme, scale):
         close(kernel.results_[name].replicates, refit.results_[name].replicates)
 
 
+@expects("close_components", "outside_interval")
 @pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])
 @pytest.mark.parametrize("model", [PLSRegression(3), Ridge(), PCA(2)], ids=repr)
 @pytest.mark.parametrize("p", [6, 90])
@@ -135,6 +137,7 @@ def test_rounding_error_in_a_constant_column_is_not_significant(rng, wrapper, mo
 
 
 # Scaled principal components would leave nothing but rounding error for a second PLS component.
+@expects("not_smooth")
 @pytest.mark.parametrize(
     "last", [PLSRegression(2, scale=False), LinearDiscriminantAnalysis(), PCA(2)], ids=repr
 )
@@ -156,6 +159,7 @@ def test_rounding_error_elsewhere_is_not_significant(seed):
         assert (result.p_value[noise] > 0.05).all()
 
 
+@expects("no_interval")
 @pytest.mark.parametrize(
     "model", [PLSRegression(2), LinearRegression(), make_pipeline(StandardScaler(), Ridge())]
 )
@@ -170,6 +174,7 @@ class Subclass(Ridge):
     pass
 
 
+@expects("one_replicate")
 @pytest.mark.parametrize(
     ("model", "options", "reason"),
     [

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from engines import SCHEMES, assert_same, under_scheme
-from helpers import close, tolerant
+from helpers import close, expects
 from sklearn import model_selection as selection
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
@@ -23,7 +23,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn_resample import JackknifeEstimator
 
 # At so tight a tolerance, a refit's line search can run out of digits.
-pytestmark = [tolerant, pytest.mark.filterwarnings("ignore:lbfgs failed to converge")]
+pytestmark = pytest.mark.filterwarnings("ignore:lbfgs failed to converge")
 ALPHAS = [1.0, 10.0, 40.0]
 SIZES = [1, 2, 3]
 SEARCHES = {
@@ -86,6 +86,7 @@ def cases():
                 )
 
 
+@expects("few_resamples", "no_interval", "one_replicate")
 @pytest.mark.filterwarnings("ignore:Line search of Newton solver")
 @pytest.mark.parametrize(("name", "scheme"), list(cases()))
 def test_same_scores_and_choices(rng, name, scheme):
@@ -100,6 +101,7 @@ def test_same_scores_and_choices(rng, name, scheme):
         close(kernel.predict_interval(X[:3]), refit.predict_interval(X[:3]), 1e-7)
 
 
+@expects("close_components", "few_resamples", "no_interval")
 @pytest.mark.parametrize("name", ["pls", "preprocessed pls", "RidgeCV"])
 def test_wide_data_and_choices_that_vary(rng, name):
     X, y = spectra(rng, 30, 70)
@@ -110,6 +112,7 @@ def test_wide_data_and_choices_that_vary(rng, name):
     assert len(np.unique(second)) > 1 if name == "RidgeCV" else np.isnan(second).any()
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("name", ["ridge", "RidgeCV by r2", "RidgeCV by folds"])
 def test_weights_and_several_targets(rng, name):
     X, y = spectra(rng)
@@ -117,6 +120,7 @@ def test_weights_and_several_targets(rng, name):
     assert_same(*under_scheme("bootstrap", SEARCHES[name], X, Y, weights, statistics=mean_scores))
 
 
+@expects("few_resamples")
 def test_folds_that_name_the_rows(rng):
     X, y = spectra(rng)
     model = GridSearchCV(
@@ -125,6 +129,7 @@ def test_folds_that_name_the_rows(rng):
     assert_same(*under_scheme("bootstrap", model, X, y, statistics=mean_scores))
 
 
+@expects("few_groups", "no_interval", "other_columns")
 @pytest.mark.parametrize(
     ("model", "reason"),
     [

@@ -1,6 +1,5 @@
 """Two routes to the same analysis end in the same numbers, notes and warnings."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -94,11 +93,8 @@ def test_function_agrees_with_wrapper_on_a_treatment(plan, n_treated):
     )
 
 
-@pytest.mark.parametrize(
-    ("model", "plan"),
-    [("ridge", plan) for plan in PLANS]
-    + [("outlier", plan) for plan in PLANS if plan not in ("jackknife", "jackknife_of_blocks")],
-)
+@pytest.mark.parametrize("plan", PLANS)
+@pytest.mark.parametrize("model", ["ridge", "outlier"])
 def test_mapped_result_agrees_with_callable_statistic(model, plan):
     model, *data = MODELS[model]
     wrapper, _, usual, options, design = PLANS[plan]
@@ -107,13 +103,8 @@ def test_mapped_result_agrees_with_callable_statistic(model, plan):
         return wrapper(model, statistics=statistic, **usual, **options).fit(*data, **design)
 
     def mapped(_):
-        with recorded() as caught:
-            result = fitted("coef_").results_["coef_"]
-        # What was said of the resamples still holds. What was said of a coefficient need not.
-        for each in caught:
-            if "'coef_'" not in str(each.message):
-                warnings.warn(each.message, stacklevel=1)
-        return result.map(np.sum)
+        # A mapped result does not repeat what the fit has said, so the two are heard together.
+        return fitted("coef_").results_["coef_"].map(np.sum)
 
     assert_same(outcome(mapped), outcome(lambda _: fitted(lambda fit, X, y: fit.coef_.sum())))
 

@@ -148,8 +148,8 @@ WITH_LEVELS = [
 @pytest.mark.parametrize(
     ("analysis", "levels"),
     spread([name for name in WITH_LEVELS if name != "effects"], LEVELS, 5)
-    # A marginal effect takes a column of numbers for a quantity.
-    + spread(["effects"], ["words", "prefixes", "missing_words"], 3),
+    # A marginal effect takes a column of integers for a quantity, and moves it off its levels.
+    + spread(["effects"], ["words", "prefixes", "missing_words", "floats"], 4),
 )
 def test_levels_renamed_in_the_same_order(analysis, levels):
     assert_same(outcome(ANALYSES[analysis], LEVELS[levels]), plainly(analysis))

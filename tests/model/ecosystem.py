@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_rows, leave_out
+from helpers import close, drawn_rows, leave_out, tolerant
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
@@ -14,7 +14,7 @@ from sklearn.utils import check_array
 
 from sklearn_resample import BootstrapEstimator, Components, JackknifeEstimator, bootstrap
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = pytest.mark.usefixtures("only_our_warnings")
 
 N = 120
 _rng = np.random.default_rng(0)
@@ -46,6 +46,7 @@ def labels(fit):
     return list(fit.summary().index.get_level_values("feature"))
 
 
+@tolerant
 @pytest.mark.parametrize("components", [False, True])
 def test_imbalanced_learn_sampler(components):
     from imblearn.over_sampling import SMOTE
@@ -62,6 +63,7 @@ def test_imbalanced_learn_sampler(components):
         assert labels(fit) == list("abcd")
 
 
+@tolerant
 def test_imbalanced_learn_ensemble():
     from imblearn.ensemble import BalancedRandomForestClassifier
 
@@ -71,6 +73,7 @@ def test_imbalanced_learn_ensemble():
     compare(make, "feature_importances_", lambda fit: fit.feature_importances_, target=LABELS)
 
 
+@tolerant
 @pytest.mark.parametrize("library", ["xgboost", "lightgbm"])
 def test_boosting(library):
     def make():
@@ -89,6 +92,7 @@ def test_boosting(library):
     compare(make, None, lambda fit: fit.predict(FRAME[:3]), FRAME)
 
 
+@tolerant
 @pytest.mark.parametrize(
     "options",
     [{"formula": "d + I(a**2) + c + g"}, {"formula": "b + a"}, {}],
@@ -104,6 +108,7 @@ def test_glum(options):
     assert labels(fit) == list(make().fit(FRAME, y).feature_names_)
 
 
+@tolerant
 def test_glum_with_its_own_cross_validation():
     from glum import GeneralizedLinearRegressorCV
 
@@ -119,6 +124,7 @@ def test_glum_with_its_own_cross_validation():
     close(fit.replicates_, leave_out(by_hand, X, y, GROUPS, groups=GROUPS), 1e-6)
 
 
+@tolerant
 def test_pygam():
     from pygam import LinearGAM, l, s
 
@@ -131,6 +137,7 @@ def test_pygam():
     assert not hasattr(fit, "gridsearch")
 
 
+@tolerant
 def test_cca_zoo():
     from cca_zoo.linear import CCA
 
@@ -145,6 +152,7 @@ def test_cca_zoo():
     close(bootstrap(correlation, *views, **DRAWS).replicates, expected)
 
 
+@tolerant
 @pytest.mark.parametrize("step", ["StandardNormalVariate", "MultiplicativeScatterCorrection"])
 def test_chemotools(step):
     from chemotools import scatter
@@ -159,6 +167,7 @@ def test_chemotools(step):
     compare(make, "coef_", lambda fit: fit[-1].coef_, spectra)
 
 
+@tolerant
 def test_factor_analyzer(monkeypatch):
     from factor_analyzer import FactorAnalyzer
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from helpers import close, drawn_counts, slow
+from helpers import close, drawn_counts, expects, slow, tolerant
 from sklearn import (
     cluster,
     cross_decomposition,
@@ -49,8 +49,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_resample import BootstrapEstimator, Components, JackknifeEstimator
 
-# Small samples draw cautions, and solvers warn, in the loop just as in the wrappers.
-pytestmark = pytest.mark.filterwarnings("ignore")
+# Solvers warn in the loop just as in the wrappers.
+pytestmark = pytest.mark.usefixtures("only_our_warnings")
 
 N, N_RESAMPLES, TOLERANCE = 32, 4, 1e-7
 GROUPS = np.arange(N) % 16
@@ -345,6 +345,7 @@ def run(case, setting):
     compare(case, wrapper, DESIGNS[design], **dict.fromkeys(flags, True))
 
 
+@tolerant
 @sweep(
     "bootstrap-rows",
     "bootstrap-groups-routed",
@@ -357,6 +358,7 @@ def test_replicates_equal_a_plain_loop(case, setting):
     run(case, setting)
 
 
+@tolerant
 @pytest.mark.slow
 @sweep(
     "bootstrap-groups-weighted",
@@ -372,6 +374,7 @@ def test_replicates_equal_a_plain_loop_under_the_other_designs(case, setting):
     run(case, setting)
 
 
+@expects("few_resamples", "unweighted_strata")
 @pytest.mark.parametrize("engine", ["auto", "refit"])
 @pytest.mark.parametrize("routed", [False, True])
 @pytest.mark.parametrize("name", ["least_squares", "lasso", "pls", "scaled_ridge", "scaled_pls"])
@@ -395,6 +398,7 @@ def test_coefficients_read_by_name_equal_a_plain_loop(name, routed, engine):
 # Searches
 
 
+@expects("few_resamples")
 def test_search_that_picks_another_link_predicts_with_that_link():
     target = 20 + 2 * X[:, 3] + np.random.default_rng(1).normal(size=N)
     glm = linear.TweedieRegressor(alpha=0, solver="newton-cholesky")
@@ -409,6 +413,7 @@ def test_search_that_picks_another_link_predicts_with_that_link():
     assert links == {0, 1}
 
 
+@expects("few_resamples")
 def test_model_that_is_linear_only_near_the_training_rows_predicts_for_itself():
     options = {"n_resamples": 20, "method": "percentile", "keep_estimators": True}
     far = np.array([[-10.0, 0, 0, 0], [-30, 0, 0, 0]])
@@ -426,6 +431,7 @@ def with_unit_splits(model, name="cv"):
     return lambda rows: clone(model).set_params(**{name: unit_splits(rows)})
 
 
+@expects("few_resamples")
 def test_invalid_candidate_is_rejected_on_every_resample():
     model = search(DecisionTreeRegressor(**SEED), "min_samples_split", [1, 20])
     check_bootstrap(model, by_hand=with_unit_splits(model))
@@ -441,6 +447,7 @@ class ByTarget:
         return iter(unit_splits(np.abs(np.ravel(target)[:, None] - y).argmin(axis=1)))
 
 
+@expects("few_resamples")
 def test_nested_search_keeps_copies_together_at_both_levels():
     def model(cv):
         return search(pipe(PCA(), lasso_cv(cv)), "a__n_components", [2, 4], cv=cv)
@@ -451,6 +458,7 @@ def test_nested_search_keeps_copies_together_at_both_levels():
     check_bootstrap(model(3), by_hand=lambda rows: model(ByTarget()), read=read)
 
 
+@expects("few_resamples")
 def test_cv_that_a_search_sets_keeps_copies_together():
     def model(cv):
         return search(lasso_cv(2), "cv", [cv], cv=cv)
@@ -461,6 +469,7 @@ def test_cv_that_a_search_sets_keeps_copies_together():
     check_bootstrap(model(3), by_hand=lambda rows: model(ByTarget()), read=read)
 
 
+@expects("few_resamples")
 def test_fractional_cv_keeps_copies_together():
     leaks = []
 
@@ -492,11 +501,13 @@ class Folds(RegressorMixin, BaseEstimator):
         return self.model_.predict(X)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("off", [False, 0])
 def test_cv_that_is_switched_off_stays_off(off):
     check_bootstrap(Folds(cv=off))
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     "inner",
     [search(GaussianNB(), "var_smoothing", [1e-9], cv=2), linear.RidgeClassifierCV()],
@@ -508,6 +519,7 @@ def test_kept_models_hold_nothing_of_the_package(inner):
     assert [b"sklearn_resample" in pickle.dumps(kept) for kept in fit.estimators_] == [False] * 2
 
 
+@expects("few_resamples")
 def test_kept_stack_has_the_parameters_that_it_was_given():
     model = ensemble.StackingRegressor(MEMBERS, cv=2)
     fit = bootstrap_of(model, n_resamples=2, keep_estimators=True).fit(X, y)
@@ -530,6 +542,7 @@ class OwnRidgeCV(RidgeCV):
     pass
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     ("model", "loss"),
     [
@@ -543,6 +556,7 @@ def test_ridge_cv_scores_every_copy_of_a_row_left_out(model, loss):
     close(bootstrap_of(model, "best_score_").fit(X, y).replicates_, expected, TOLERANCE)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])
 def test_ridge_cv_under_routing_needs_no_request_for_weights_that_nobody_gave(scoring):
     with routing():
@@ -555,6 +569,7 @@ def test_ridge_classifier_cv_with_fewer_than_ten_groups_a_class():
     close(fit.replicates_, list(map(predictions, fits)), TOLERANCE)
 
 
+@expects("unweighted_strata")
 @pytest.mark.parametrize("routed", [False, True])
 @pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])
 def test_ridge_cv_with_groups_in_strata(routed, scoring):
@@ -563,6 +578,7 @@ def test_ridge_cv_with_groups_in_strata(routed, scoring):
         close(stratified_replicates(RidgeCV([2.0], scoring=scoring)), expected, TOLERANCE)
 
 
+@expects("few_resamples")
 @pytest.mark.slow
 def test_search_in_workers_keeps_copies_together():
     def model(cv):
@@ -573,6 +589,7 @@ def test_search_in_workers_keeps_copies_together():
     close(fit.replicates_, list(map(with_score, expected)), TOLERANCE)
 
 
+@expects("unweighted_strata")
 def test_cached_pipeline_with_weights_for_a_union(tmp_path):
     model = pipe(columns(StandardScaler()), PCA(2), Ridge())
     cached = clone(model).set_params(memory=str(tmp_path))
@@ -581,6 +598,7 @@ def test_cached_pipeline_with_weights_for_a_union(tmp_path):
         close(fit.replicates_, stratified_replicates(model), TOLERANCE)
 
 
+@expects("few_resamples")
 def test_ridge_cv_takes_one_weight_for_all_rows():
     fit = bootstrap_of(RidgeCV([2.0])).fit(X, y, sample_weight=3.0)
     expected = [Ridge(2.0).fit(X[rows], y[rows], 3.0).predict(NEW) for rows in drawn()]
@@ -622,6 +640,7 @@ def process(noise):
     return GaussianProcessRegressor(alpha=noise, optimizer=None)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     "around",
     [lambda model: model, lambda model: pipe(PCA(2), model), logged],
@@ -631,6 +650,7 @@ def test_parameter_with_one_entry_a_row_travels_with_its_rows(around):
     check_bootstrap(around(process(WEIGHTS)), by_hand=lambda rows: around(process(WEIGHTS[rows])))
 
 
+@expects("few_resamples")
 def test_parameter_with_one_entry_a_row_follows_counts():
     source = np.repeat(np.arange(N), COUNTS)
     fit = bootstrap_of(process(WEIGHTS)).fit(X, y, counts=COUNTS)
@@ -657,6 +677,7 @@ def test_candidates_that_are_as_many_as_the_rows_stay_as_they_are(model):
 TWICE = np.r_[np.arange(8), 0, 1]
 
 
+@expects("one_replicate")
 def test_identical_rows_with_different_parameters_get_a_fit_each():
     noise, data, target = WEIGHTS[:10], X[TWICE], y[TWICE]
     expected = [process(noise[r]).fit(data[r], target[r]).predict(NEW) for r, _ in left_out(n=10)]
@@ -669,6 +690,7 @@ def test_identical_rows_get_a_fit_each_where_order_matters():
     close(jackknife_of(model).fit(data, target).replicates_, expected, TOLERANCE)
 
 
+@expects("few_resamples")
 def test_fit_parameter_that_the_model_overwrites_is_fresh_for_each_resample():
     start = np.ones(4)
     check_bootstrap(CASES["sgd"].model, coef_init=start)
@@ -689,18 +711,21 @@ class Shifted(RegressorMixin, BaseEstimator):
         return self.model_.predict(X) + self.shift_
 
 
+@expects("few_resamples")
 def test_transform_input_is_transformed():
     with routing():
         steps = [("a", PCA(2)), ("b", Shifted().set_fit_request(X_val=True))]
         check_bootstrap(Pipeline(steps, transform_input=["X_val"]), X_val=NEW)
 
 
+@expects("few_resamples")
 def test_cached_pipeline(tmp_path):
     model = make_pipeline(StandardScaler(), PCA(2), Ridge(), memory=str(tmp_path))
     for _ in range(2):
         check_bootstrap(model, by_hand=lambda rows: clone(model).set_params(memory=None))
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     "names",
     ["{feature_name}@{transformer_name}", lambda step, name: f"{name}@{step}"],
@@ -716,6 +741,7 @@ def test_formatted_feature_names_label_the_coefficients(names):
     close(fit.replicates_, expected, TOLERANCE)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("sampler", ["SMOTE", "RandomOverSampler"])
 @pytest.mark.parametrize("steps", ["sampler", "sampler-pca", "pca-sampler"])
 def test_pipeline_with_a_sampler(sampler, steps):
@@ -736,27 +762,33 @@ class Trimmed(Pipeline):
         return super().fit(X[kept], y[kept])
 
 
+@expects("few_resamples")
 def test_pipeline_subclass_is_fitted_by_its_own_fit():
     check_bootstrap(Trimmed(PCR.steps))
 
 
+@expects("few_resamples")
 def test_pipeline_inside_a_transformed_target_is_fitted_to_the_transformed_target():
     check_bootstrap(logged(PCR))
 
 
+@expects("few_resamples")
 def test_pipeline_inside_a_transformed_target_keeps_its_weights():
     check_bootstrap(TransformedTargetRegressor(PCR), b__sample_weight=WEIGHTS)
 
 
+@expects("few_resamples")
 def test_pipeline_inside_ransac_is_fitted_to_the_inliers():
     check_bootstrap(linear.RANSACRegressor(PCR, min_samples=8, max_trials=3, **SEED))
 
 
+@expects("few_resamples")
 def test_pipeline_inside_self_training_is_fitted_to_the_labels_it_guessed():
     labels = np.where(np.arange(N) % 5 == 0, -1, LABELS)
     check_bootstrap(SelfTrainingClassifier(pipe(PCA(2), logistic())), labels)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     "last",
     [
@@ -787,10 +819,12 @@ class CrossFitted(TransformerMixin, BaseEstimator):
         return selection.cross_val_predict(Ridge(), X, y, cv=2)[:, None]
 
 
+@expects("few_resamples", "other_columns")
 def test_step_beside_components_keeps_its_fit_transform():
     check_bootstrap(pipe(make_union(PCA(2), CrossFitted()), Ridge()))
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     "step",
     [
@@ -823,6 +857,7 @@ NESTED = {
 }
 
 
+@expects("few_resamples", "other_columns", "reflected_columns")
 @pytest.mark.parametrize("name", NESTED)
 def test_components_deep_inside_a_model(name):
     model = NESTED[name]
@@ -835,6 +870,7 @@ def test_components_deep_inside_a_model(name):
     assert b"sklearn_resample" not in pickle.dumps([fit.estimator_, fit.estimators_])
 
 
+@expects("close_components", "few_resamples", "other_columns", "reflected_columns", "unlabelled")
 def test_step_after_a_union_is_fitted_to_the_aligned_components():
     model = pipe(beside(SQUARED), Ridge())
     full, expected = PCA(2).fit(X).components_, []
@@ -845,10 +881,12 @@ def test_step_after_a_union_is_fitted_to_the_aligned_components():
     close(bootstrap_of(model, lambda e, *_: e[-1].coef_, 8).fit(X, y).replicates_, expected, 1e-6)
 
 
+@expects("few_resamples")
 def test_ensemble_of_pipelines():
     check_bootstrap(ensemble.BaggingRegressor(PCR, 2, **SEED))
 
 
+@expects("few_resamples")
 def test_regressor_without_predict():
     class Effect(RegressorMixin, BaseEstimator):
         def fit(self, X, y):
@@ -859,6 +897,7 @@ def test_regressor_without_predict():
     close(bootstrap_of(Effect(), None).fit(X, y).replicates_, expected, TOLERANCE)
 
 
+@expects("close_components")
 @pytest.mark.parametrize("engine", ["auto", "refit"])
 @pytest.mark.parametrize(
     ("model", "name", "axis"), [(PCA(2), "components_", 0), (PLSRegression(2), "x_weights_", 1)]
@@ -876,6 +915,7 @@ def test_declared_components_of_a_model_with_a_kernel(model, name, axis, engine)
 # Weights and metadata routing
 
 
+@expects("unweighted_strata")
 @pytest.mark.parametrize("name", ["lasso", "multioutput"])
 def test_strata_weight_a_model_that_has_made_no_request(name):
     model, target = CASES[name].model, CASES[name].target
@@ -911,6 +951,7 @@ def with_score(fit, *_):
     return np.r_[predictions(fit), fit.best_score_]
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     ("for_fit", "for_score"),
     [slow(True, True), (False, True), (True, "test_weight"), slow(True, False)],
@@ -924,6 +965,7 @@ def test_scorer_that_asks_for_weights(for_fit, for_score):
         check_bootstrap(model, by_hand=with_unit_splits(model), read=with_score, **params)
 
 
+@expects("unweighted_strata")
 def test_strata_with_a_scorer_that_asks_for_weights():
     with routing():
         model, expected = scored_search(True, True), []
@@ -936,6 +978,7 @@ def test_strata_with_a_scorer_that_asks_for_weights():
     close(fit.replicates_, expected, TOLERANCE)
 
 
+@expects("unweighted_strata")
 @pytest.mark.parametrize("asks", [None, True])
 def test_strata_with_a_scorer_that_says_nothing_of_weights(asks):
     expected = stratified_loop(lambda rows, w: Ridge(2.0).fit(X[rows], y[rows], w))
@@ -946,6 +989,7 @@ def test_strata_with_a_scorer_that_says_nothing_of_weights(asks):
     close(fit.replicates_[:, :-1], expected, TOLERANCE)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("place", [0, 1], ids=["before_pca", "after_pca"])
 def test_weights_reach_a_step_in_the_middle_of_a_pipeline(place):
     with routing():
@@ -976,6 +1020,7 @@ class Rescaled(TransformerMixin, BaseEstimator):
         return self.fit(X).transform(X, exposure)
 
 
+@expects("few_resamples", "other_columns")
 @pytest.mark.parametrize("beside", [False, True], ids=["before_pca", "beside_pca"])
 def test_metadata_reach_a_step_that_asks_for_them_in_transform(beside):
     with routing():
@@ -1000,6 +1045,7 @@ def test_balanced_classes_that_are_the_strata_are_not_made_up_for_twice(model):
 NEIGHBOURS = KNeighborsRegressor(3)
 
 
+@tolerant
 @pytest.mark.parametrize(
     ("model", "target"),
     [
@@ -1015,12 +1061,14 @@ def test_strata_send_no_weights_to_a_model_whose_member_takes_none(model, target
     close(stratified_replicates(model, target), expected, TOLERANCE)
 
 
+@expects("unweighted_strata")
 def test_strata_do_not_disqualify_a_candidate_that_takes_no_weights():
     model = search(pipe(Ridge()), "a", [Ridge(1e6), PLSRegression(2)])
     expected = stratified_loop(lambda rows, _: PLSRegression(2).fit(X[rows], y[rows]))
     close(stratified_replicates(model), expected, TOLERANCE)
 
 
+@expects("unweighted_strata")
 def test_strata_weight_a_candidate_that_replaces_a_step_without_weights():
     model = search(pipe(PLSRegression()), "a", [Ridge()])
     expected = stratified_loop(lambda rows, w: Ridge().fit(X[rows], y[rows], w))

@@ -4,7 +4,7 @@ from inspect import signature
 
 import numpy as np
 import pytest
-from helpers import close, drawn_rows
+from helpers import close, drawn_rows, tolerant
 from sklearn.base import clone, is_classifier
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
@@ -12,7 +12,7 @@ from sklearn.utils import all_estimators, get_tags
 
 from sklearn_resample import BootstrapEstimator
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("only_our_warnings")]
 
 _rng = np.random.default_rng(0)
 X = _rng.uniform(0.1, 4, size=(50, 4))
@@ -36,6 +36,7 @@ def predictions(fit, *_):
     return next(getattr(fit, name)(NEW) for name in methods if hasattr(fit, name))
 
 
+@tolerant
 @pytest.mark.parametrize("kind", list(kinds()))
 def test_replicates_predict_as_a_plain_loop_does(kind):
     model = kind(**{k: v for k, v in QUICK.items() if k in signature(kind).parameters})

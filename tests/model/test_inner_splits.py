@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import sklearn
-from helpers import close, drawn_counts, tolerant
+from helpers import close, drawn_counts, expects
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor
@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler, TargetEncoder
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator, ResampleWarning
 
-pytestmark = [tolerant, pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 OVERLAPS = []
 
 
@@ -82,6 +82,7 @@ def test_no_unit_is_on_both_sides(model, grouped):
     assert len(OVERLAPS) >= 8 and not any(OVERLAPS)
 
 
+@expects("few_resamples")
 def test_lasso_on_noise_stays_sparse(rng):
     X, y = rng.normal(size=(60, 40)), rng.normal(size=60)
     options = {"n_resamples": 15, "random_state": 0}
@@ -96,6 +97,7 @@ def test_lasso_on_noise_stays_sparse(rng):
     assert kept <= 2 and with_leak > 3 * max(kept, 1)
 
 
+@expects("few_resamples")
 def test_ridge_leaves_out_all_copies_of_a_row(rng):
     X, alphas = rng.normal(size=(25, 15)), [0.01, 3, 1000]
     y = X[:, 0] + rng.normal(size=25)
@@ -118,6 +120,7 @@ def test_ridge_leaves_out_all_copies_of_a_row(rng):
     assert type(kept) is RidgeCV and kept.cv is None
 
 
+@expects("few_resamples")
 def test_ridge_keeps_groups_together(rng):
     groups = np.arange(60) // 3
     X = rng.normal(size=(20, 30))[groups] + 0.01 * rng.normal(size=(60, 30))
@@ -127,6 +130,7 @@ def test_ridge_keeps_groups_together(rng):
     assert wrapper.fit(X, y, groups=groups).alpha_ == np.median(wrapper.replicates_) == 1000
 
 
+@expects("few_resamples")
 def test_default_final_estimator_of_a_stack_is_reached(rng):
     """On noise, copies of a left-out row would make the default RidgeCV penalise too little."""
     X, y = rng.normal(size=(30, 3)), rng.normal(size=30)
@@ -144,6 +148,7 @@ def test_default_final_estimator_of_a_stack_is_reached(rng):
     close(coefficients(None), coefficients(RidgeCV()))
 
 
+@expects("few_resamples")
 @pytest.mark.skipif(
     sklearn.__version__.startswith(("1.6", "1.7", "1.8")), reason="cv must be an integer"
 )
@@ -178,6 +183,7 @@ def test_splits_that_name_rows_follow_them(linear, cv):
     close(np.sort(model.replicates_), np.sort(loop))
 
 
+@expects("few_resamples")
 def test_counts_equal_the_expanded_data(linear, rng):
     (X, y), counts = linear, rng.integers(1, 3, 40)
     model = BootstrapEstimator(LassoCV(cv=3), n_resamples=3, random_state=0)
@@ -187,6 +193,7 @@ def test_counts_equal_the_expanded_data(linear, rng):
     )
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     "model",
     [

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import close, leave_out, slow, tolerant
+from helpers import close, expects, leave_out, slow, tolerant
 from scipy import sparse, stats
 from sklearn.cluster import DBSCAN
 from sklearn.cross_decomposition import PLSRegression
@@ -18,8 +18,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVR
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator, ResampleError, jackknife
-
-pytestmark = tolerant
 
 
 def read_only(array):
@@ -56,6 +54,7 @@ def wrap(request):
     return lambda model, **more: request.param(model, random_state=0, **options, **more)
 
 
+@expects("close_components", "few_resamples")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.DataConversionWarning")
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("engine", ["refit", "kernel"])
@@ -67,6 +66,7 @@ def test_same_result_as_clean_arrays(linear, wrap, form, engine, model):
     close(wrapper.fit(*FORMS[form](X, y)).replicates_, wrapper.fit(X, y).replicates_)
 
 
+@tolerant
 @pytest.mark.parametrize("form", ["csr", "csc", "coo", "bsr", "lil", "dok", "dia"])
 @pytest.mark.parametrize("kind", ["array", slow("matrix")])
 def test_every_sparse_format(linear, wrap, form, kind):
@@ -78,6 +78,7 @@ def test_every_sparse_format(linear, wrap, form, kind):
     )
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     "dress",
     [

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_rows, leave_out, tolerant
+from helpers import close, drawn_rows, expects, leave_out
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.linear_model import LassoCV, LinearRegression, Ridge
 from sklearn.model_selection import cross_val_predict
@@ -11,8 +11,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator, bootstrap
-
-pytestmark = tolerant
 
 
 class Terms:
@@ -60,6 +58,7 @@ def test_list_of_views_is_refused(rng, widths, container, y):
         BootstrapEstimator(Views(), statistics="correlation_").fit(views, y)
 
 
+@expects("few_resamples")
 def test_the_remedy_for_views_works(rng):
     a, b = rng.normal(size=(2, 30, 3))
     options = {"n_resamples": 20, "random_state": 0}
@@ -102,6 +101,7 @@ class Untuned(Tuned):
         return self
 
 
+@expects("few_resamples")
 def test_cv_of_none_keeps_the_meaning_that_the_model_gives_it(linear):
     (X, y), options = linear, {"n_resamples": 3, "random_state": 0}
 
@@ -134,6 +134,7 @@ def test_model_that_names_its_own_columns_labels_its_coefficients(linear, in_pip
         JackknifeEstimator(model, statistics="standardized_coef").fit(X, y)
 
 
+@expects("no_interval")
 def test_own_columns_are_not_mixed_across_reference_levels(linear):
     X = pd.DataFrame({"x": linear[0][:, 0], "g": ["a"] + ["b", "c", "d"] * 13})
     fit = JackknifeEstimator(Formula()).fit(X, linear[1])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sklearn
-from helpers import close, drawn_rows, leave_out, tolerant
+from helpers import close, drawn_rows, expects, leave_out
 from sklearn.base import clone
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import Ridge, RidgeCV
@@ -14,7 +14,6 @@ from sklearn_resample import BootstrapEstimator, JackknifeEstimator
 from sklearn_resample.feature_selection import SelectSignificant
 from sklearn_resample.model_selection import pls_press
 
-pytestmark = tolerant
 SCANS = np.arange(40) // 4
 
 
@@ -31,6 +30,7 @@ def by_hand(model, X, y, groups):
     return clone(model[0]).fit(X, y, groups=groups).pvalues_
 
 
+@expects("few_groups", "unlabelled")
 @pytest.mark.parametrize("routed", [False, True])
 @pytest.mark.parametrize("inner", [PLSRegression(2), RidgeCV(cv=2)], ids=repr)
 def test_selector_leaves_out_the_groups_of_the_outer_wrapper(linear, inner, routed):
@@ -41,6 +41,7 @@ def test_selector_leaves_out_the_groups_of_the_outer_wrapper(linear, inner, rout
     close(found.replicates_, wanted)
 
 
+@expects("few_resamples", "one_replicate")
 @pytest.mark.parametrize("given", [False, True])
 def test_selector_leaves_out_the_copies_of_a_row_together(linear, given):
     (X, y), model, options = linear, selecting(), {"n_resamples": 6, "random_state": 0}
@@ -50,6 +51,7 @@ def test_selector_leaves_out_the_copies_of_a_row_together(linear, given):
     close(found.replicates_, [by_hand(model, X[r], y[r], SCANS[r] if given else r) for r in rows])
 
 
+@expects("few_groups")
 def test_coefficients_behind_a_pls_selector_are_those_of_a_loop(linear):
     def coef(X, y, groups):
         fit = selecting().fit(X, y, selectsignificant__groups=groups)
@@ -60,6 +62,7 @@ def test_coefficients_behind_a_pls_selector_are_those_of_a_loop(linear):
     assert JackknifeEstimator(selecting(), n_blocks=4).fit(*linear).alignment_.empty
 
 
+@expects("few_groups")
 def test_groups_reach_a_selector_inside_a_search(linear):
     seen = []
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import close, tolerant
+from helpers import close, expects
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, KFold, PredefinedSplit, TimeSeriesSplit
@@ -12,8 +12,6 @@ from sklearn_resample._model.refitter import Refitter
 from sklearn_resample._sample import Sample
 from sklearn_resample._schemes.resample import Resample
 from sklearn_resample._schemes.units import build_units
-
-pytestmark = tolerant
 
 N = 60
 TIME = np.arange(N)
@@ -81,6 +79,7 @@ class Forward:
         return iter([(first, second), (np.r_[first, second], third)])
 
 
+@expects("few_groups")
 @pytest.mark.parametrize(
     "cv",
     [TimeSeriesSplit(2), TimeSeriesSplit(2, test_size=20), Forward(), list(Forward().split(X))],
@@ -102,6 +101,7 @@ def test_groups_do_not_change_a_time_splitter(cv):
 HELD = TIME % 5 < 2
 
 
+@expects("few_groups", "listed_splits")
 @pytest.mark.parametrize(
     "cv",
     [PredefinedSplit(HELD - 1), [(TIME[~HELD], TIME[HELD])], [(~HELD, HELD)]],
@@ -121,6 +121,7 @@ class BySite:
             yield np.flatnonzero(X[:, 1] != site), np.flatnonzero(X[:, 1] == site)
 
 
+@expects("few_groups")
 def test_splitter_that_reads_X_gets_it(splits):
     for train, test in splits(BySite()):
         assert len(set(SITE[test])) == 1 and SITE[test[0]] not in SITE[train]

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import sklearn
-from helpers import close
+from helpers import close, expects
 from sklearn import (
     ensemble,
     feature_selection,
@@ -85,7 +85,7 @@ def test_weights_reach_every_step(model):
     assert b"sklearn_resample" not in pickle.dumps(fit)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_resample.ResampleWarning")
+@expects("no_interval", "few_groups")
 def test_the_users_weights_reach_the_candidates_that_take_them():
     grid = {"first": [PCA(), columns(StandardScaler())], "last": [Ridge(5)]}
     wrapper = JackknifeEstimator(GridSearchCV(SLOTS, grid, cv=2, error_score="raise"), n_blocks=3)

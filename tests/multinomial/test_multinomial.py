@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, tolerant
+from helpers import close
 from scipy import stats
 from scipy.special import xlogy
 
@@ -134,7 +134,6 @@ def test_enumeration_past_the_limit_is_refused(scheme):
         multinomial.bootstrap(entropy, np.full(1000, 10**6), n_resamples="exact", scheme=scheme)
 
 
-@tolerant
 def test_compare_models():
     models = {"independent": independence, "saturated": lambda p: p}
     table = multinomial.compare_models(models, TABLE, n_resamples=300, random_state=0)

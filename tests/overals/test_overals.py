@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import close, slow, tolerant
+from helpers import close, expects, slow, tolerant
 from scipy import linalg, optimize, stats
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
@@ -49,7 +49,7 @@ def test_galo(shared, level):
         close(model.eigenvalues_, wanted["eigenvalues"][level], 1e-6)
 
 
-@tolerant
+@expects("no_interval")
 @pytest.mark.parametrize("engine", ["refit", "kernel"])
 def test_whales(shared, engine):
     wanted = shared("whales_homals.json")
@@ -168,7 +168,6 @@ def test_nominal_copy_takes_what_the_numerical_one_leaves(survey):
         ({"sets": [["a", "b", "c"], ["d"]], "levels": "numerical"}, "Dimension 2 has just"),
     ],
 )
-@tolerant
 def test_what_the_data_do_not_determine_draws_a_warning(survey, options, message):
     with pytest.warns(UserWarning, match=message):
         OVERALS(random_state=0, **options).fit(survey)
@@ -190,7 +189,7 @@ def test_numbers_as_column_names_are_not_positions(survey):
         OVERALS(sets=[[1, 2], [3, 4]]).fit(X).transform(X.iloc[:, ::-1])
 
 
-@tolerant
+@expects("no_interval")
 @pytest.mark.parametrize("encoder", [OrdinalEncoder(), MinMaxScaler()])
 def test_codes_that_shift_are_not_averaged_in(survey, encoder):
     X = survey[["a", "b", "c"]].head(80).copy()
@@ -203,7 +202,6 @@ def test_codes_that_shift_are_not_averaged_in(survey, encoder):
     close(coded.results_["quantifications_"].replicates, wanted)
 
 
-@tolerant
 def test_scaled_categories_are_withheld_but_moving_bins_are_not(survey, rng):
     scaled = make_pipeline(StandardScaler(), OVERALS(1, levels="numerical"))
     with pytest.warns(ResampleWarning, match="no encoder or scaler"):
@@ -336,7 +334,6 @@ def test_jackknife_equals_cold_fits_and_its_bias_is_converged(survey, rng, level
     assert np.abs(model.summary()["bias"] - tighter.summary()["bias"]).max() < 1e-6
 
 
-@tolerant
 def test_profiles_are_fitted_once_and_labelled(survey):
     X = survey[["a", "b"]]
     model = JackknifeEstimator(HomogeneityAnalysis(), engine="refit").fit(X)
@@ -353,7 +350,6 @@ def test_profiles_are_fitted_once_and_labelled(survey):
     )
 
 
-@tolerant
 @pytest.mark.parametrize("engine", ["refit", "kernel"])
 def test_absent_category_is_missing(survey, engine):
     survey.loc[7, "c"] = 9
@@ -363,7 +359,7 @@ def test_absent_category_is_missing(survey, engine):
     assert valid[valid < 300].to_dict() == {("quantifications_", "c", 9, 1): 299}
 
 
-@tolerant
+@expects("few_resamples")
 def test_signs_of_dimensions_and_of_nominal_variables_are_aligned(survey):
     # Symmetric items, so that neither sign convention has anything to go by.
     X = pd.concat([survey, 3 - survey]).assign(a=lambda X: X["a"].map({0: 1, 1: 3, 2: 0, 3: 2}))
@@ -377,7 +373,6 @@ def test_signs_of_dimensions_and_of_nominal_variables_are_aligned(survey):
         assert wrapper.set_params(align=None).fit(X, X["b"]).summary()["standard_error"].max() > 0.5
 
 
-@tolerant
 def test_table_says_that_missing_values_raise_the_agreement_of_unrelated_sets(rng):
     noise = pd.DataFrame(rng.integers(3, size=(2000, 2)), dtype=float)
     names = ["canonical_correlations_", "weights_"]

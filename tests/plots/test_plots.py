@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, tolerant
+from helpers import close, expects
 from matplotlib import pyplot
 from matplotlib.colors import to_hex
 from sklearn.cross_decomposition import PLSRegression
@@ -21,7 +21,6 @@ from sklearn_resample import (
     plot,
 )
 
-pytestmark = tolerant
 AWKWARD = ["$x$", "<i>", r"$\nonsense{$", "_d"]
 
 
@@ -81,6 +80,7 @@ def test_ellipses_hold_their_share_of_the_replicates(rng):
     close((np.linalg.norm(radii, axis=1) < 1).mean(axis=1), np.full(4, 0.8), 0.06)
 
 
+@expects("close_components")
 def test_categories(survey):
     model = BootstrapEstimator(OVERALS(levels={"a": "ordinal"}, n_init=2), n_resamples=40).fit(
         survey
@@ -124,6 +124,7 @@ def test_helpful_refusals(linear):
         plot.EllipseDisplay.from_estimator(model)
 
 
+@expects("close_components")
 def test_forest_grows_until_its_labels_fit(rng):
     model = JackknifeEstimator(PCA(2)).fit(rng.normal(size=(50, 30)))
     display = plot.IntervalDisplay.from_estimator(model)
@@ -173,6 +174,7 @@ def test_dates_do_not_overprint(rng):
     assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
+@expects("close_components")
 def test_many_ellipses_go_without_names(rng):
     model = JackknifeEstimator(PCA(2)).fit(rng.normal(size=(30, 41)))
     assert not plot.EllipseDisplay.from_estimator(model).ax_.texts
@@ -200,6 +202,7 @@ def test_histogram_marks_a_null_of_zero_only_when_asked(linear):
         assert [line.get_xdata()[0] for line in lines if line.get_label() == "null"] == expected
 
 
+@expects("no_interval")
 def test_withheld_elements_are_marked(linear):
     X = np.column_stack([linear[0], np.arange(40) == 0])  # only one row has the last column
     model = JackknifeEstimator(LinearRegression()).fit(X, linear[1])

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, recorded, tolerant
+from helpers import close, expects, recorded
 from matplotlib import pyplot
 from scipy import stats
 from sklearn.cross_decomposition import PLSRegression
@@ -75,7 +75,7 @@ def test_variance_has_no_p_value_until_it_is_given_a_null(rng):
     )
 
 
-@tolerant
+@expects("few_resamples", "one_replicate")
 @pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
 @pytest.mark.parametrize("method", [*BOOTSTRAP, "t", "tukey", "jackknife shifted"])
 def test_outputs_agree_with_each_other(rng, method, alternative):

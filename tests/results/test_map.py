@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, tolerant
+from helpers import close, expects
 from scipy.special import expit, logit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
@@ -107,7 +107,7 @@ def test_limits_stay_within_the_range_at_a_turning_point_and_at_the_edge_of_the_
     close(result.map(lambda m: np.sqrt(m + 0.1)).interval(), [0, np.sqrt(upper + 0.1)], 1e-5)
 
 
-@tolerant
+@expects("no_interval")
 def test_what_is_withheld_stays_so_in_all_that_depends_on_it(rng):
     table = pd.DataFrame({"kind": ["a"] * 15 + ["b"] * 14 + ["c"], "x": rng.normal(size=30)})
     result = jackknife(lambda t: t.groupby("kind").x.mean(), table)
@@ -127,7 +127,6 @@ def test_error_in_the_function_is_the_one_raised(linear):
         coefficients(JackknifeEstimator, linear).map(lambda b: b["age"])
 
 
-@tolerant
 @pytest.mark.parametrize("n_classes", [2, 3])
 @pytest.mark.parametrize("keep", [False, True])
 def test_probability_limits_are_those_of_the_log_odds(rng, n_classes, keep):
@@ -143,7 +142,6 @@ def test_probability_limits_are_those_of_the_log_odds(rng, n_classes, keep):
     )
 
 
-@tolerant
 def test_probability_limits_of_a_tree_are_its_percentiles(classes):
     model = BootstrapEstimator(DecisionTreeClassifier(max_depth=1), n_resamples=39, random_state=0)
     X = classes[0][:9]

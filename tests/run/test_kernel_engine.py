@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 import pytest
 import sklearn
-from helpers import close, tolerant
+from helpers import close
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge, RidgeCV
@@ -18,7 +18,6 @@ from sklearn_resample import BootstrapEstimator, JackknifeEstimator
 from sklearn_resample._run import by_kernel
 from sklearn_resample._schemes.scheme import StratumWeights
 
-pytestmark = tolerant
 LOGISTIC = make_pipeline(StandardScaler(), LogisticRegression())
 JOBS = {
     "logistic jackknife": JackknifeEstimator(LOGISTIC),

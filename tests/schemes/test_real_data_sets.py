@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import close, drawn_rows, leave_out, tolerant
+from helpers import close, drawn_rows, expects, leave_out
 from sklearn.base import BaseEstimator
 
 from sklearn_resample import BootstrapEstimator, bootstrap, jackknife
-
-pytestmark = tolerant
 
 
 def lag_one(x):
@@ -41,6 +39,7 @@ def test_white_noise_in_groups_has_no_lag_correlation(rng):
     close(model.replicates_, result.replicates)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("label", [int, float, "shop {}".format, pd.Timestamp])
 @pytest.mark.parametrize("place", ["column", "index", "category"])
 def test_copies_of_a_group_get_their_own_identity(rng, label, place):
@@ -58,6 +57,7 @@ def test_copies_of_a_group_get_their_own_identity(rng, label, place):
     close(found.replicates, [sales[rows].sum() / 15 for rows in drawn_rows(60, **options)])
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize(
     "kind", [pl.Int32, pl.String, pl.Date, pl.Datetime, pl.Duration, pl.Decimal(9, 0)]
 )
@@ -69,6 +69,7 @@ def test_copies_in_polars_get_their_own_identity(rng, kind):
     close(found.replicates, bootstrap(lambda t: t["sales"].sum() / 15, table, **options).replicates)
 
 
+@expects("few_resamples")
 def test_group_label_that_is_also_a_regressor_keeps_its_values(rng):
     year = 2000 + np.arange(60) // 4
     table = pd.DataFrame({"year": year, "y": year + rng.normal(size=60)})
@@ -78,6 +79,7 @@ def test_group_label_that_is_also_a_regressor_keeps_its_values(rng):
     close(found.replicates, [np.polyfit(year[r], table.y.to_numpy()[r], 1)[0] for r in rows])
 
 
+@expects("few_resamples")
 def test_index_is_fresh_for_a_join_and_kept_for_a_lookup(rng):
     table, weights = pd.DataFrame({"a": rng.normal(size=30)}), pd.Series(rng.random(30))
     options = {"n_resamples": 20, "random_state": 0}
@@ -88,6 +90,7 @@ def test_index_is_fresh_for_a_join_and_kept_for_a_lookup(rng):
     close(looked_up.replicates, [a[r] @ weights.to_numpy()[r] for r in rows])
 
 
+@expects("not_smooth")
 def test_identical_rows_have_their_own_fits_where_order_matters(rng):
     x = rng.integers(0, 2, 30).astype(float)
     close(jackknife(lag_one, x).replicates, leave_out(lag_one, x))

@@ -4,7 +4,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, tolerant
+from helpers import close, expects
 from matplotlib import pyplot
 from scipy import signal, stats
 from sklearn.base import clone
@@ -32,21 +32,18 @@ def drawn(n, **options):
     return bootstrap(lambda rows: rows, np.arange(n), random_state=0, **options).replicates
 
 
-@tolerant
 def test_circular_blocks_wrap_round_and_the_last_is_cut():
     rows = drawn(22, scheme="circular", block_length=5, n_resamples=200)
     assert (np.delete(np.diff(rows) % 22, [4, 9, 14, 19], axis=1) == 1).all()
     assert set(rows[:, 0]) == set(range(22))
 
 
-@tolerant
 def test_stationary_blocks_are_geometric():
     rows = drawn(200, scheme="stationary", block_length=4.5, n_resamples=500)
     close(np.mean(np.diff(rows) % 200 != 1), (1 - 1 / 200) / 4.5, 0.02)
     assert stats.chisquare(np.bincount(rows[:, 77].astype(int) // 20)).pvalue > 0.01
 
 
-@tolerant
 def test_blocks_of_a_panel_are_runs_of_whole_dates():
     date = np.tile(np.arange(12), 3)  # sorted by firm
     rows = drawn(36, scheme="circular", block_length=4, groups=date, n_resamples=20).astype(int)
@@ -117,7 +114,6 @@ def test_wild_error_is_the_hc2_sandwich(rng):
     close(model.fit(X, y).standard_error_, [wanted], NOISE)
 
 
-@tolerant
 @pytest.mark.parametrize(("n_groups", "n_points"), [(5, 6), (20, 2)])
 def test_wild_signs_are_drawn_by_group(linear, n_groups, n_points):
     groups = np.arange(40) % n_groups
@@ -130,12 +126,12 @@ def test_wild_signs_are_drawn_by_group(linear, n_groups, n_points):
     assert len(set(signs[:, 0])) == n_points
 
 
-@tolerant
+@expects("reflected")
 @pytest.mark.parametrize("scheme", ["residual", "wild"])
 def test_model_that_interpolates_gets_cross_validated_residuals(rng, scheme):
     X, y = rng.random((80, 1)), rng.normal(size=80)
     model = BootstrapEstimator(
-        KNeighborsRegressor(1), scheme=scheme, statistics=target, n_resamples=50
+        KNeighborsRegressor(1), scheme=scheme, statistics=target, n_resamples=50, random_state=0
     )
     assert 0.9 < (model.fit(X, y).replicates_ - y).std() < 1.7
 
@@ -153,7 +149,7 @@ def test_petersen_agrees_with_r(shared):
         close(model.standard_error_, [wanted["x"]], NOISE + 0.01)
 
 
-@tolerant
+@expects("few_resamples")
 @pytest.mark.parametrize(
     "scheme", ["circular", "stationary", "residual", "wild", "bayesian", "rescaled"]
 )

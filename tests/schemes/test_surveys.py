@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, tolerant
+from helpers import close, expects
 from scipy import linalg, stats
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
@@ -77,7 +77,6 @@ def test_rescaled_bootstrap_has_the_textbook_variance(weighted, population, with
     close(result.standard_error, wanted, 3 / np.sqrt(2 * 8000))
 
 
-@tolerant
 def test_rao_and_wu_draw_one_fewer_and_raise_the_weights():
     def tally(stratum, sample_weight):
         return np.array([np.bincount(stratum), np.bincount(stratum, sample_weight)])
@@ -161,7 +160,7 @@ def test_bayesian_weights_are_dirichlet_by_group(rng):
     assert stats.kstest(weights[:, 0] / 20, stats.beta(1, 19).cdf).pvalue > 0.01
 
 
-@tolerant
+@expects("few_resamples")
 @pytest.mark.parametrize("engine", ["refit", "kernel"])
 def test_bayesian_replicates_are_weighted_fits(linear, engine):
     options = {"scheme": "bayesian", "n_resamples": 10, "random_state": 0}

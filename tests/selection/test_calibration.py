@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import sklearn
-from helpers import close, drawn_rows, tolerant
+from helpers import close, drawn_rows
 from scipy.optimize import brentq
 from scipy.special import expit
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -32,7 +32,6 @@ def patients(rng):
     return X, (rng.random(100) < expit(X[:, 0] - 0.5)) * 1
 
 
-@tolerant
 @pytest.mark.parametrize(("stretch", "shift"), [(1, 0), (5, 0), (0.01, 0), (1, -15), (2, 5)])
 def test_logistic_calibration_on_a_test_set(patients, rng, stretch, shift):
     (X, y), weights = patients, rng.exponential(size=100)

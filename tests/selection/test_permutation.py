@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, tolerant
+from helpers import close
 from matplotlib import pyplot
 from scipy import stats
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSRegression
@@ -298,7 +298,6 @@ def test_result_is_stored_under_public_names(linear):
     assert "no association at all" in repr(result)
 
 
-@tolerant
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Marker, close, drawn_rows, recorded, tolerant
+from helpers import Marker, close, drawn_rows, expects, recorded
 from scipy import stats
 from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import NotFittedError
@@ -45,7 +45,6 @@ def by_loop(model, X, y, scorers, weights=None, **design):
     return np.array(found)
 
 
-@tolerant
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("kind", ["binary", "ties", "several", "one target", "two targets"])
 def test_common_scores_equal_a_loop_with_no_call_for_each_resample(rng, kind, weighted):
@@ -142,7 +141,6 @@ def test_a_model_predicts_once(rng):
     assert model.calls == 1
 
 
-@tolerant
 def test_copies_of_a_group_are_different_groups_to_a_scorer(rng):
     X = pd.DataFrame({"x": rng.normal(size=60), "patient": np.arange(60) // 3 + 100})
 
@@ -203,7 +201,7 @@ def test_asah_agrees_with_r(shared):
     assert z == pytest.approx(wanted["paired_delong_s100b_minus_ndka"]["z"], rel=0.025)
 
 
-@tolerant
+@expects("few_resamples", "rare_class")
 @pytest.mark.parametrize("grouped", [False, True])
 def test_a_rare_class_loses_no_resample_and_its_share_still_varies(rng, grouped):
     X, y = rng.normal(size=(200, 1)), (np.arange(200) < 2) * 1

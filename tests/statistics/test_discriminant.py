@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, leave_out, tolerant
+from helpers import close, expects, leave_out
 from scipy.linalg import eigh
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
@@ -34,7 +34,7 @@ def test_same_as_the_textbook_for_every_solver(classes, solver, engine):
     close(np.hstack([r.replicates.reshape(80, -1) for r in results]), leave_out(by_hand, X, y))
 
 
-@tolerant
+@expects("one_replicate")
 @pytest.mark.parametrize(
     "options", [{"priors": [0.6, 0.3, 0.1]}, {"solver": "lsqr", "shrinkage": 0.5}]
 )

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import close, jackknife_error, leave_out, tolerant
+from helpers import close, expects, jackknife_error, leave_out
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
@@ -23,8 +23,6 @@ from sklearn.preprocessing import (
 from sklearn.svm import LinearSVC
 
 from sklearn_resample import JackknifeEstimator
-
-pytestmark = tolerant
 
 
 def result(model, X, y, name="marginal_effect", **params):
@@ -100,6 +98,7 @@ def test_missing_values_are_left_out_of_the_average(linear):
         close(result(model, X, y, name).estimate, clone(model).fit(X, y)[-1].coef_, 1e-6)
 
 
+@expects("no_interval")
 @pytest.mark.parametrize("name", ["marginal_effect", "input_coef"])
 def test_rare_or_separated_category_is_withheld(rng, name):
     X = pd.DataFrame({"town": ["c"] * 2 + ["d"] * 9 + list("ab") * 30, "x": rng.normal(size=71)})

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import close, leave_out, tolerant
+from helpers import close, expects, leave_out
 from scipy.linalg import eigh, subspace_angles
 from sklearn.base import BaseEstimator
 from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
@@ -14,7 +14,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sklearn_resample import JackknifeEstimator
 
-pytestmark = [tolerant, pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
 def has_p_value(model, name, X, y):
@@ -24,6 +24,7 @@ def has_p_value(model, name, X, y):
     return table.reindex(columns=["p_value"])["p_value"].notna().to_numpy()
 
 
+@expects("one_replicate")
 @pytest.mark.parametrize(
     ("model", "signed", "sizes"),
     [
@@ -60,6 +61,7 @@ class Payroll(BaseEstimator):
         return self
 
 
+@expects("one_replicate")
 def test_names_of_another_library_are_read_with_care(linear):
     names = ["wage_gap_", "alpha_", "wage_variance_"]
     assert has_p_value(Payroll(), names, *linear).tolist() == [True, True, False]

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, leave_out, tolerant
+from helpers import close, expects, leave_out
 from scipy import sparse, stats
 from sklearn.cluster import DBSCAN, KMeans
 from sklearn.compose import TransformedTargetRegressor
@@ -73,7 +73,6 @@ def test_standardized_coef_of_other_linear_models(linear, container):
     close(model.fit(container(X), y).replicates_, loop, 1e-5)
 
 
-@tolerant
 def test_standardized_coef_of_a_classifier_scales_only_x(classes):
     model = JackknifeEstimator(LogisticRegression(), statistics="standardized_coef", n_blocks=5)
     result = model.fit(*classes).results_["standardized_coef"]
@@ -118,7 +117,6 @@ def test_results_cannot_be_changed_by_accident(linear):
     pd.testing.assert_frame_equal(model.summary(), before)
 
 
-@tolerant
 def test_summary_is_labelled(linear):
     X = pd.DataFrame(linear[0], columns=list("abcd"))
     Y = pd.DataFrame({"u": linear[1], "v": X["a"] ** 2})
@@ -130,7 +128,7 @@ def test_summary_is_labelled(linear):
     assert table.loc[("coef_", "u", "", "b"), "upper"] == model.coef_interval_[0, 1, 1]
 
 
-@tolerant
+@expects("one_replicate")
 def test_rows_of_a_support_vector_classifier_are_pairs(classes):
     table = JackknifeEstimator(SVC(kernel="linear"), n_blocks=5).fit(*classes).summary()
     assert list(table.index.unique("target")) == ["0 vs 1", "0 vs 2", "1 vs 2"]
@@ -171,7 +169,7 @@ def test_statistic_must_be_real_numbers(value):
         jackknife(lambda x: value, np.arange(5))
 
 
-@tolerant
+@expects("one_replicate")
 def test_standardized_coef_when_the_output_is_not_y(linear):
     X, y = linear[0], np.exp(linear[1] / 10)
     logged = TransformedTargetRegressor(LinearRegression(), func=np.log, inverse_func=np.exp)
@@ -184,7 +182,7 @@ def test_standardized_coef_when_the_output_is_not_y(linear):
     close(counts.results_["standardized_coef"].estimate, counts.coef_ * X.std(axis=0, ddof=1))
 
 
-@tolerant
+@expects("reflected")
 def test_axis_that_is_merely_as_long_as_the_features_is_not_named_for_them(linear):
     X, y = linear[0], np.array(list("pqrs") * 10)
     priors = JackknifeEstimator(GaussianNB(), statistics="class_prior_").fit(X, y).summary()

@@ -21,6 +21,7 @@ import later_programs
 import numpy as np
 import programs
 import pytest
+from helpers import tolerant
 
 HERE = Path(__file__).parent
 PATIENCE = 600
@@ -30,8 +31,7 @@ RELEASES = {"0a6ee16": programs, "cb2d1f1": later_programs}
 MODULES = {name: module for module in RELEASES.values() for name in module.PROGRAMS}
 PROGRAMS = {name: module.PROGRAMS[name] for name, module in MODULES.items()}
 
-# The samples are tiny, and rightly draw cautions that are beside the point here.
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = pytest.mark.usefixtures("only_our_warnings")
 
 
 def cases(release, names, step):
@@ -132,11 +132,13 @@ def pickled_again(made):
     return again, watcher.private
 
 
+@tolerant
 @pytest.mark.parametrize(("release", "name"), WRITTEN + INHERITED)
 def test_old_pickle_gives_the_same_answers(folder, name):
     assert_same_answers(folder, name, opened(folder, name))
 
 
+@tolerant
 @pytest.mark.parametrize(("release", "name"), WRITTEN)
 def test_old_pickle_is_stored_again_under_public_names(folder, name):
     again, private = pickled_again(opened(folder, name))
@@ -144,6 +146,7 @@ def test_old_pickle_is_stored_again_under_public_names(folder, name):
     assert not private
 
 
+@tolerant
 @pytest.mark.parametrize(("release", "name"), WRITTEN)
 def test_old_program_gives_the_same_numbers_and_can_be_stored(folder, name):
     made = PROGRAMS[name].make()
@@ -157,18 +160,21 @@ def test_old_program_gives_the_same_numbers_and_can_be_stored(folder, name):
     assert not private
 
 
+@tolerant
 @pytest.mark.parametrize(("release", "name"), BY_DEFAULT)
 def test_default_interval_of_an_old_pickle_is_the_same(folder, name):
     found = PROGRAMS[name].default_answers(opened(folder, name))
     assert_same(found, opened(folder, name, "default"))
 
 
+@tolerant
 @pytest.mark.parametrize(("release", "name"), BY_DEFAULT)
 def test_default_interval_of_an_old_program_is_the_same(folder, name):
     found = PROGRAMS[name].default_answers(PROGRAMS[name].make())
     assert_same(found, opened(folder, name, "default"))
 
 
+@tolerant
 @pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("name", ["function-lambda"])
 @pytest.mark.parametrize("times", [0, 1])
