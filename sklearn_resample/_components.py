@@ -1,7 +1,5 @@
 """The declaration of which attributes of a model belong to its components."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral

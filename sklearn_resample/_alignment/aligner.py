@@ -1,7 +1,5 @@
 """Aligning the components of one step, for one fit or for a block of them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -6,8 +6,6 @@ shorter axis, or in its rows if it is square. Each replicate puts that to the te
 clearly reflected or swapped along the other axis is aligned along that axis instead.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Following columns through a pipeline, to know which of two fits' columns are the same."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from copy import copy

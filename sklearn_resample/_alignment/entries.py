@@ -1,7 +1,5 @@
 """Putting the entries of a replicate's statistic in the places that they have in the full fit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

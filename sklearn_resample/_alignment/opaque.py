@@ -1,7 +1,5 @@
 """Checks on models whose components or columns nobody has declared."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import replace

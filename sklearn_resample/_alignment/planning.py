@@ -1,7 +1,5 @@
 """Deciding which steps of a model are aligned, and how."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

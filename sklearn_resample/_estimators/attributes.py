@@ -1,7 +1,5 @@
 """What a fitted wrapper keeps, and what can be read from it."""
 
-from __future__ import annotations
-
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar

@@ -1,7 +1,5 @@
 """Making a wrapper behave as the model inside it does."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from copy import copy

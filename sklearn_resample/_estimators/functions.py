@@ -1,7 +1,5 @@
 """The jackknife and the bootstrap of a plain function of arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any

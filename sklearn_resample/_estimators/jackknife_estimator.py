@@ -1,7 +1,5 @@
 """The jackknife wrapper."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

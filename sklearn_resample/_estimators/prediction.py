@@ -1,7 +1,5 @@
 """Intervals for predictions: of the fitted mean, and of a new observation."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """What the two wrappers share: checking the options, and making the full fit."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """OVERALS and homogeneity analysis in the wrappers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, ClassVar
 

@@ -1,7 +1,5 @@
 """Clusterings and mixtures, whose components are points in no particular order."""
 
-from __future__ import annotations
-
 from typing import Any, ClassVar
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Linear discriminant analysis, with the coefficients that SPSS and Daniel (1989) report."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import ClassVar
 

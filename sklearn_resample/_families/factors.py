@@ -1,7 +1,5 @@
 """Decompositions whose components have no order, or no orientation."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 import numpy as np

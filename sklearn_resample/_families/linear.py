@@ -1,7 +1,5 @@
 """Linear models: anything with ``coef_``."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations

@@ -1,7 +1,5 @@
 """Principal components and the truncated SVD."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from numbers import Integral
 from typing import ClassVar

@@ -1,7 +1,5 @@
 """Partial least squares and canonical correlation analysis."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 import numpy as np

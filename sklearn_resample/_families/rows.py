@@ -1,7 +1,5 @@
 """The data of one real fit, as they reach a step."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """``StandardScaler``, through which a linear model stays linear."""
 
-from __future__ import annotations
-
 from sklearn.preprocessing import StandardScaler
 
 from .._typing import Array, Model

@@ -4,8 +4,6 @@ Each is a confidence distribution: ``end`` is its quantile function, on the scal
 and ``at`` its mass on either side of a null value. So a p-value agrees with its interval.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 
 import numpy as np

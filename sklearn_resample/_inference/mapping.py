@@ -6,8 +6,6 @@ combination, such as ``exp(a - b)``, it is that combination. Any other function 
 and its limits are only kept within any bound of -1, 0 or 1 that it is seen to respect.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The fitted members of scikit-learn's ensembles, and the data that each was fitted to."""
 
-from __future__ import annotations
-
 import numpy as np
 from sklearn import ensemble, multiclass, multioutput
 from sklearn.pipeline import Pipeline

@@ -1,7 +1,5 @@
 """Fitting a fresh copy of the model to one resample."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace

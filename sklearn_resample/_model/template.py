@@ -1,7 +1,5 @@
 """The unfitted, seeded copy of the user's model from which every fit starts."""
 
-from __future__ import annotations
-
 from copy import deepcopy
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Knowing which rows of the sample an inner splitter is looking at."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Finding one's way in pipelines, unions and searches."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from types import ModuleType

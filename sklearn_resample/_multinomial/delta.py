@@ -1,7 +1,5 @@
 """The delta method, with derivatives taken along the lines from p towards each cell."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Cross-validating a multinomial model: a function from observed to fitted proportions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 

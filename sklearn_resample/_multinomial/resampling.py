@@ -1,7 +1,5 @@
 """The jackknife and the bootstrap of a frequency table."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The OVERALS and homogeneity analysis transformers."""
 
-from __future__ import annotations
-
 from numbers import Real
 from typing import Any, NamedTuple
 

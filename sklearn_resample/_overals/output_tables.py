@@ -1,7 +1,5 @@
 """The fitted attributes of OVERALS, with their labels."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

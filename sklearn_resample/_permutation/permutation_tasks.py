@@ -4,8 +4,6 @@ A permutation test is exact only if each fit is treated as the real one is. So n
 with the real fit, started from it, or read in the light of the columns that it chose.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace

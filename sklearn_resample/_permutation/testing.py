@@ -1,7 +1,5 @@
 """Running a permutation test: its tasks, its folds, and the side of each test."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from numbers import Integral

@@ -1,7 +1,5 @@
 """Choosing the number of PLS components by cross-validation."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from time import perf_counter

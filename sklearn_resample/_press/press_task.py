@@ -1,7 +1,5 @@
 """The task of ``pls_press``: a fold's errors, for each number of components."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
 

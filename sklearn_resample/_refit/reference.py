@@ -1,7 +1,5 @@
 """What a worker needs to know of the full fit: its labels and axes, and seldom the fit itself."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Fitting one replicate and reading it in the full fit's terms."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any

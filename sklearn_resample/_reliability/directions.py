@@ -6,8 +6,6 @@ or Poisson likelihood never falls. Rows are read a chunk at a time until no dire
 well-behaved data cost one small chunk, however many rows they have.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np

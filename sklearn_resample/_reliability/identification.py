@@ -3,8 +3,6 @@
 Each answer is a mask over the model's columns, with one more entry at the end for the intercept.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._families.family import Step

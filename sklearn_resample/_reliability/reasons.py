@@ -1,7 +1,5 @@
 """What the user is told of an element without an error bar: a note, and a cause with a remedy."""
 
-from __future__ import annotations
-
 from .._model import tree
 from .._statistics.fitted_model import FittedModel
 from .._statistics.statistic import Statistic

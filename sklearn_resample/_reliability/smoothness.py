@@ -1,7 +1,5 @@
 """A statistic that jumps, as a median does, has no consistent delete-one jackknife."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
 from typing import cast

@@ -1,7 +1,5 @@
 """Solver error and randomness, which a jackknife multiplies by n."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from numbers import Real
 

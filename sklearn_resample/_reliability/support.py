@@ -1,7 +1,5 @@
 """How many units a column's coefficient rests on, where those are few."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The fast engine: whole blocks of resamples at once, for the tasks that have a kernel."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing

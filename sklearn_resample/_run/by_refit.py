@@ -1,7 +1,5 @@
 """The engine that works for everything: do the task again on each resample."""
 
-from __future__ import annotations
-
 import math
 import traceback
 from collections.abc import Callable, Hashable, Mapping

@@ -1,7 +1,5 @@
 """Running tasks on whatever joblib backend is active."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence

@@ -1,7 +1,5 @@
 """Taking a task through a scheme: the choice of engine, progress, failures and warnings."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager

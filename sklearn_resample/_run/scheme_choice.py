@@ -1,7 +1,5 @@
 """From the user's options to a bootstrap scheme, with any small jackknife that the choice needs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real

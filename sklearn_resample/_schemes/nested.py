@@ -1,7 +1,5 @@
 """A jackknife inside each bootstrap resample, for the studentized interval."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

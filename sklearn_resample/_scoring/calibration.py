@@ -1,7 +1,5 @@
 """The calibration slope and intercept, as scorers and for whole blocks of weights."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

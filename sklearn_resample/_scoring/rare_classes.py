@@ -1,7 +1,5 @@
 """Keeping a score defined in the resamples of a test set that lose a rare class."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

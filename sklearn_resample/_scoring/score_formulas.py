@@ -1,7 +1,5 @@
 """The common scores, as functions of how much each row counts. They serve a block at a time."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from functools import cache, partial

@@ -1,7 +1,5 @@
 """Error bars for the scores of fitted models on a test set."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The task of ``score_interval``: score the recorded predictions of a resample's rows."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from time import perf_counter

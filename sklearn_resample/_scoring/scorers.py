@@ -1,7 +1,5 @@
 """The ``scoring`` argument: from what the user wrote to labelled numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from inspect import Parameter, signature
 from typing import Any, TypeAlias

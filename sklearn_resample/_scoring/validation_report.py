@@ -1,7 +1,5 @@
 """One table of all the ways to judge how well a model will do on new data."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property

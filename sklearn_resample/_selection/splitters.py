@@ -1,7 +1,5 @@
 """Cross-validation splitters that resample."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import count, islice

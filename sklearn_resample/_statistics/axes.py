@@ -1,7 +1,5 @@
 """The labels along the axes of a statistic."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Statistics of the whole model, which say how its output responds to each input column."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """A fitted model together with its resample, cut into steps on demand."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The model's input columns, and the changes to them whose effects are measured."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """A linear model's predictions as a function of the raw columns, whatever steps lie between."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Which hypothesis a statistic's p-value tests when the user names none."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From the ``statistics`` argument to a list of statistics."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches

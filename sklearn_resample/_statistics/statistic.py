@@ -1,7 +1,5 @@
 """A statistic: where it is read, and what its axes mean."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The numbers that reach a step of a fitted model, read no further than they are needed."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -7,8 +7,6 @@ and a resample is accepted only where that is negligible.
 Shapes: b resamples, and m coefficients, which is the outputs times the design's columns.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

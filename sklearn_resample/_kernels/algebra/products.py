@@ -1,7 +1,5 @@
 """Weighted cross-products of one matrix, for each resample of a block."""
 
-from __future__ import annotations
-
 from functools import reduce
 
 import numpy as np

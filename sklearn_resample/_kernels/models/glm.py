@@ -1,7 +1,5 @@
 """The kernels of logistic, Poisson, gamma and Tweedie regression. They find converged optima."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 

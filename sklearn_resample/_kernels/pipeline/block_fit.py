@@ -1,7 +1,5 @@
 """Fitting the stages of a model to a block of resamples."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from typing import Any
 

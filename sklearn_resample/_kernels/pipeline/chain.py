@@ -1,7 +1,5 @@
 """The plan for a whole model: a kernel for each of its steps, checked against the real fit."""
 
-from __future__ import annotations
-
 import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline

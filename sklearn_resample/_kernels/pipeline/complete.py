@@ -1,7 +1,5 @@
 """Turning a block's kernels into ordinary fitted models, one for each resample."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache

@@ -1,7 +1,5 @@
 """A model's task for a block of resamples: choose, fit, align, and read the statistics."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """The statistic "input_coef" on a block, behind encoders, scalers and row-wise steps."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

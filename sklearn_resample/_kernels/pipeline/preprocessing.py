@@ -1,7 +1,5 @@
 """Applying once the first steps of a pipeline, where they treat each row on its own."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from sklearn.pipeline import Pipeline

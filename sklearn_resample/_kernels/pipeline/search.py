@@ -1,7 +1,5 @@
 """Choosing among a search's candidates in each resample of a block. Each fold is a weighted fit."""
 
-from __future__ import annotations
-
 import copy
 from abc import ABC, abstractmethod
 from typing import NamedTuple

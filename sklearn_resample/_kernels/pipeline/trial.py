@@ -1,7 +1,5 @@
 """Trying a model's kernels on the whole sample, where the real fit shows whether to trust them."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
