@@ -32,6 +32,12 @@ def shared():
     return read
 
 
+@pytest.fixture(autouse=True)
+def seeded():
+    """A fit without a ``random_state`` draws from here. Its cautions must not come and go."""
+    np.random.seed(0)  # noqa: NPY002
+
+
 @pytest.fixture
 def only_our_warnings():
     """Ignore what the models warn of. A ResampleWarning is an error unless the test expects it."""
