@@ -20,11 +20,9 @@ from .._model.weights import unweighted_steps
 from .._results.public import BootstrapResult, inference_of
 from .._run.bootstrap_run import BootstrapRun, most_resamples
 from .._run.runner import Runner
-from .._run.scheme_choice import SchemeChoice
+from .._run.scheme_choice import SchemeChoice, scheme_named
 from .._sample import Sample
-from .._schemes.classes import build_class_units
-from .._schemes.names import scheme_named
-from .._schemes.units import Units
+from .._schemes.units import Units, build_class_units
 from .._statistics.request import check_statistics
 from .._storage.state import public
 from .._tasks.model_task import ModelTask, has_callable

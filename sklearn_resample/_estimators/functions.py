@@ -18,9 +18,8 @@ from .._results.public import BootstrapResult, JackknifeResult
 from .._run.bootstrap_run import most_resamples
 from .._run.jackknife_run import run_jackknife
 from .._run.runner import Runner, RunOptions
-from .._run.scheme_choice import SchemeChoice
+from .._run.scheme_choice import SchemeChoice, scheme_named
 from .._sample import Sample
-from .._schemes.names import scheme_named
 from .._storage.state import public
 from .._tasks.function_task import FunctionTask
 from .._typing import Data, Seed

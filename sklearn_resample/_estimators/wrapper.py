@@ -21,7 +21,7 @@ from .._model.template import make_template, routing_enabled
 from .._model.tree import final_path, locate
 from .._model.weights import unweighted_steps, weight_name, weight_names
 from .._probes.arguments import reads_rows
-from .._run.account import Account
+from .._run.batch import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample
 from .._schemes.units import Units

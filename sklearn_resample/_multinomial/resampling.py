@@ -12,9 +12,9 @@ from .._results.public import BootstrapResult, JackknifeResult
 from .._run.bootstrap_run import BootstrapRun, most_resamples
 from .._run.jackknife_run import run_jackknife
 from .._run.runner import Runner, RunOptions
+from .._run.scheme_choice import scheme_named
 from .._schemes.exact import enumerate_tables
 from .._schemes.jackknife import choose_jackknife
-from .._schemes.names import scheme_named
 from .._storage.state import public
 from .._typing import Data, Seed
 from .table_task import TableTask

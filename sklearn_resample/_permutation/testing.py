@@ -17,7 +17,7 @@ from .._inference.inference import Failures
 from .._messages import catching
 from .._model.leak_free import is_for_time, named_splits, parts_a_group
 from .._reliability.solver_error import family_findings
-from .._run.account import Account
+from .._run.batch import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample, to_floats
 from .._schemes.shuffles import Shuffles

@@ -15,7 +15,7 @@ from .._model import tree
 from .._model.refitter import Refitter
 from .._model.template import make_template
 from .._results.html import render
-from .._run.account import Account
+from .._run.batch import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample, to_floats
 from .._schemes.jackknife import choose_jackknife

@@ -8,7 +8,7 @@ from sklearn.cross_decomposition import PLSRegression
 
 from .._kernels.algebra.table import Table
 from .._kernels.models.pls_kernel import PLSKernel
-from .._kernels.pipeline.preprocessing import after_rowwise_steps
+from .._kernels.pipeline.fixed_steps import after_rowwise_steps
 from .._model import tree
 from .._model.refitter import Refit, Refitter
 from .._sample import take, to_floats

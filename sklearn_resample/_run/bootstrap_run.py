@@ -21,7 +21,7 @@ from .._reliability.examination import assessed, examine
 from .._sample import Sample
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.jackknife import Layout, leave_blocks_out, leave_each_out
-from .._schemes.nested import InnerJackknife
+from .._schemes.pilots import InnerJackknife
 from .._schemes.scheme import chunks
 from .._storage.state import stored
 from .._task import Task

@@ -18,8 +18,7 @@ from .._schemes.scheme import Block, Deletions, Scheme, chunks, is_dense
 from .._task import BlockTask, Finish
 from .._typing import Array, Shapes
 from .batch import Batch
-from .parallel import count_workers, dispatch, seconds_to_start
-from .threads import blas_threads, in_threads
+from .parallel import blas_threads, count_workers, dispatch, in_threads, seconds_to_start
 
 # A block of 8 MiB stays in the processor's last cache.
 _CACHE_FLOATS = 2**20

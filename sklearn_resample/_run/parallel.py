@@ -1,17 +1,18 @@
-"""Running tasks on whatever joblib backend is active."""
+"""Running tasks on joblib's active backend or on threads, and sharing the cores with BLAS."""
 
 import math
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing, nullcontext
+from functools import cache
 from typing import Any
 
 import joblib
 from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
 
 from .._messages import catching
-from .threads import at_most
 
 # A cluster may lose a worker now and then. One that keeps losing them is failing on our data.
 _DASK_ATTEMPTS = 3
@@ -143,3 +144,35 @@ def _call(work: Any, task: Any, threads: int | None) -> Any:
         return work.client.submit(_call, work, task, threads, pure=False).result()
     with at_most(threads) if threads else nullcontext():
         return work(task)
+
+
+def blas_threads() -> int:
+    """Return how many threads BLAS may use now, which is fewer inside a joblib worker."""
+    counts = [pool["num_threads"] for pool in _pools().select(user_api="blas").info()]
+    return min(counts, default=1)
+
+
+def at_most(threads: int) -> AbstractContextManager[Any]:
+    """Return a context in which BLAS and OpenMP use no more than this many threads."""
+    busy = [pool["filepath"] for pool in _pools().info() if pool["num_threads"] > threads]
+    return _pools().select(filepath=busy).limit(limits=threads)
+
+
+def in_threads(
+    work: Callable[[Any], Any], tasks: Iterable[Any], n_threads: int
+) -> Generator[Any, None, None]:
+    """Yield ``work(task)`` for each task, in order, from threads that share BLAS's cores."""
+    if n_threads == 1:
+        yield from map(work, tasks)
+        return
+    with at_most(max(1, blas_threads() // n_threads)):
+        pool = ThreadPoolExecutor(n_threads)
+        try:
+            yield from pool.map(work, tasks)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -21,9 +21,8 @@ from .._schemes.scheme import Scheme
 from .._storage.state import stored
 from .._task import ILL_CONDITIONED, NoKernel, Plan, Task
 from .._typing import Array
-from .account import Account
 from .auditing import NOT_SHARED, rows_may_share, shortcut_holds, wrong_step
-from .batch import Batch, Failure, Replicates
+from .batch import Account, Batch, Failure, Replicates
 from .by_kernel import run_kernel
 from .by_refit import Worker, refit
 from .parallel import count_workers

@@ -7,25 +7,40 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import check_choice
 from .._inference.bootstrap_inference import check_method
 from .._inference.jackknife_inference import JackknifeInference
 from .._sample import Sample
-from .._schemes.block_length import best_block_length
-from .._schemes.blocks import Blocks
-from .._schemes.bootstrap import Bootstrap, Multinomial
-from .._schemes.fixed_design import FixedDesign
-from .._schemes.names import scheme_named
+from .._schemes.blocks import Blocks, Circular, Stationary, best_block_length
+from .._schemes.bootstrap import (
+    Bayesian,
+    Bootstrap,
+    HalfSampling,
+    Multinomial,
+    Rescaled,
+    WholeRescaled,
+)
+from .._schemes.fixed_design import FixedDesign, Residual, Wild
 from .._schemes.pilots import leave_out_by_stratum, leave_stretches_out, merged_strata
-from .._schemes.rescaled import Rescaled, WholeRescaled
 from .._schemes.time_order import in_order_of_time
 from .._schemes.units import Units
 from .bootstrap_run import BootstrapRun
 from .jackknife_run import pilot
 from .runner import Runner
 
+_KINDS = (Multinomial, Rescaled, HalfSampling, Bayesian, Circular, Stationary, Residual, Wild)
+
+
+SCHEMES: dict[str, type[Bootstrap]] = {"auto": Multinomial} | {kind.name: kind for kind in _KINDS}
+
 _ENOUGH = 0.95**2
 """The share of the variance below which the plain bootstrap is not used unasked."""
 _MOST_STRETCHES = 500
+
+
+def scheme_named(name: str) -> type[Bootstrap]:
+    check_choice("scheme", name, SCHEMES)
+    return SCHEMES[name]
 
 
 @dataclass(frozen=True)

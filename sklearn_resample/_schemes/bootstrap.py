@@ -1,4 +1,4 @@
-"""The bootstrap of independent units: multinomial draws, and halves by a fair coin."""
+"""The bootstraps of independent units: multinomial, by halves, rescaled and Bayesian."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -173,3 +173,78 @@ class HalfSampling(Bootstrap):
             return np.array([rng.binomial(available, 0.5) for rng in self._streams(indices)])
         heads = self._uniform(indices, self.units.total) < 0.5
         return np.add.reduceat(heads, np.cumsum(available) - available, axis=1, dtype=np.int64)
+
+
+@stored("rescaled")
+class Rescaled(Bootstrap):
+    """Rao and Wu's: draw g - 1 of a stratum's g units, and multiply weights by g / (g - 1)."""
+
+    name, rescales = "rescaled", True
+
+    def shortfall(self, sizes: Array) -> Array:
+        return np.ones_like(sizes)
+
+    def times(self, indices: Array) -> Array:
+        pool, starts, sizes = self._pool
+        starts, sizes = (each[starts != np.arange(len(pool))] for each in (starts, sizes))
+        uniform = self._uniform(indices, len(starts))
+        return self._tally(pool[starts + (uniform * sizes).astype(np.intp)])
+
+    def block(self, indices: Array) -> Counts:
+        units, counts = self.units, super().block(indices).matrix
+        sizes = units.per_row(units.stratum_sizes[units.stratum_of])
+        return Counts(counts, np.tile(sizes / (sizes - 1), (len(counts), 1)))
+
+
+@stored("rescaled by whole units")
+@dataclass(frozen=True)
+class WholeRescaled(Bootstrap):
+    """The same variance without weights, and with the finite population correction.
+
+    To raise the variance, one unit is set aside, and g are drawn from the rest: Hesterberg's
+    bootknife. To lower it, only some of the units are replaced by a draw.
+    """
+
+    name, rescales = "rescaled", True
+
+    def shortfall(self, sizes: Array) -> Array:
+        return np.ones_like(sizes)
+
+    def times(self, indices: Array) -> Array:
+        (pool, starts, sizes), n = self._pool, self.units.total
+        # The variance that is wanted, where that of the plain bootstrap is 1.
+        wanted = self.units.unsampled[self.units.stratum_of[pool]] * sizes / (sizes - 1)
+        draw, keep, coin, which = self._uniform(indices, 4 * n).reshape(-1, 4, n).swapaxes(0, 1)
+        sets_aside = coin[:, starts] < (wanted - 1) * (sizes - 1)
+        places = (draw * (sizes - sets_aside)).astype(np.intp)
+        places += sets_aside & (places >= (which[:, starts] * sizes).astype(np.intp))
+        kept = keep < np.sqrt(np.maximum(1 - wanted, 0))
+        return self._tally(np.where(kept, pool, pool[starts + places]))
+
+
+@stored("bayesian")
+class Bayesian(Bootstrap):
+    """Rubin's Dirichlet weights for the units, which average 1 in each stratum."""
+
+    name = "bayesian"
+    makes_copies = draws_units = False
+    keeps_rows = needs_weights = True
+
+    def shortfall(self, sizes: Array) -> Array:
+        return (sizes - 1) / (sizes + 1)
+
+    def exposure(self, indices: Array) -> Array:
+        return (self._weights(indices) - 1) * self.units.multiplicity
+
+    def block(self, indices: Array) -> Counts:
+        return Counts(super().block(indices).matrix, self._weights(indices)[:, self.units.of_row])
+
+    def _weights(self, indices: Array) -> Array:
+        """Return the weight of each unit in these resamples, shape (resamples, units)."""
+        units, stratum = self.units, self.units.stratum_of
+        weights = np.array(
+            [rng.standard_gamma(units.multiplicity) for rng in self._streams(indices)]
+        )
+        for row in weights:
+            row *= (units.stratum_sizes / np.bincount(stratum, row))[stratum] / units.multiplicity
+        return weights

@@ -16,8 +16,8 @@ from .._lazy import lazy
 from .._memory import check_memory
 from .._storage.state import stored
 from .._typing import Array
+from .exact import check_enumerable, log10_subsets, subsets_at
 from .scheme import Block, Deletions, Scheme, StratumWeights, tally
-from .subsets import check_enumerable, log10_subsets, subsets_at
 from .units import Units
 
 _WRITE_OUT_LIMIT = 10_000_000

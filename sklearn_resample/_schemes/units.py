@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import check_counts
-from .._sample import Sample, check_length
+from .._sample import Sample, check_length, identical_rows
 from .._storage.state import stored
 from .._typing import Array, Data
 from .resample import Resample, check_written_out
@@ -261,3 +261,25 @@ def _strata_of_units(units: Units, strata: pd.Series, name: str) -> Array:
             "survey, keep all the rows, and give the others a weight of 0."
         )
     return of_unit
+
+
+def build_class_units(
+    sample: Sample, groups: Data, counts: Data = None, population_size: Data = None
+) -> tuple[Sample, Units]:
+    name = "y (stratify=True)"
+    return build_units(
+        sample, groups, _classes(sample.y), counts, population_size, strata_name=name
+    )
+
+
+def _classes(y: Data) -> Any:
+    """Return each row's class. Where y is a matrix, equal rows of it make one class."""
+    values = np.asarray(y)
+    if y is None or (values.dtype.kind == "f" and (np.nan_to_num(values) % 1).any()):
+        raise ValueError(
+            f"stratify=True needs class labels, but y is {'None' if y is None else 'continuous'}. "
+            "For strata of your own, pass strata to fit."
+        )
+    if values.ndim == 2 and values.shape[1] > 1:
+        return identical_rows([y])
+    return y.iloc[:, 0] if isinstance(y, pd.DataFrame) else y

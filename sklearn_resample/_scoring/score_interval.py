@@ -16,7 +16,7 @@ from .._inference.inference import IntervalOptions
 from .._messages import catching
 from .._model.tree import children
 from .._results.public import BootstrapResult
-from .._run.account import Account
+from .._run.batch import Account
 from .._run.bootstrap_run import most_resamples
 from .._run.runner import Runner, RunOptions
 from .._run.scheme_choice import SchemeChoice

@@ -18,15 +18,14 @@ from .._model.refitter import Refitter
 from .._model.routes import takes_weights
 from .._model.template import chain, make_template
 from .._model.weights import Weighting
-from .._run.account import Account
+from .._run.batch import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample
 from .._schemes.bootstrap import Multinomial
-from .._schemes.classes import build_class_units
 from .._schemes.jackknife import leave_blocks_out, leave_each_out
 from .._schemes.scheme import Scheme
 from .._schemes.shuffles import RandomAssignments
-from .._schemes.units import Units, build_units
+from .._schemes.units import Units, build_class_units, build_units
 from .._storage.state import public
 from .._typing import Array, Data, Model, Seed
 from .calibration import CalibrationScorer

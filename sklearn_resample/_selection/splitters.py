@@ -12,9 +12,8 @@ from .._checks import check_flag, check_integer, draw_seed
 from .._memory import check_memory
 from .._sample import Sample
 from .._schemes.bootstrap import Multinomial
-from .._schemes.classes import build_class_units
 from .._schemes.jackknife import deal
-from .._schemes.units import Units, build_units
+from .._schemes.units import Units, build_class_units, build_units
 from .._storage.state import public
 from .._typing import Array, Data, Seed
 

@@ -35,9 +35,9 @@ from .._refit.reference import Reference
 from .._refit.replicate import Replicate
 from .._reliability.reasons import if_missing
 from .._reliability.withholding import withhold
+from .._run.scheme_choice import scheme_named
 from .._sample import Sample, column_names
 from .._schemes.jackknife import RowCodes
-from .._schemes.names import scheme_named
 from .._schemes.resample import Resample
 from .._schemes.units import Units
 from .._statistics.axes import label_axis

@@ -15,7 +15,7 @@ from sklearn.preprocessing import PowerTransformer, StandardScaler
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
-from sklearn_resample._kernels.algebra.secular import downdated_eigenpairs
+from sklearn_resample._kernels.models.pca_kernel import downdated_eigenpairs
 
 LINEAR = ["coef_", "intercept_", "standardized_coef"]
 AXES = [

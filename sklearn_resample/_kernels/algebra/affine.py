@@ -17,8 +17,7 @@ import numpy as np
 
 from ..._lazy import lazy
 from ..._typing import Array
-from .moments import Moments
-from .room import check_room, has_room
+from .moments import Moments, check_room, has_room
 from .solve import Solution, solve_checked
 from .table import OneDeleted, Resampled
 

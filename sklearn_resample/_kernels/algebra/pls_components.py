@@ -10,8 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._typing import Array, Model
-from .moments import Moments, dots, times
-from .room import check_room
+from .moments import Moments, check_room, dots, times
 from .table import OneDeleted, OnlyRetargeted, Resampled, Weighted
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from ..._lazy import lazy
 from ..._memory import working_floats
 from ..._typing import Array
-from .room import check_room
+from .moments import check_room
 
 
 class Products:

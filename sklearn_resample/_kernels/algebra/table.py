@@ -18,9 +18,8 @@ from ..._lazy import lazy
 from ..._sample import to_floats
 from ..._schemes.scheme import Block, Counts, Deletions, StratumWeights, is_dense
 from ..._typing import Array
-from .moments import Moments, dots, times
+from .moments import Moments, check_room, dots, has_room, times
 from .products import GroupProducts, Products, entries
-from .room import check_room, has_room
 from .solve import Solution, null_space, solve_checked, spread
 
 

@@ -16,10 +16,9 @@ from ..._typing import Array, Data, Model
 from ..algebra.affine import Mapped, Rescaling, Stacked
 from ..algebra.expansion import Expansion
 from ..algebra.losses import BinomialLoss, Loss, MultinomialLoss, SquaredLoss, TweedieLoss
-from ..algebra.moments import Moments
+from ..algebra.moments import Moments, check_room, has_room
 from ..algebra.newton import ModelMatrix, Optima, Problems
 from ..algebra.products import entries
-from ..algebra.room import check_room, has_room
 from ..algebra.solve import SAFE, beyond
 from ..algebra.table import Sparse
 from .kernel import Optimiser

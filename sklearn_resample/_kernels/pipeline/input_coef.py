@@ -10,7 +10,7 @@ from ..._statistics.effects import Effects
 from ..._statistics.inputs import Inputs
 from ..._typing import Array, Data
 from ..algebra.affine import RescaledMoments
-from ..algebra.room import check_room
+from ..algebra.moments import check_room
 from ..algebra.table import Resampled
 from .block_fit import BlockFit
 

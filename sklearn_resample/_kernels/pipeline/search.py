@@ -19,7 +19,7 @@ from ..._schemes.scheme import Block, Counts, chunks
 from ..._task import NoKernel
 from ..._typing import Array, Model, Path
 from ..models.kernel import Predictor
-from ..models.ridge_path import leave_one_out
+from ..models.least_squares import leave_one_out
 from .block_fit import BlockFit, Sources
 from .complete import State, rebuilt
 from .fold_scores import CLASS_SCORES, SCORES, fold_scorer, scores, searches_weight_scores
