@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from .._typing import Model
-from . import categorical, clusters, discriminant, factors, linear, pca, pls, scaler
+from . import categorical, clusters, discriminant, factors, linear, pca, pls
 from .family import Family
 
 # The first to claim a model has it; the linear family takes whatever else has coef_.
@@ -12,7 +12,7 @@ FAMILIES = (
     pca.PRINCIPAL_AXES,
     pca.KERNEL_AXES,
     discriminant.DISCRIMINANT,
-    scaler.SCALER,
+    linear.SCALER,
     categorical.CATEGORICAL,
     *factors.FAMILIES,
     *clusters.FAMILIES,

@@ -1,4 +1,4 @@
-"""Linear models: anything with ``coef_``."""
+"""Linear models, which are anything with ``coef_``, and the scaler that keeps them linear."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,6 +19,7 @@ from sklearn.linear_model import (
     RidgeCV,
     TweedieRegressor,
 )
+from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, NuSVC
 
 from .._estimate import Finding
@@ -164,3 +165,19 @@ FAMILIES = (
     replace(_LINEAR, members=(QuantileRegressor,), diagnostics=_Quantile()),
     _LINEAR,
 )
+
+
+class _ScalerStatistics(Statistics):
+    def defaults(self, model: Model) -> tuple[str, ...]:
+        return tuple(name for name in ("mean_", "scale_") if getattr(model, name) is not None)
+
+    def pull_back(self, step: Step, slope: Array, offset: Array) -> tuple[Array, Array]:
+        scaler = step.model
+        if scaler.with_std:
+            slope = slope / scaler.scale_[..., None, :]
+        if scaler.with_mean:
+            offset = offset - (slope * scaler.mean_[..., None, :]).sum(axis=-1)
+        return slope, offset
+
+
+SCALER = Family((StandardScaler,), statistics=_ScalerStatistics())

@@ -16,7 +16,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from .._alignment import entries
 from .._estimate import Estimate
-from .._kernels.pipeline.fixed_steps import after_rowwise_steps
+from .._kernels.pipeline.stages import after_rowwise_steps
 from .._labelled import as_labelled
 from .._lazy import lazy
 from .._messages import catching

@@ -25,7 +25,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
 
 from sklearn_resample import BootstrapEstimator, JackknifeEstimator
-from sklearn_resample._kernels.pipeline.complete import learnt_numbers
+from sklearn_resample._kernels.pipeline.block_fit import learnt_numbers
 from sklearn_resample._model import tree
 from sklearn_resample._schemes.scheme import Counts
 

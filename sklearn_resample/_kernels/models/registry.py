@@ -9,8 +9,7 @@ from .canonical import CanonicalKernel, PLSSVDKernel
 from .discriminant_kernel import DiscriminantKernel
 from .glm import LogisticKernel, TweedieKernel
 from .kernel import Kernel
-from .lasso import ElasticNetKernel
-from .least_squares import LeastSquaresKernel, RidgeKernel
+from .least_squares import ElasticNetKernel, LeastSquaresKernel, RidgeKernel
 from .overals_kernel import OveralsKernel
 from .pca_kernel import PCAKernel
 from .pls_kernel import PLSKernel

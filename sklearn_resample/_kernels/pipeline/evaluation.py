@@ -6,25 +6,31 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.linear_model import RidgeCV
 
 from ..._alignment.aligner import Aligner
 from ..._alignment.columns import Trace
+from ..._families.linear import coef_matrix
 from ..._families.matchers import Reindex, Scores
 from ..._model import tree
 from ..._model.refitter import Refitter
 from ..._probes.blame import excuse
 from ..._refit.reference import Reference
 from ..._refit.replicate import Replicate
+from ..._sample import count_rows, to_floats
 from ..._schemes.resample import Resample
 from ..._schemes.scheme import Block
+from ..._statistics.effects import Effects
+from ..._statistics.inputs import Inputs
 from ..._statistics.linear_map import OFFSET, linear_map
 from ..._statistics.statistic import Statistic
 from ..._task import BlockOutcome, Finish, NoKernel
-from ..._typing import Array, Model
-from .block_fit import BlockFit, Sources
-from .complete import CompleteModels, State
-from .input_coef import BlockInputCoefficients
+from ..._typing import Array, Data, Model
+from ..algebra.affine import RescaledMoments
+from ..algebra.moments import check_room
+from ..algebra.table import Resampled
+from .block_fit import BlockFit, CompleteModels, Sources, State
 from .search import GridSearch, RidgeSearch, Search, find_search
 from .stages import StagedModel, learned_in
 
@@ -220,3 +226,38 @@ class Evaluation:
         replicate.read(resample)
         values = {k: v + self.corrections.get(k, 0.0) for k, v in replicate.values.items()}
         return values, replicate.defect, model if self.keep else None
+
+
+class BlockInputCoefficients:
+    """Reads the last step's slopes on the model's raw inputs, for a block.
+
+    A change of an input moves the table's columns by the same amounts in every resample.
+    """
+
+    def __init__(self, effects: Effects, X: Data, whole: BlockFit) -> None:
+        """The first resample of ``whole`` is the whole sample."""
+        factor, path = _factors(whole)[0], whole.sources.final.path
+
+        def columns(rows: Data) -> Array:
+            found = tree.input_of(whole.root, path, rows)
+            return to_floats(found.toarray() if sparse.issparse(found) else found) / factor
+
+        some = np.unique(np.linspace(0, count_rows(X) - 1, 30).astype(int))
+        check_room(1, len(effects.changes), len(factor))
+        moves = Inputs(X).differences(columns, effects.changes, some)
+        self.moves = np.transpose([np.nanmean(move, axis=0) for move in moves])
+        self.leading = effects.leading
+
+    def __call__(self, fit: BlockFit) -> Array:
+        slopes = coef_matrix(fit.step(fit.sources.final.path).model) * _factors(fit)[:, None, :]
+        return (slopes @ self.moves).reshape(len(slopes), *self.leading, -1)
+
+
+def _factors(fit: BlockFit) -> Array:
+    """Return the factors by which each resample multiplies the table's columns, (b or 1, p)."""
+    data = fit.step(fit.sources.final.path).data
+    if isinstance(data, Resampled):
+        return np.ones((1, data.p))
+    if isinstance(data, RescaledMoments) and isinstance(data.source, Resampled):
+        return data.columns.factor
+    raise TypeError("The last step's columns are not multiples of the table's.")
