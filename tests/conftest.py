@@ -5,6 +5,8 @@ from pathlib import Path
 
 # Threads only get in each other's way on such small data. This must precede the import of numpy.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# A bug in our own code must raise, and not pass as a slow fit.
+os.environ["SKLEARN_RESAMPLE_STRICT"] = "1"
 
 import matplotlib
 import numpy as np
