@@ -12,6 +12,7 @@ import numpy as np
 from .._exceptions import ResampleError, warn
 from .._inference.inference import Failures
 from .._messages import Message, Tally
+from .._probes.blame import calls_user_code
 from .._probes.verdict import attempt
 from .._reliability.thresholds import LEAST_VALID_SHARE
 from .._storage.state import stored
@@ -34,7 +35,7 @@ class Failure:
 
     def __getstate__(self) -> dict[str, Any]:
         # An exception that cannot be rebuilt in the parent would take the whole pool down.
-        if attempt(lambda: pickle.loads(pickle.dumps(self.error))) is None:
+        if attempt(calls_user_code(lambda: pickle.loads(pickle.dumps(self.error)))) is None:
             stand_in = RuntimeError(f"{type(self.error).__name__}: {self.error}")
             return {**vars(self), "error": stand_in}
         return vars(self)
