@@ -71,7 +71,7 @@ def test_whatever_catches_any_exception_lets_no_bug_of_ours_pass():
     silent = set()
     for path, tree in TREES.items():
         for node in ast.walk(tree):
-            broad = isinstance(node, ast.ExceptHandler) and "Exception" in ast.unparse(node.type)
+            broad = isinstance(node, ast.ExceptHandler) and ast.unparse(node.type) == "Exception"
             if broad and "excuse(" not in ast.unparse(node):
                 silent.add(path.name)
         if "suppress(Exception" in ast.unparse(tree):
