@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 @public("sklearn_resample.plot")
 @shared_docs
+@dataclass(eq=False, repr=False)
 class ReplicateDisplay(ResultDisplay):
     """The histogram of one element's replicates.
 
@@ -61,20 +63,13 @@ class ReplicateDisplay(ResultDisplay):
     (1000,)
     """
 
-    null: float | None = None  # for displays that were stored without one
-
-    def __init__(
-        self,
-        values: Array,
-        weights: Array,
-        estimate: float,
-        name: str,
-        label: str,
-        bins: Any,
-        null: float | None = None,
-    ) -> None:
-        self.values, self.weights, self.estimate = values, weights, estimate
-        self.name, self.label, self.bins, self.null = name, label, bins, null
+    values: Array
+    weights: Array
+    estimate: float
+    name: str
+    label: str
+    bins: Any
+    null: float | None = None
 
     @classmethod
     @shared_docs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,7 @@ _MOST_IN_FOREST, _MOST_ROWS = 40, 150
 
 @public("sklearn_resample.plot")
 @shared_docs
+@dataclass(eq=False, repr=False)
 class IntervalDisplay(ResultDisplay):
     """Estimates with their intervals, as a forest plot or as a band along a spectrum.
 
@@ -66,24 +68,14 @@ class IntervalDisplay(ResultDisplay):
     ('forest', (10, 2))
     """
 
-    # For displays that were stored without these.
+    labels: pd.DataFrame
+    estimate: Array
+    limits: Array
+    name: str
+    kind: str
+    x: Any
     null: Array | float = 0.0
     significant: Array | None = None
-
-    def __init__(
-        self,
-        labels: pd.DataFrame,
-        estimate: Array,
-        limits: Array,
-        name: str,
-        kind: str,
-        x: Any,
-        null: Array | float = 0.0,
-        significant: Array | None = None,
-    ) -> None:
-        self.labels, self.estimate, self.limits = labels, estimate, limits
-        self.name, self.kind, self.x = name, kind, x
-        self.null, self.significant = null, significant
 
     @classmethod
     @shared_docs
@@ -137,15 +129,12 @@ class IntervalDisplay(ResultDisplay):
         name = f"{result.name}, with {100 * level:g}% {'simultaneous ' * simultaneous}interval"
         interval = result.simultaneous_interval if simultaneous else result.interval
         limits = interval(confidence_level).reshape(-1, 2)
-        null, one_test = (
-            inference.null(null),
-            inference.resolve(level, alternative=inference.side()),
-        )
+        null = inference.null(null)
+        one_test = inference.resolve(level, alternative=inference.side())
         p = inference.adjusted("max_t", null) if simultaneous else inference.p_value(one_test, null)
         significant = p < round(1 - level, 12)
-        return cls(labels, inference.centre.copy(), limits, name, kind, x, null, significant).plot(
-            ax
-        )
+        display = cls(labels, inference.centre.copy(), limits, name, kind, x, null, significant)
+        return display.plot(ax)
 
     @property
     def _nulls(self) -> Array:
@@ -193,10 +182,8 @@ class IntervalDisplay(ResultDisplay):
         curve_of, curves = pd.factorize(np.array(terms_of(others), dtype=object))
         if len(self._nulls) == 1:
             ax.axhline(self._nulls[0], color="0.6", linewidth=0.8)
-        nulls, strong = (
-            np.broadcast_to(self.null, len(limits)),
-            np.where(clear, self.estimate, np.nan),
-        )
+        nulls = np.broadcast_to(self.null, len(limits))
+        strong = np.where(clear, self.estimate, np.nan)
         values = np.column_stack([nulls, limits, self.estimate, strong])
         places = np.empty(len(limits), dtype=object)
         for number, name in enumerate(curves):

@@ -272,10 +272,8 @@ class PressTask(Task):
         return {"squares": (self.most_units, n_sizes), "sums": (n_sizes, self.Y.shape[1])}
 
     def __call__(self, resample: Resample) -> Outcome:
-        refit, rows = (
-            Refit(self.refitter, resample),
-            np.flatnonzero(resample.counts(len(self.Y)) == 0),
-        )
+        rows = np.flatnonzero(resample.counts(len(self.Y)) == 0)
+        refit = Refit(self.refitter, resample)
         refit.fit()
         pls, train = tree.locate(refit.model, self.path), self.Y[resample.rows]
         if any(map(tree.is_sampler, tree.walk(refit.model))):

@@ -14,7 +14,7 @@ from .._storage.state import stored
 from .._typing import Array
 from .bootstrap import Bootstrap
 from .resample import Resample
-from .scheme import chunks
+from .scheme import chunks, uniform_numbers
 
 # Their length is best for a variance. An interval covers better with less bias and more noise.
 _FOR_INTERVALS = 3
@@ -70,7 +70,7 @@ class Circular(Blocks):
 
     def drawn(self, indices: Array) -> Array:
         n, length = len(self.units), int(self.block_length)
-        starts = (n * self._uniform(indices, -(-n // length))).astype(np.intp)
+        starts = (n * uniform_numbers(self.seed, indices, -(-n // length))).astype(np.intp)
         runs = np.lib.stride_tricks.sliding_window_view(np.arange(n + length) % n, length)
         return np.ascontiguousarray(runs[starts].reshape(len(indices), -1)[:, :n])
 
@@ -93,7 +93,7 @@ class Stationary(Blocks):
 
     def drawn(self, indices: Array) -> Array:
         n = len(self.units)
-        uniform = self._uniform(indices, n)
+        uniform = uniform_numbers(self.seed, indices, n)
         # A number below 1 starts a block, and is still uniform, so it also says where.
         uniform[:, 1:] *= self.block_length
         firsts = np.flatnonzero(uniform < 1)

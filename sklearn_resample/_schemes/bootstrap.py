@@ -9,7 +9,7 @@ import numpy as np
 from .._lazy import lazy
 from .._storage.state import stored
 from .._typing import Array
-from .scheme import Counts, Scheme, chunks
+from .scheme import Counts, Scheme, chunks, uniform_numbers
 from .units import Units
 
 
@@ -104,18 +104,6 @@ class Bootstrap(Scheme):
         sizes = units.stratum_sizes.astype(np.intp)
         return pool, np.repeat(np.cumsum(sizes) - sizes, sizes), np.repeat(sizes, sizes)
 
-    def _uniform(self, indices: Array, n: int) -> Array:
-        """Return n uniform numbers for each resample, shape (resamples, n).
-
-        Resample i always gets the i-th stretch of one stream, whichever others are drawn with it.
-        """
-        uniform = np.empty((len(indices), n))
-        starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
-        for start, stop in zip(starts, [*starts[1:], len(indices)]):
-            stream = np.random.PCG64(self.seed).advance(int(indices[start]) * n)
-            np.random.Generator(stream).random(out=uniform[start:stop])
-        return uniform
-
     def _streams(self, indices: Array) -> list[np.random.Generator]:
         return [np.random.default_rng([self.seed, index]) for index in indices]
 
@@ -144,7 +132,7 @@ class Multinomial(Bootstrap):
     def drawn(self, indices: Array) -> Array:
         """Return the units of each resample in the order drawn, shape (resamples, units.total)."""
         pool, starts, sizes = self._pool
-        uniform = self._uniform(indices, len(pool))
+        uniform = uniform_numbers(self.seed, indices, len(pool))
         if self.units.strata is not None:
             return pool[starts + (uniform * sizes).astype(np.intp)]
         uniform *= len(pool)
@@ -171,7 +159,7 @@ class HalfSampling(Bootstrap):
         available = self.units.multiplicity
         if not self.by_observation:
             return np.array([rng.binomial(available, 0.5) for rng in self._streams(indices)])
-        heads = self._uniform(indices, self.units.total) < 0.5
+        heads = uniform_numbers(self.seed, indices, self.units.total) < 0.5
         return np.add.reduceat(heads, np.cumsum(available) - available, axis=1, dtype=np.int64)
 
 
@@ -187,7 +175,7 @@ class Rescaled(Bootstrap):
     def times(self, indices: Array) -> Array:
         pool, starts, sizes = self._pool
         starts, sizes = (each[starts != np.arange(len(pool))] for each in (starts, sizes))
-        uniform = self._uniform(indices, len(starts))
+        uniform = uniform_numbers(self.seed, indices, len(starts))
         return self._tally(pool[starts + (uniform * sizes).astype(np.intp)])
 
     def block(self, indices: Array) -> Counts:
@@ -214,7 +202,9 @@ class WholeRescaled(Bootstrap):
         (pool, starts, sizes), n = self._pool, self.units.total
         # The variance that is wanted, where that of the plain bootstrap is 1.
         wanted = self.units.unsampled[self.units.stratum_of[pool]] * sizes / (sizes - 1)
-        draw, keep, coin, which = self._uniform(indices, 4 * n).reshape(-1, 4, n).swapaxes(0, 1)
+        draw, keep, coin, which = (
+            uniform_numbers(self.seed, indices, 4 * n).reshape(-1, 4, n).swapaxes(0, 1)
+        )
         sets_aside = coin[:, starts] < (wanted - 1) * (sizes - 1)
         places = (draw * (sizes - sets_aside)).astype(np.intp)
         places += sets_aside & (places >= (which[:, starts] * sizes).astype(np.intp))

@@ -9,7 +9,7 @@ import numpy as np
 from .._storage.state import stored
 from .._typing import Array
 from .bootstrap import Bootstrap, Multinomial
-from .scheme import Counts
+from .scheme import Counts, uniform_numbers
 
 _FEW_UNITS = 15
 _WEBB = np.sqrt([1.5, 1, 0.5, 0.5, 1, 1.5]) * [-1, -1, -1, 1, 1, 1]
@@ -75,7 +75,9 @@ class Wild(FixedDesign):
     def exposure(self, indices: Array) -> Array:
         # A few units have too few patterns of signs, so they get Webb's six points.
         points = _WEBB if len(self.units) < _FEW_UNITS else np.array([-1.0, 1.0])
-        return points[(len(points) * self._uniform(indices, len(self.units))).astype(np.intp)]
+        return points[
+            (len(points) * uniform_numbers(self.seed, indices, len(self.units))).astype(np.intp)
+        ]
 
     def errors(self, indices: Array) -> Array:
         return self.exposure(indices)[:, self.units.of_row, None] * self.residuals

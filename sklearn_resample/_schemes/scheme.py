@@ -36,10 +36,9 @@ class Counts:
 
     def take(self, places: Array, matrix: Array | None = None) -> Counts:
         """Return the resamples at these places. A ``matrix`` replaces their counts of rows."""
-        extras = (
-            None if extra is None else extra[places] for extra in (self.weights, self.targets)
-        )
-        return Counts(self.matrix[places] if matrix is None else matrix, *extras)
+        weights = None if self.weights is None else self.weights[places]
+        targets = None if self.targets is None else self.targets[places]
+        return Counts(self.matrix[places] if matrix is None else matrix, weights, targets)
 
 
 @dataclass(frozen=True)
@@ -134,6 +133,19 @@ class Scheme(ABC):
 def chunks(indices: Array, size: int) -> Iterator[Array]:
     size = max(1, size)
     return (indices[start : start + size] for start in range(0, len(indices), size))
+
+
+def uniform_numbers(seed: int, indices: Array, n: int) -> Array:
+    """Return n uniform numbers for each resample, shape (resamples, n).
+
+    Resample i always gets the i-th stretch of one stream, whichever others are drawn with it.
+    """
+    uniform = np.empty((len(indices), n))
+    starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
+    for start, stop in zip(starts, [*starts[1:], len(indices)]):
+        stream = np.random.PCG64(seed).advance(int(indices[start]) * n)
+        np.random.Generator(stream).random(out=uniform[start:stop])
+    return uniform
 
 
 def tally(members: Array, n_units: int) -> sparse.csr_array:

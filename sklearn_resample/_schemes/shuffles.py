@@ -11,7 +11,7 @@ from .._lazy import lazy
 from .._sample import identical_rows, take
 from .._typing import Array, Data
 from .resample import Resample
-from .scheme import Counts, Scheme, chunks
+from .scheme import Counts, Scheme, chunks, uniform_numbers
 from .units import Units
 
 
@@ -46,11 +46,7 @@ class Shuffles(Scheme):
 
     def orders(self, indices: Array) -> Array:
         """Return the row from which each row gets its y, shape (resamples, rows)."""
-        keys = np.empty((len(indices), len(self.units)))
-        starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
-        for start, stop in zip(starts, [*starts[1:], len(indices)]):
-            stream = np.random.PCG64(self.seed).advance(int(indices[start]) * len(self.units))
-            np.random.Generator(stream).random(out=keys[start:stop])
+        keys = uniform_numbers(self.seed, indices, len(self.units))
         donors: Array = np.empty(keys.shape, dtype=np.intp)
         donors[:, np.argsort(self.pools, kind="stable")] = np.argsort(keys + 2 * self.pools, axis=1)
         if self.units.groups is None:

@@ -166,9 +166,8 @@ class SelectSignificant(ChoosesByResampling, MetaEstimatorMixin, SelectorMixin, 
         # A pipeline calls fit_transform, for which scikit-learn 1.6 ignores the route of fit.
         mapping = MethodMapping().add(caller="fit", callee="fit")
         mapping.add(caller="fit_transform", callee="fit")
-        return MetadataRouter(type(self).__name__).add(
-            estimator=self.estimator, method_mapping=mapping
-        )
+        router = MetadataRouter(type(self).__name__)
+        return router.add(estimator=self.estimator, method_mapping=mapping)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -274,9 +274,8 @@ class Trial:
 def _is_close(ours: Any, real: Any) -> bool:
     if np.shape(ours) != np.shape(real):
         return False
-    return bool(
-        np.all(np.abs(np.subtract(ours, real)) <= 1e-6 * np.abs(real).max(initial=0) + 1e-12)
-    )
+    allowed = 1e-6 * np.abs(real).max(initial=0) + 1e-12
+    return bool(np.all(np.abs(np.subtract(ours, real)) <= allowed))
 
 
 def _is_rounding(real: Array, ours: Array, tolerance: float) -> Array:

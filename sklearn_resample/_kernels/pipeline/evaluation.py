@@ -125,9 +125,8 @@ class Evaluation:
         if effects is None or effects.by_algebra or effects.name != "input_coef":
             return statistic.read(block)
         if statistic.name not in self._inputs:  # the trial on the whole sample comes first
-            self._inputs[statistic.name] = BlockInputCoefficients(
-                effects, self.refitter.sample.X, fit
-            )
+            X = self.refitter.sample.X
+            self._inputs[statistic.name] = BlockInputCoefficients(effects, X, fit)
         return self._inputs[statistic.name](fit)
 
     def _reader(self, statistics: list[Statistic]) -> Reference:
@@ -205,9 +204,8 @@ class Evaluation:
         # What a family works out from a model and its data is not part of the aligned model.
         read = {s.path for s in indirect}
         analyses = [(a, reindex) for a, reindex in fit.aligners if a.on_analysis and a.path in read]
-        finish = partial(
-            self._finish, CompleteModels(fit, chosen), self._reader(indirect), analyses
-        )
+        models = CompleteModels(fit, chosen)
+        finish = partial(self._finish, models, self._reader(indirect), analyses)
         return values, fit.unsafe | missing, {i: partial(finish, i) for i in range(len(block))}
 
     def _finish(

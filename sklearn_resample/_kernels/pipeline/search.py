@@ -137,10 +137,8 @@ class Search(ABC):
                 models = [tree.locate(self.roots[m], self.sources.final.path) for m in members]
                 predictions, doubtful = self.kernel.predictions(models, data)
                 weights = folds.test[some] * self._score_weights(train)
-                scored = fold_scorer(self.scoring, models[0])(
-                    data.base.targets, predictions, weights
-                )
-                found[np.array(members)[:, None], some] = scored
+                score = fold_scorer(self.scoring, models[0])
+                found[np.ix_(members, some)] = score(data.base.targets, predictions, weights)
                 unsafe[owners[doubtful | fit.unsafe]] = True
         return np.split(found, np.flatnonzero(np.diff(folds.owners)) + 1, axis=1), unsafe
 

@@ -20,7 +20,7 @@ from ..._model.private_api import select_columns
 from ..._model.refitter import Refitter
 from ..._probes.rowwise import MOST_SPARSE_COLUMNS, FixedStep
 from ..._sample import Sample, column_names, copy_rows, spread_rows, to_floats
-from ..._schemes.scheme import Block, Counts
+from ..._schemes.scheme import Block, Counts, tally
 from ..._task import NoKernel
 from ..._typing import Array, Data, Model, Path
 from ..models.kernel import Kernel, Transformer
@@ -239,8 +239,7 @@ class Categories:
         codes = np.column_stack([_codes(column) for _, column in frame.items()])
         sizes = codes.max(axis=0) + 1
         codes += np.cumsum(sizes) - sizes
-        bounds = np.arange(len(codes) + 1) * codes.shape[1]
-        members = sparse.csr_array((np.ones(codes.size, dtype=np.int64), codes.ravel(), bounds))
+        members = tally(codes, sizes.sum())
         return cls(members, counts @ members)
 
     def lost_in(self, block: Block) -> Array:
