@@ -1,7 +1,8 @@
 """Aligning the components of one step, for one fit or for a block of them."""
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -10,7 +11,6 @@ from .._components import Components
 from .._families.family import Step
 from .._families.matchers import Matcher, Reindex, Scores, is_block
 from .._typing import Array, Path
-from .deferred import Deferred
 from .entries import labelled_like
 
 MEASURES = ("reflected", "match", "swapped", "ambiguous", "drift")
@@ -19,6 +19,26 @@ _HALF_RIGHT_ANGLE = np.sqrt(0.5)
 _TILT = 1e-10
 """Settles the sign of an axis at a right angle to the full fit's, which rounding would otherwise
 decide. That happens whenever the correlation of two standardised columns changes its sign."""
+
+
+class Deferred(NamedTuple):
+    """A value of one resample that is cheaper to compute along with those of many others.
+
+    It stands for ``function(*arrays)[0]``. Each array has a leading axis of length 1.
+    """
+
+    function: Callable[..., Array]
+    arrays: tuple[Array, ...]
+
+
+def computed(waiting: Mapping[int, Deferred]) -> Iterator[tuple[list[int], Array]]:
+    """Yield some places and their values, with one call for all that are alike."""
+    alike: dict[tuple[object, ...], list[int]] = {}
+    for place, (function, arrays) in waiting.items():
+        alike.setdefault((function, *(array.shape for array in arrays)), []).append(place)
+    for places in alike.values():
+        stacks = map(np.concatenate, zip(*(waiting[place].arrays for place in places)))
+        yield places, waiting[places[0]].function(*stacks)
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._families.matchers import ColumnMap
 from .._model import tree
-from .._model.ensembles import BAGS
 from .._model.private_api import select_columns
+from .._model.tree import BAGS
 from .._probes.verdict import attempt
 from .._typing import Model, Path
 

@@ -15,8 +15,7 @@ from .._estimate import NOTHING
 from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.out_of_bag import check_leaves_rows_out
 from .._model.refitter import HowToFit
-from .._model.routes import takes_weights
-from .._model.weights import unweighted_steps
+from .._model.weights import takes_weights, unweighted_steps
 from .._results.public import BootstrapResult, inference_of
 from .._run.bootstrap_run import BootstrapRun, most_resamples
 from .._run.runner import Runner

@@ -12,7 +12,7 @@ from .._docstrings import shared_docs
 from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import IntervalOptions
 from .._inference.jackknife_inference import JackknifeInference
-from .._model.routes import WEIGHT
+from .._model.weights import WEIGHT
 from .._probes.arguments import check_reads_arguments
 from .._results.public import BootstrapResult, JackknifeResult
 from .._run.bootstrap_run import most_resamples

@@ -10,7 +10,7 @@ from .._components import Components
 from .._docstrings import shared_docs
 from .._inference.jackknife_inference import JackknifeInference
 from .._model.refitter import HowToFit
-from .._model.routes import takes_weights
+from .._model.weights import takes_weights
 from .._results.public import JackknifeResult
 from .._run.jackknife_run import run_jackknife
 from .._sample import Sample

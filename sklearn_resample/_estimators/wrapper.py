@@ -16,10 +16,9 @@ from .._inference.inference import IntervalOptions
 from .._messages import catching
 from .._model.inner_splits import cross_validators
 from .._model.refitter import HowToFit
-from .._model.routes import WEIGHT, takes_weights
 from .._model.template import make_template, routing_enabled
 from .._model.tree import final_path, locate
-from .._model.weights import unweighted_steps, weight_name, weight_names
+from .._model.weights import WEIGHT, takes_weights, unweighted_steps, weight_name, weight_names
 from .._probes.arguments import reads_rows
 from .._run.batch import Account
 from .._run.runner import Runner, RunOptions

@@ -8,10 +8,9 @@ import pandas as pd
 
 from .._components import Components
 from .._overals.estimator import OVERALS, HomogeneityAnalysis, start_from
-from .._overals.output_tables import outputs_of, stacked_quantifications
-from .._overals.outputs import Outputs
+from .._overals.layout import Coded, as_table
+from .._overals.outputs import Outputs, outputs_of, stacked_quantifications
 from .._overals.profiles import Indicators, Profiles
-from .._overals.variables import Coded, as_table
 from .._typing import Array, Data, Model
 from .family import Alignment, Derived, Diagnostics, Family, Fitting, Statistics, Step
 from .matchers import Matcher, Reindex, by_keys, is_block

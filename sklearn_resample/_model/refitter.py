@@ -21,11 +21,10 @@ from .._schemes.units import Units
 from .._typing import Model
 from .hooks import release
 from .inner_splits import SplitGuard, cross_validators, has_unknown_default, inner_wrappers
-from .routes import WEIGHT
 from .row_parameters import RowParameter, as_long_as
 from .template import can_clone_quickly, holds_objects, quick_clone, routing_enabled, whole_clone
 from .tree import from_sklearn, holds_function, is_search, walk
-from .weights import Weighting
+from .weights import WEIGHT, Weighting
 
 HowToFit = Callable[[Model, Sample], Any]
 

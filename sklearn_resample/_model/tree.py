@@ -1,4 +1,4 @@
-"""Finding one's way in pipelines, unions and searches."""
+"""Finding one's way in pipelines, unions, searches and ensembles."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import ensemble, multiclass, multioutput
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.feature_selection import RFE
@@ -14,13 +15,17 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from .._sample import to_floats
+from .._sample import indexable, take, to_floats
 from .._typing import Data, Model, Path
-from .ensembles import fitted_members, member_data
 from .private_api import select_columns
 
 SCALARS = {str, int, float, bool, type(None)}
 _OPAQUE = (np.generic, pd.DataFrame, pd.Series, ModuleType, FrozenEstimator)
+
+BAGS = ensemble.BaggingClassifier, ensemble.BaggingRegressor
+_ENCODE_CLASSES = ensemble.VotingClassifier, ensemble.StackingClassifier, ensemble.BaggingClassifier
+_NAMED = (*_ENCODE_CLASSES[:2], ensemble.VotingRegressor, ensemble.StackingRegressor)
+_BY_TARGET = multioutput.MultiOutputClassifier, multioutput.MultiOutputRegressor
 
 
 def is_estimator(value: Any) -> bool:
@@ -231,3 +236,38 @@ def own_columns(model: Model, given: Sequence[Any] | None) -> list[str] | None:
     numbered = all(re.fullmatch(rf"\D*{j}", name) for j, name in enumerate(names))
     unnamed = received is None and len(given) in (0, len(names)) and set(given) != set(names)
     return None if names == given or (numbered and unnamed) else names
+
+
+def fitted_members(model: Model) -> dict[str, Model]:
+    """Return an ensemble's fitted members, by name or else by number.
+
+    A forest's trees have no parts of interest, and are left out.
+    """
+    members = getattr(model, "__dict__", {}).get("estimators_")
+    if members is None:
+        return {}
+    if isinstance(model, _NAMED):
+        return {} if getattr(model, "cv", None) == "prefit" else dict(model.named_estimators_)
+    numbered = isinstance(model, (*_BY_TARGET, multiclass.OneVsRestClassifier)) or (
+        isinstance(model, BAGS) and isinstance(members[0], Pipeline)
+    )
+    return {str(number): member for number, member in enumerate(members)} if numbered else {}
+
+
+def member_data(model: Model, name: str, X: Data, y: Data) -> tuple[Data, Data]:
+    """Return X and y as the named member was fitted to them. Without y, all rows are kept."""
+    if isinstance(model, BAGS):
+        X = indexable("X", X)
+        X = (X if hasattr(X, "tocsr") else np.asarray(X))[:, model.estimators_features_[int(name)]]
+    if y is None:
+        return X, None
+    if isinstance(model, _BY_TARGET):
+        y = np.asarray(y)[:, int(name)]
+    elif isinstance(model, multiclass.OneVsRestClassifier):
+        y = model.label_binarizer_.transform(y).tocsc()[:, [int(name)]].toarray().ravel()
+    elif isinstance(model, _ENCODE_CLASSES) and np.shape(y)[1:] in ((), (1,)):
+        y = np.searchsorted(model.classes_, np.ravel(y))
+    if isinstance(model, BAGS):
+        rows = model.estimators_samples_[int(name)]
+        return take(X, rows), np.ravel(y)[rows]
+    return X, y

@@ -14,14 +14,10 @@ from .._exceptions import warn
 from .._sample import check_length
 from .._storage.state import Stored, public
 from .._typing import Array, Data, Seed
-from .degeneracy import check_solution
-from .layout import Request, TermLayout, read_requests
-from .output_tables import LabelledOutputs
-from .outputs import Outputs
+from .layout import Request, TermLayout, as_table, describe_variable, read_requests
+from .outputs import LabelledOutputs, Outputs
 from .profiles import Indicators, Profiles
-from .solver import Problem, iterate
-from .starts import best_start, compass, ranks
-from .variables import as_table, describe_variable
+from .solver import Problem, best_start, check_solution, compass, iterate, ranks
 
 
 class Start(NamedTuple):

@@ -12,8 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._typing import Array
-from .layout import TermLayout
-from .variables import Coded
+from .layout import Coded, TermLayout
 
 
 class Tables(NamedTuple):

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from .._exceptions import warn
 from .._typing import Array
 from .layout import Term, TermLayout
 from .profiles import Tables
@@ -20,6 +22,14 @@ _NOTHING = 1e-13
 """A share of the total weight, or a variance, that is no more than rounding error."""
 _RANK_TOLERANCE = 1e-10
 """Eigenvalues are of order 1, so one this small is 0, and two this close are equal."""
+
+_ROUGH_TOL, _ROUGH_ITER = 1e-4, 100
+"""Starts are iterated only far enough to be ranked. The best is then finished."""
+_SAME_FIT, _OTHER_SHAPE = 1e-9, 1e-3
+"""Two starts are rival solutions if their fits are this close, and their correlation is this far
+below 1."""
+
+LEAST_EIGENVALUE = 1e-10
 
 
 @dataclass
@@ -271,3 +281,76 @@ def _inverse_root(values: Array, least: float = _NOTHING) -> Array:
 
 def _unit(rows: Array) -> Array:
     return rows * _inverse_root((rows**2).sum(axis=1, keepdims=True), 1e-20)
+
+
+def ranks(layout: TermLayout) -> Array:
+    """Return quantifications that just number the categories, shape (1, width)."""
+    return np.arange(layout.width, dtype=float)[None]
+
+
+def compass(layout: TermLayout) -> Array:
+    """Return the values, shape (width,), with which a nominal quantification is made to rise.
+
+    They are the categories' numbers, slightly curved to settle ties.
+    """
+    (numbers,) = ranks(layout)
+    return numbers + 1e-6 * numbers**2
+
+
+def best_start(problem: Problem, n_init: int, seed: int, max_iter: int) -> tuple[Array, list[Any]]:
+    """Take the plain numbering and random starts most of the way, and return the best.
+
+    Also return the variables that starts of just the same fit have quantified differently.
+    """
+    layout = problem.layout
+    if not layout.free_blocks or n_init == 1:
+        return ranks(layout), []
+    rng = np.random.default_rng(seed)
+    starts = rng.standard_normal((n_init, layout.width))
+    for term in layout.at("ordinal"):
+        # Very uneven steps, since the optima differ in where they put the large ones.
+        starts[:, term.active] = (starts[:, term.active] ** 4).cumsum(axis=1)
+    starts[0] = ranks(layout)
+    q, _ = iterate(problem, starts, _ROUGH_TOL, min(_ROUGH_ITER, max_iter))
+    fit = problem.solve(q).eigenvalues.sum(axis=1)
+    best, rivals = q[[np.argmax(fit > fit.max() - 1e-12)]], q[fit > fit.max() - _SAME_FIT]
+    undetermined = [
+        term.label
+        for term in layout.at("ordinal", "nominal")
+        if np.abs(rivals[:, term.active] @ (best * problem.means)[0, term.active]).min()
+        < 1 - _OTHER_SHAPE
+    ]
+    return best, undetermined
+
+
+def check_solution(solution: OveralsSolution, undetermined: list[Any], afresh: bool) -> None:
+    """Refuse a solution that has too few dimensions, and warn of one that is not unique.
+
+    Ties are reported only for a fit made ``afresh``. The alignment reports a replicate's.
+    """
+    (eigenvalues,), (tied,) = solution.eigenvalues, solution.tied
+    if eigenvalues[-1] < LEAST_EIGENVALUE:
+        raise ValueError(
+            f"n_components={len(eigenvalues)} is too many: the quantified variables span "
+            f"only {np.sum(eigenvalues >= LEAST_EIGENVALUE)} dimension(s). Ask for fewer."
+        )
+    if solution.collinear[0]:
+        warn(
+            "Variables within a set are collinear. The eigenvalues and object scores are not "
+            "affected, but weights and quantifications are one solution among many. Drop a "
+            "redundant variable, or merge rare categories.",
+            UserWarning,
+        )
+    elif undetermined:
+        warn(
+            f"The data do not determine the quantification of {undetermined!r:.200}: others fit "
+            "just as well, so what is reported for them is arbitrary. Ask for fewer components "
+            "or copies, or use 'multiple_nominal'.",
+            UserWarning,
+        )
+    if afresh and tied.any():
+        warn(
+            f"Dimension {tied.argmax() + 1} has just the same eigenvalue as the next, so its "
+            "scores and weights are one solution among many. Ask for fewer components.",
+            UserWarning,
+        )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import sklearn
 
-from .._alignment.deferred import Deferred, computed
+from .._alignment.aligner import Deferred, computed
 from .._messages import catching
 from .._probes.blame import excuse
 from .._schemes.resample import Resample

@@ -15,9 +15,8 @@ from .._exceptions import warn
 from .._memory import check_memory
 from .._messages import catching
 from .._model.refitter import Refitter
-from .._model.routes import takes_weights
 from .._model.template import chain, make_template
-from .._model.weights import Weighting
+from .._model.weights import Weighting, takes_weights
 from .._run.batch import Account
 from .._run.runner import Runner, RunOptions
 from .._sample import Sample

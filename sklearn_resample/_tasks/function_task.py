@@ -19,7 +19,7 @@ from .._exceptions import warn
 from .._labelled import as_labelled, positional_axes
 from .._lazy import lazy
 from .._messages import catching
-from .._model.routes import WEIGHT
+from .._model.weights import WEIGHT
 from .._probes.arguments import never_reads
 from .._probes.arrangement import Arrangement, arrange
 from .._probes.blame import calls_user_code

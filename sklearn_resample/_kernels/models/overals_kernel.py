@@ -6,12 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..._lazy import lazy
-from ..._overals.degeneracy import LEAST_EIGENVALUE
-from ..._overals.output_tables import outputs_of
-from ..._overals.outputs import Outputs
+from ..._overals.layout import as_table
+from ..._overals.outputs import Outputs, outputs_of
 from ..._overals.profiles import Indicators, Profiles, Tables
-from ..._overals.solver import Problem, iterate
-from ..._overals.variables import as_table
+from ..._overals.solver import LEAST_EIGENVALUE, Problem, iterate
 from ..._schemes.scheme import Block, Counts, is_dense
 from ..._typing import Array, Data, Model
 from ..algebra.products import Products

@@ -138,7 +138,8 @@ class Search(ABC):
                 predictions, doubtful = self.kernel.predictions(models, data)
                 weights = folds.test[some] * self._score_weights(train)
                 score = fold_scorer(self.scoring, models[0])
-                found[np.ix_(members, some)] = score(data.base.targets, predictions, weights)
+                places = np.array(members)[:, None], some
+                found[places] = score(data.base.targets, predictions, weights)
                 unsafe[owners[doubtful | fit.unsafe]] = True
         return np.split(found, np.flatnonzero(np.diff(folds.owners)) + 1, axis=1), unsafe
 
