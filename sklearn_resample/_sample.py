@@ -187,7 +187,17 @@ def copy_rows(data: Data) -> Any:
 
 def spread_rows(data: Data, most: int) -> Any:
     """A copy of up to this many rows, evenly spaced."""
-    return take(data, np.unique(np.linspace(0, count_rows(data) - 1, most).astype(int)))
+    return take(data, spread_places(count_rows(data), most))
+
+
+def spread_places(n_rows: int, most: int) -> Array:
+    """Return the positions of up to this many rows, evenly spaced."""
+    return np.unique(np.linspace(0, n_rows - 1, most).astype(int))
+
+
+def densified(data: Data) -> Data:
+    """Return a sparse matrix as an array, and any other data as they are."""
+    return data.toarray() if sparse.issparse(data) else data
 
 
 def to_floats(data: Data) -> Array:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.preprocessing import FunctionTransformer
 
@@ -16,7 +15,7 @@ from .._exceptions import warn
 from .._families.matchers import ColumnMap
 from .._model import tree
 from .._probes.verdict import attempt
-from .._sample import copy_rows, spread_rows
+from .._sample import copy_rows, densified, spread_rows
 from .._typing import Array, Data, Model, Path
 from .columns import keeps_columns
 from .entries import labelled_like
@@ -146,9 +145,7 @@ def _standardised(table: Data) -> Array:
 
     Labels are replaced by their ranks. Data that are no table, such as texts, have no columns.
     """
-    if sparse.issparse(table):
-        table = table.toarray()
-    Z = np.asarray(table, dtype=None if hasattr(table, "shape") else object)
+    Z = np.asarray(densified(table), dtype=None if hasattr(table, "shape") else object)
     if Z.ndim != 2:
         return np.empty((len(Z), 0))
     if Z.dtype.kind not in "biuf":

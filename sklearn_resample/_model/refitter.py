@@ -1,8 +1,8 @@
 """Fitting a fresh copy of the model to one resample."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,18 +15,60 @@ from sklearn.frozen import FrozenEstimator
 from .._lazy import lazy
 from .._probes.arrangement import Arrangement
 from .._probes.verdict import Verdict, attempt, compare
-from .._sample import Sample
+from .._sample import Sample, count_rows, has_rows, indexable, take
 from .._schemes.resample import Resample
 from .._schemes.units import Units
-from .._typing import Model
+from .._typing import Array, Data, Model
 from .hooks import release
 from .inner_splits import SplitGuard, cross_validators, has_unknown_default, inner_wrappers
-from .row_parameters import RowParameter, as_long_as
 from .template import can_clone_quickly, holds_objects, quick_clone, routing_enabled, whole_clone
-from .tree import from_sklearn, holds_function, is_search, walk
+from .tree import from_sklearn, holds_function, is_estimator, is_search, walk
 from .weights import WEIGHT, Weighting
 
 HowToFit = Callable[[Model, Sample], Any]
+
+
+@dataclass(frozen=True)
+class RowParameter:
+    """A constructor parameter with an entry for each row, such as a Gaussian process's noise."""
+
+    part: int
+    """The place of its estimator in ``walk(model)``."""
+    name: str
+    key: Any = None
+    """Its key, where the parameter is a dict of them."""
+
+    def follow(self, model: Model, rows: Array) -> None:
+        """Give an unfitted copy of the model the entries of these rows."""
+        owner, value = self._find(model)
+        holder = vars(owner) if self.key is None else vars(owner)[self.name]
+        holder[self.name if self.key is None else self.key] = take(
+            indexable(self.name, value), rows
+        )
+
+    def check_not_square(self, model: Model) -> None:
+        owner, value = self._find(model)
+        if np.shape(value) == (count_rows(value),) * 2:
+            raise ValueError(
+                f"{type(owner).__name__}'s parameter {self.name!r} has a row and a column for each "
+                "row of the data, and so holds for the full sample only. Let the model compute it "
+                "from X, for example through a callable."
+            )
+
+    def _find(self, model: Model) -> tuple[Model, Data]:
+        """Return the estimator inside the model that has this parameter, and its value."""
+        owner = list(walk(model))[self.part]
+        value = vars(owner)[self.name]
+        return owner, value if self.key is None else value[self.key]
+
+
+def as_long_as(model: Model, n_rows: int) -> Iterator[RowParameter]:
+    """Yield the parameters of the model and its parts that have ``n_rows`` entries."""
+    for number, part in enumerate(walk(model)):
+        for name, value in vars(part).items() if is_estimator(part) else ():
+            for key, item in value.items() if isinstance(value, dict) else [(None, value)]:
+                if name != "cv" and has_rows(item, n_rows) and not any(True for _ in walk(item)):
+                    yield RowParameter(number, name, key)
 
 
 def fit_plainly(model: Model, sample: Sample) -> None:

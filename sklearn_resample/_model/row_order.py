@@ -4,7 +4,7 @@ from sklearn.frozen import FrozenEstimator
 
 from .._typing import Model
 from .inner_splits import cross_validators
-from .row_parameters import as_long_as
+from .refitter import as_long_as
 from .tree import holds_function, walk
 
 _MODULES = (

@@ -42,6 +42,7 @@ _PRIVATE = {
     "_wiring.model_job": "ModelRecipe",
     "_wiring.study": "Record Settings",
 }
+_OVERALS_ARRAYS = "coordinates cross projection q mass means set_squares collinear"
 
 
 class _OldSplitter:
@@ -145,28 +146,13 @@ class _Migration:
         return task
 
     def overals(self, state: State) -> State:
-        old = vars(state.pop("_layout"))
-        terms = [
-            self.record(
-                "overals term", term, variable=self.record("overals variable", term.variable)
-            )
-            for term in old["terms"]
-        ]
-        layout = self.record(
-            "overals layout", terms=terms, constants=old["constants"], width=old["width"]
-        )
-        names = (
-            "coordinates",
-            "cross",
-            "projection",
-            "q",
-            "mass",
-            "means",
-            "set_squares",
-            "collinear",
-        )
-        arrays = {name: state.pop(f"_{name}") for name in names}
-        state["_outputs"] = self.record(
-            "overals outputs", layout=layout, eigenvalues_=state.pop("eigenvalues_"), **arrays
-        )
+        old, terms = state.pop("_layout"), []
+        for term in old.terms:
+            variable = self.record("overals variable", term.variable)
+            terms.append(self.record("overals term", term, variable=variable))
+        layout = {"terms": terms, "constants": old.constants, "width": old.width}
+        outputs = {name: state.pop(f"_{name}") for name in _OVERALS_ARRAYS.split()}
+        outputs["layout"] = self.record("overals layout", **layout)
+        outputs["eigenvalues_"] = state.pop("eigenvalues_")
+        state["_outputs"] = self.record("overals outputs", **outputs)
         return state

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
@@ -21,7 +20,7 @@ from ..._model import tree
 from ..._model.refitter import Refitter
 from ..._model.template import routing_enabled
 from ..._model.weights import weight_name
-from ..._sample import to_floats
+from ..._sample import densified, to_floats
 from ..._schemes.resample import Resample
 from ..._schemes.scheme import Block
 from ..._task import NoKernel
@@ -170,7 +169,7 @@ class BlockFit:
         rows = np.nan_to_num(stack).reshape(-1, stack.shape[2])
         names = getattr(step, "feature_names_in_", None)
         output = step.transform(rows if names is None else pd.DataFrame(rows, columns=names))
-        output = to_floats(output.toarray() if sparse.issparse(output) else output)
+        output = to_floats(densified(output))
         return Rescaling.none(output.shape[1], output.reshape(*stack.shape[:2], -1))
 
 

@@ -20,7 +20,7 @@ from ..._probes.audit import EXACT, ROUGH
 from ..._probes.blame import excuse
 from ..._probes.verdict import attempt
 from ..._refit.reference import Reference
-from ..._sample import to_floats
+from ..._sample import densified, to_floats
 from ..._schemes.scheme import Deletions
 from ..._statistics.fitted_model import FittedModel
 from ..._statistics.statistic import Statistic
@@ -264,8 +264,8 @@ class Trial:
             solver.set_params(warm_start=True, tol=1e-8, max_iter=20)
             solver.coef_, solver.intercept_ = np.array(ours.coef_), np.array(ours.intercept_)[()]
             vars(solver).update({k: v for k, v in _QUIET.items() if k in vars(solver)})
-        X = to_floats(X.toarray() if sparse.issparse(X) else X)
-        solver.fit(X, whole.y, sample_weight=whole.params.get(chain.sources.names[path]))
+        weights = whole.params.get(chain.sources.names[path])
+        solver.fit(to_floats(densified(X)), whole.y, sample_weight=weights)
         mine, theirs = (np.append(fit.coef_, fit.intercept_) for fit in (ours, solver))
         if not np.abs(mine - theirs).max() <= (1e-3 if self.single else 1e-6) * np.abs(mine).max():
             raise NoKernel(f"it does not reproduce the optimum of {type(ours).__name__}")

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.linear_model import RidgeCV
 
 from ..._alignment.aligner import Aligner
@@ -18,7 +17,7 @@ from ..._model.refitter import Refitter
 from ..._probes.blame import excuse
 from ..._refit.reference import Reference
 from ..._refit.replicate import Replicate
-from ..._sample import count_rows, to_floats
+from ..._sample import count_rows, densified, spread_places, to_floats
 from ..._schemes.resample import Resample
 from ..._schemes.scheme import Block
 from ..._statistics.effects import Effects
@@ -237,12 +236,10 @@ class BlockInputCoefficients:
         factor, path = _factors(whole)[0], whole.sources.final.path
 
         def columns(rows: Data) -> Array:
-            found = tree.input_of(whole.root, path, rows)
-            return to_floats(found.toarray() if sparse.issparse(found) else found) / factor
+            return to_floats(densified(tree.input_of(whole.root, path, rows))) / factor
 
-        some = np.unique(np.linspace(0, count_rows(X) - 1, 30).astype(int))
         check_room(1, len(effects.changes), len(factor))
-        moves = Inputs(X).differences(columns, effects.changes, some)
+        moves = Inputs(X).differences(columns, effects.changes, spread_places(count_rows(X), 30))
         self.moves = np.transpose([np.nanmean(move, axis=0) for move in moves])
         self.leading = effects.leading
 

@@ -19,7 +19,7 @@ from ..._model.inner_splits import cross_validators
 from ..._model.private_api import select_columns
 from ..._model.refitter import Refitter
 from ..._probes.rowwise import MOST_SPARSE_COLUMNS, FixedStep
-from ..._sample import Sample, column_names, copy_rows, spread_rows, to_floats
+from ..._sample import Sample, column_names, copy_rows, densified, spread_rows, to_floats
 from ..._schemes.scheme import Block, Counts, tally
 from ..._task import NoKernel
 from ..._typing import Array, Data, Model, Path
@@ -200,12 +200,10 @@ class StagedModel:
 
 
 def _floats(X: Data) -> Array:
-    if sparse.issparse(X):
-        if X.shape[1] > MOST_SPARSE_COLUMNS:
-            raise NoKernel("refitting is faster with so many sparse columns")
-        X = X.toarray()
+    if sparse.issparse(X) and X.shape[1] > MOST_SPARSE_COLUMNS:
+        raise NoKernel("refitting is faster with so many sparse columns")
     try:
-        return to_floats(X)
+        return to_floats(densified(X))
     except (TypeError, ValueError):
         raise NoKernel("columns that are not numbers pass a step that learns") from None
 
