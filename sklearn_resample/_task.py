@@ -173,8 +173,9 @@ class Task(ABC):
         """Numbers the rows alike whose deletion gives the same values, so that they share a fit."""
         return sample.row_codes
 
-    def check_unchanged(self) -> None:  # noqa: B027
-        """Refuse to add resamples if the user's code no longer gives the estimate."""
+    def afresh(self) -> Task | None:
+        """The same task with its estimates yet to be found, if it runs code that can change."""
+        return None
 
     def remedy(self, resample: Resample) -> str:
         """What the user can do about a resample that failed."""

@@ -147,7 +147,7 @@ class BootstrapEstimator(Wrapper):
                 options=self._run_options(), config=sklearn.get_config(), told=()
             )
             runner = Runner(task, run.options)
-            self._check_same_scheme(run, replace(choice, units=units), task, runner)
+            self._check_same_fits(run, replace(choice, units=units), task, runner)
         else:
             if choice.kind.keeps_design:
                 check_fixed_design(choice.kind, template, sample)
@@ -232,10 +232,12 @@ class BootstrapEstimator(Wrapper):
             )
         return task
 
-    def _check_same_scheme(
+    def _check_same_fits(
         self, run: BootstrapRun, choice: SchemeChoice, task: ModelTask, runner: Runner
     ) -> None:
-        """Refuse a new ``method`` under which a fresh fit would draw its resamples differently."""
+        """Refuse a change that only the fits show: in the user's code, or in the chosen scheme."""
+        if run.changed_task() is not None:
+            raise _not_the_same("what the estimator or the statistics compute")
         if self.scheme == "auto" and self.method != inference_of(self._blank).options.method:
             fresh = self._first_run(choice, task, runner)
             if type(fresh.scheme) is not type(run.scheme):

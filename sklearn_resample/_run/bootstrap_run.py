@@ -6,7 +6,8 @@ import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import sklearn
@@ -17,6 +18,9 @@ from .._exceptions import warn
 from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import IntervalOptions
 from .._inference.jackknife_inference import JackknifeInference
+from .._messages import catching
+from .._probes.audit import passes_audit
+from .._probes.verdict import agree
 from .._reliability.examination import assessed, examine
 from .._sample import Sample
 from .._schemes.bootstrap import Bootstrap
@@ -139,12 +143,33 @@ class BootstrapRun:
         check_integer("n_more", n_more, 1)
         if self.scheme.probabilities is not None:
             raise ValueError("An exact bootstrap already has every resample.")
-        total = self.replicates.n_fits + n_more
-        with self.running() as runner:
-            runner.task.check_unchanged()
-            return self.continued().complete(total, total, inference.options, runner)[
-                inference.name
-            ]
+        total, run = self.replicates.n_fits + n_more, self.continued()
+        if (task := self.changed_task()) is not None:
+            warn(
+                f"The statistic {inference.name!r} gives another value than before on the same "
+                "data, so all the replicates are computed again."
+            )
+            run.task = task
+            run._forget()
+        return run.complete(total, total, inference.options)[inference.name]
+
+    def changed_task(self) -> Task | None:
+        """A new task if the user's code no longer gives the estimates, and is not random."""
+        with sklearn.config_context(**self.config), catching():
+            task = None if self.task is None or self.from_format_1 else self.task.afresh()
+            if task is None:
+                return None
+
+            def values(estimates: dict[str, Estimate]) -> list[Array]:
+                return [
+                    np.nan_to_num(estimates[name].value, posinf=0, neginf=0)
+                    for name in task.visible
+                ]
+
+            if agree(values(task.estimates), values(self.estimates), 1e-6):
+                return None
+            again = cast(Task, task.afresh())
+            return task if agree(values(again.estimates), values(task.estimates)) else None
 
     def continued(self, **changes: Any) -> BootstrapRun:
         """A copy to grow, so that the results already handed out stay as they are."""
@@ -212,33 +237,29 @@ class BootstrapRun:
         """Some statistics had wrong replicates in format 1, which new ones must not join."""
         if not self.from_format_1:
             return
-        some, old = np.arange(min(10, self.replicates.n_fits)), self.replicates.values
-        new = (
-            Runner(runner.task, replace(self.options, on_error="warn"))
-            .run(self.scheme, some)
-            .values
+        self.from_format_1, stored = False, self.replicates.values
+        visible = {name: stored[name] for name in runner.task.visible}
+        comparable = set(stored) == set(runner.task.shapes) and not self._has_moved(runner)
+        if not (comparable and passes_audit(visible, partial(runner.run_quietly, self.scheme))):
+            warn(
+                "The stored replicates differ from those that this release computes, so all of "
+                "them are computed again."
+            )
+            self._forget()
+
+    def _has_moved(self, runner: Runner) -> bool:
+        """Whether the runner converges to optima where the one before did not, or the reverse."""
+        now, before = runner.task.estimates, self.estimates
+        return any(
+            (before[k].optimum is None) != (now[k].optimum is None) for k in before.keys() & now
         )
-        self.from_format_1 = False
-        if all(
-            np.allclose(new[name], old[name][some], 0, 1e-5 * np.nanmax(np.abs(old[name])), True)
-            for name in runner.task.visible
-        ) and set(new) == set(old):
-            return
-        warn(
-            "The stored replicates differ from those that this release computes, so all of them "
-            "are computed again."
-        )
-        self._forget()
 
     def _restarts(self, runner: Runner) -> bool:
         """Forget the replicates, and say so, if the runner would not make the same ones now.
 
         An audit may have refuted its shortcut, or it may converge where the one before did not.
         """
-        now = runner.task.estimates
-        moved = any(
-            (e.optimum is None) != (now[k].optimum is None) for k, e in self.estimates.items()
-        )
+        moved = self._has_moved(runner)
         if restarts := bool(self.replicates.n_fits) and (moved or runner.refuted != self.refuted):
             self._forget()
         self.refuted = runner.refuted

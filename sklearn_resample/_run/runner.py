@@ -1,7 +1,7 @@
 """Taking a task through a scheme: the choice of engine, progress, failures and warnings."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
@@ -19,7 +19,7 @@ from .._reliability.evidence import Evidence
 from .._schemes.jackknife import ListedDeletions
 from .._schemes.scheme import Scheme
 from .._storage.state import stored
-from .._task import ILL_CONDITIONED, NoKernel, Plan, Task
+from .._task import ILL_CONDITIONED, NoKernel, Plan, Task, Values
 from .._typing import Array
 from .auditing import NOT_SHARED, rows_may_share, shortcut_holds, wrong_step
 from .batch import Account, Batch, Failure, Replicates
@@ -95,12 +95,13 @@ class Runner:
 
     def evidence(self, scheme: Scheme, replicates: Replicates) -> Evidence:
         """What the checks need to know of a finished run."""
+        return Evidence(self.task, scheme, replicates.values, self.plan, self.run_quietly)
 
-        def run_quietly(other: Scheme) -> Mapping[Hashable, Array]:
-            with catching():
-                return self._batch(other, np.arange(len(other)), "Checking", False)[0].values
-
-        return Evidence(self.task, scheme, replicates.values, self.plan, run_quietly)
+    def run_quietly(self, scheme: Scheme, indices: Array | None = None) -> Values:
+        """The outputs of further resamples, with NaN where they fail. Nothing is reported."""
+        indices = np.arange(len(scheme)) if indices is None else indices
+        with catching():
+            return self._batch(scheme, indices, "Checking", False)[0].values
 
     def refute(self, guess: str) -> None:
         """Take no shortcut from now on, because this guess is wrong."""

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -15,7 +16,6 @@ from .._alignment.array_components import array_aligner, check_array_align
 from .._checks import takes_keyword
 from .._components import Components
 from .._estimate import Estimate
-from .._exceptions import warn
 from .._labelled import as_labelled, positional_axes
 from .._lazy import lazy
 from .._messages import catching
@@ -24,7 +24,7 @@ from .._probes.arguments import never_reads
 from .._probes.arrangement import Arrangement, arrange
 from .._probes.blame import calls_user_code
 from .._probes.entry_order import check_fixed_order
-from .._probes.tallies import adds_over_rows
+from .._probes.tallies import Tallies
 from .._probes.verdict import Verdict, attempt, compare
 from .._sample import Sample
 from .._schemes.jackknife import RowCodes
@@ -92,9 +92,8 @@ class FunctionTask(Task):
         values, axes = as_labelled(self.name, output)
         check_fixed_order(self.name, output, self._call, self.sample, self.units, self.makes_copies)
         values = np.array(values, dtype=float, order="C")
-        unsigned = self._is_tally(values, axes) or any(
-            self.function is known for known in _NEVER_NEGATIVE
-        )
+        tally = axes and Tallies(partial(self._labelled_as, axes), values, self.units).count_rows()
+        unsigned = tally or any(self.function is known for known in _NEVER_NEGATIVE)
         axes, null = axes or positional_axes(values.shape), np.nan if unsigned else 0.0
         return {self.name: Estimate(self.name, values, axes, null=null)}
 
@@ -134,8 +133,9 @@ class FunctionTask(Task):
         values, defect = entries.not_finite(self.name, values, estimate.value)
         if own_labels is not None:
             values, lost = entries.by_labels(values, own_labels, estimate.axes)
-            if lost and defect is None and self._absent_is_zero:
-                values = np.nan_to_num(values)
+            # A label that is new here may have pushed out another, as among the three largest.
+            if lost and all(own.isin(full).all() for own, full in zip(own_labels, estimate.axes)):
+                values = np.where(np.isnan(values) & self._tallies.are_zero(resample), 0, values)
         entries.check_shape(self.name, values, estimate.value)
         return Outcome({self.name: self._aligner(values)}, defect)
 
@@ -165,12 +165,8 @@ class FunctionTask(Task):
 
         return codes
 
-    def check_unchanged(self) -> None:
-        if self._on(self.units.resample()) is Verdict.DIFFERS:
-            warn(
-                f"The statistic {self.name!r} gives another value than before on the same data. "
-                "Unless it is random, start a new bootstrap instead of extending this one."
-            )
+    def afresh(self) -> "FunctionTask":
+        return replace(self)
 
     def _in_batches(self, scheme: Scheme, indices: Array) -> Iterator[tuple[Array, Array]]:
         """Yield places in ``indices``, and their values with a last axis over those places."""
@@ -231,9 +227,11 @@ class FunctionTask(Task):
 
     @lazy
     def _vectorizes(self) -> bool:
-        if self.takes_axis or self.vectorized is False:
-            return self.takes_axis
-        return vectorized.is_safe(self.function, self.sample)
+        if self.vectorized is False or not (
+            self.takes_axis or vectorized.may_try(self.function, self.sample)
+        ):
+            return False
+        return vectorized.keeps_apart(self.function, self.sample, self._call, self.takes_axis)
 
     def _data(self, resample: Resample) -> Sample:
         data = self.arrangement.take(self.sample, resample)
@@ -248,9 +246,11 @@ class FunctionTask(Task):
         return self.function(*map(vectorized.rows_last, data.arrays), **data.params, axis=-1)
 
     def _ignores_order(self, codes: Array) -> bool:
-        """Whether the estimate stays when the rows are shuffled, or put beside their like."""
+        """Whether the estimate stays when the rows are shuffled, or sorted either way."""
         whole = self.units.resample()
-        orders = np.random.default_rng(0).permutation(len(codes)), np.argsort(codes)
+        shuffled = np.random.default_rng(0).permutation(len(codes))
+        rising = np.argsort(codes)
+        orders = shuffled, rising, rising[::-1]
         resamples = (Resample(whole.rows[order], whole.repeats[order]) for order in orders)
         return all(self._on(resample) is Verdict.SAME for resample in resamples)
 
@@ -258,13 +258,11 @@ class FunctionTask(Task):
         """Whether this resample gives the estimate."""
         return compare(lambda: self(resample).values[self.name], self.estimates[self.name].value)
 
-    @lazy
-    def _absent_is_zero(self) -> bool:
-        return adds_over_rows(lambda r: as_labelled("", self.evaluate(r)), self.units)
+    def _labelled_as(self, wanted: Sequence[pd.Index], resample: Resample) -> Array:
+        values, axes = as_labelled(self.name, self.evaluate(resample))
+        return entries.by_labels(values, axes or (), wanted)[0]
 
-    def _is_tally(self, values: Array, axes: Sequence[pd.Index] | None) -> bool:
-        """Whether the labelled values are numbers of rows, or their shares."""
-        if axes is None or not (values >= 0).all():
-            return False
-        counts = not (values % 1).any() and values.sum() <= self.units.counts.sum()
-        return bool(counts or np.isclose(values.sum(), 1)) and self._absent_is_zero
+    @lazy
+    def _tallies(self) -> Tallies:
+        estimate = self.estimates[self.name]
+        return Tallies(partial(self._labelled_as, estimate.axes), estimate.value, self.units)

@@ -106,6 +106,8 @@ class ModelTask(Task):
 
     @property
     def fitted(self) -> FittedModel:
+        if self.full_fit is None:
+            self.fit_all_rows(None)
         return FittedModel(self.full_fit, self.refitter.whole, self.align)
 
     @lazy
@@ -193,6 +195,11 @@ class ModelTask(Task):
         task.reference = copy(self.reference)
         task.reference.estimates = estimates
         return replace(plan, task=task)
+
+    def afresh(self) -> ModelTask | None:
+        return (
+            replace(self, full_fit=None) if self._calls or self.refitter.calls_user_code else None
+        )
 
     def with_template(self, template: Model) -> ModelTask:
         task = self._copy()

@@ -8,8 +8,9 @@ import numpy as np
 import sklearn
 
 from .._checks import check_flag, parameters_of, takes_keyword
+from .._labelled import as_labelled
 from .._probes.blame import calls_user_code
-from .._probes.verdict import Verdict, attempt, compare
+from .._probes.verdict import agree, attempt
 from .._sample import Sample
 from .._schemes.blocks import Blocks
 from .._schemes.bootstrap import Multinomial
@@ -42,8 +43,8 @@ def needs_axis(function: Callable[..., Any], vectorized: bool | None) -> bool:
     return bool(vectorized)
 
 
-def is_safe(function: Callable[..., Any], sample: Sample) -> bool:
-    """Whether a function that has an ``axis`` gives the same values for a batch as singly."""
+def may_try(function: Callable[..., Any], sample: Sample) -> bool:
+    """Whether a function has an ``axis``, and its data mean the same as plain arrays."""
     if "axis" not in parameters_of(function):
         return False
     for given in sample.arrays:
@@ -55,22 +56,37 @@ def is_safe(function: Callable[..., Any], sample: Sample) -> bool:
             np.ma.isMaskedArray(given) or not is_reduction(function) or np.isnan(array).any()
         ):
             return False
-    rows = np.sort(np.random.default_rng(0).integers(len(sample), size=(3, len(sample))))
+    return True
 
-    @calls_user_code
-    def singly() -> Array:
-        found = []
-        for data in map(sample.take, rows):
-            found.append(function(*data.arrays, **data.params))
-        return np.array(found)
+
+def keeps_apart(
+    function: Callable[..., Any], sample: Sample, call: Callable[[Sample], Any], promised: bool
+) -> bool:
+    """Whether a batch gives the values that ``call`` gives singly.
+
+    Its resamples come from the lower, the middle and the upper part of the data, so that anything
+    which leaks between them shows. A function that has ``promised`` to work so is later told if it
+    returns the wrong shape.
+    """
+    first, rng = np.asarray(sample.X), np.random.default_rng(0)
+    order = np.argsort(
+        first.reshape(len(first), -1)[:, 0].astype(str if first.dtype == object else first.dtype)
+    )
+    parts = [
+        order[start : start + 2 * len(order) // 3 + 1] for start in np.arange(3) * len(order) // 6
+    ]
+    rows = np.sort([rng.choice(part, len(order)) for part in parts])
 
     @calls_user_code
     def together() -> Array:
         params = {name: value[rows] for name, value in sample.row_params.items()}
-        arrays = (np.asarray(array)[rows] for array in sample.arrays)
-        return np.moveaxis(function(*arrays, **params, axis=-1), -1, 0)
+        arrays = (rows_last(array)[..., rows] for array in sample.arrays)
+        return np.asarray(function(*arrays, **params, axis=-1), dtype=float)
 
-    return compare(together, attempt(singly), 1e-6) is Verdict.SAME
+    singly = attempt(lambda: np.stack([as_labelled("", call(sample.take(r)))[0] for r in rows], -1))
+    if singly is None or (found := attempt(together)) is None:
+        return False
+    return agree(found, singly, 1e-6) or (promised and found.shape != singly.shape)
 
 
 def rows_last(data: Data) -> Array:

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_rows, leave_out
+from helpers import close, drawn_rows, leave_out, recorded
 from sklearn.base import clone
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.datasets import load_breast_cancer
@@ -202,3 +202,48 @@ def test_absent_label_is_zero_for_a_total_or_a_share_but_not_for_a_mean(rng, nam
         loop = [statistic(table.iloc[r]).reindex(["a", "b"], fill_value=absent) for r in rows]
         found = bootstrap(statistic, table, n_resamples=300, method="normal", random_state=0)
         close(found.replicates, loop)
+
+
+def test_statistic_of_the_last_row_shares_no_fit():
+    for seed in range(40):
+        x = np.random.default_rng(seed).integers(0, 3, 20).astype(float)
+        with recorded():
+            found = jackknife(lambda x: x.mean() - x[-1], x).replicates
+        close(found, leave_out(lambda x: x.mean() - x[-1], x))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_vectorised_call_that_leaks_into_a_few_resamples(seed):
+    x = np.r_[np.zeros(3), 1 + np.random.default_rng(seed).exponential(size=37)]
+    options = {"method": "normal", "random_state": seed}
+    found = bootstrap(lambda x, axis: np.mean(x - x.min(), axis=axis), x, **options)
+    close(found.replicates, bootstrap(lambda x: np.mean(x - x.min()), x, **options).replicates)
+
+
+def test_label_that_is_cut_from_the_largest_is_not_zero(rng):
+    table = pd.DataFrame({"k": rng.integers(0, 6, 120), "v": rng.exponential(size=120)})
+    rows = drawn_rows(120, n_resamples=60, random_state=0)
+    for top in (
+        lambda t: t.groupby("k").v.sum().nlargest(3),
+        lambda t: t.k.value_counts().head(3),
+    ):
+        with pytest.warns(UserWarning, match="missing from some resamples"):
+            found = bootstrap(top, table, n_resamples=60, method="normal", random_state=0)
+        close(found.replicates, [top(table.iloc[r]).reindex(top(table).index) for r in rows])
+
+
+def test_code_that_has_changed_never_joins_the_earlier_replicates(linear):
+    def scaled(model, X, y):
+        return scaled.factor * model.coef_
+
+    scaled.factor = 1
+    options = {"statistics": scaled, "method": "normal", "random_state": 0}
+    model = BootstrapEstimator(Ridge(), n_resamples=20, warm_start=True, **options).fit(*linear)
+    scaled.factor = 5
+    with pytest.warns(UserWarning, match="computed again"):
+        longer = model.results_["scaled"].extend(10)
+    with pytest.raises(ValueError, match="changed"):
+        model.set_params(n_resamples=30).fit(*linear)
+    fresh = clone(model).fit(*linear).results_["scaled"]
+    close(longer.replicates, fresh.replicates)
+    close(longer.estimate, fresh.estimate)

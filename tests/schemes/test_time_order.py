@@ -142,3 +142,36 @@ def test_plain_numbers_order_a_panel_whose_first_firm_starts_late(rng):
     t = np.r_[np.arange(N // 2, N), np.arange(N), np.arange(N)]
     y, order = rng.normal(size=len(t)), np.argsort(t, kind="stable")
     assert_allclose(replicates(y, t), replicates(y[order], t[order]))
+
+
+MONTHS = pd.date_range("2001-01-01", periods=120, freq="MS")
+DAYS = pd.date_range("2020-11-01", periods=120)
+CLOCK = pd.date_range("2020-10-24", periods=120, freq="30min", tz="Europe/London")
+
+
+def block_error(x, **design):
+    options = {"scheme": "circular", "block_length": 10, "method": "student", "random_state": 0}
+    return bootstrap(np.mean, x, n_resamples=30, **options, **design).standard_error
+
+
+@pytest.mark.parametrize(
+    ("groups", "index"),
+    [
+        (MONTHS.strftime("%m%Y"), None),
+        (DAYS.strftime("%d.%m"), None),
+        (DAYS.day_of_year, None),
+        (None, np.random.default_rng(0).normal(size=120)),
+        (None, np.arange(120) % 48 / 2),
+        (None, pd.CategoricalIndex(MONTHS.month, ordered=True)),
+        (None, CLOCK.tz_localize(None)),
+    ],
+)
+def test_labels_that_start_again_leave_the_rows_in_their_order(rng, groups, index):
+    x = rng.normal(size=120).cumsum()
+    assert np.isclose(block_error(pd.Series(x, index), groups=groups), block_error(x))
+
+
+def test_shuffled_dates_that_cannot_be_read_are_refused(rng):
+    weeks = rng.permutation(DAYS.strftime("%G-W%V-%u"))
+    with pytest.raises(ValueError, match="must follow time"):
+        block_error(rng.normal(size=120), groups=weeks)

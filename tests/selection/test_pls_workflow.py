@@ -40,18 +40,19 @@ def held_out_errors(make, X, y, most, groups):
 
 
 @pytest.mark.parametrize("axis", [0, 1])
-def test_scaling_by_row_is_done_once_but_scaling_by_column_in_each_fold(axis):
+def test_scaling_by_row_is_done_once_but_scaling_by_column_in_each_fold(axis, monkeypatch):
     (X, y), calls = spectra(0, 30), []
 
     def centre(X):
-        calls.append(len(X))
         return X - X.mean(axis=axis, keepdims=True)
 
     def make(size):
         return make_pipeline(FunctionTransformer(centre), PLSRegression(size))
 
+    fit = PLSRegression.fit
+    monkeypatch.setattr(PLSRegression, "fit", lambda m, X, y: calls.append(len(X)) or fit(m, X, y))
     press = pls_press(make(2), X, y).table["press"]
-    assert (29 in calls) == (axis == 0)
+    assert calls.count(29) == (4 if axis else 30)  # the audit, or every fold
     close(press, (held_out_errors(make, X, y, 2, np.arange(30)) ** 2).sum(axis=0))
 
 
