@@ -57,6 +57,12 @@ class Estimate:
     """How many rows or groups each element rests on, where that is few; otherwise infinite."""
     bounds: tuple[Array | float, Array | float] = (-np.inf, np.inf)
     """The least and the greatest value that it can have, beyond which no finite limit goes."""
+    range: tuple[Array | float, Array | float] = (-np.inf, np.inf)
+    """Like ``bounds``, but only ``method="auto"`` keeps within it."""
+    design_df: Array | float = np.inf
+    """The degrees of freedom of the part of a survey that each element is about."""
+    own: bool = False
+    """Whether it is a function of the user's, of which nothing is known beforehand."""
     n_trials: Array | None = None
     """For a share between ``bounds``: how many units could have moved it off a bound."""
     inputs: tuple[str, ...] = ()

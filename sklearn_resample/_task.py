@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -103,6 +103,8 @@ class Facts:
     aligners: Sequence[Aligner] = ()
     unaligned: Mapping[str, str] = field(default_factory=dict)
     """The statistics that may hold components which nobody has declared, each with the remedy."""
+    by_column: Collection[str] = ()
+    """The statistics that say how much each column matters."""
     clusters: bool = False
     """Whether single numbers may be components, as the centres of clusters are."""
     smooth: bool | None = None
@@ -156,6 +158,10 @@ class Task(ABC):
     def plan(self, forced: bool) -> Plan:
         """Find a kernel, or raise ``NoKernel``. Unless ``forced``, it must be worth using."""
         raise NoKernel("there is none for this task")
+
+    def on_other_data(self, number: int) -> Values:
+        """The user's functions on one of the data sets of ``_probes.other_data``."""
+        return {}
 
     def singly(self) -> Task:
         """The same task, without ``together``."""

@@ -72,16 +72,12 @@ def check_shape(name: str, values: Array, estimate: Array) -> None:
         )
 
 
-def not_finite(name: str, values: Array, estimate: Array) -> tuple[Array, Exception | None]:
-    """Turn infinities to NaN, and report values that are missing where the estimate is not."""
-    finite = np.isfinite(values)
-    if finite.all():
-        return values, None
-    unexpected = np.count_nonzero(~finite) > np.count_nonzero(~np.isfinite(estimate))
+def missing_values(name: str, values: Array, estimate: Array) -> Exception | None:
+    """Return an error if more values are NaN than in the estimate. An infinity is a value."""
+    missing = np.isnan(values)
+    if np.count_nonzero(missing) <= np.count_nonzero(np.isnan(estimate)):
+        return None
     where = ""
-    if unexpected and values.size > 1 and values.shape == estimate.shape:
-        where = f" in row {np.argmax(~finite & np.isfinite(estimate))} of its summary"
-    defect = (
-        ValueError(f"The statistic {name!r} is NaN or infinite{where}.") if unexpected else None
-    )
-    return np.where(finite, values, np.nan), defect
+    if values.size > 1 and values.shape == estimate.shape:
+        where = f" in row {np.argmax(missing & ~np.isnan(estimate))} of its summary"
+    return ValueError(f"The statistic {name!r} is NaN{where}.")

@@ -91,14 +91,20 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
                     confidence_level, method, alternative=alternative, null=nulls.get(name)
                 )
             )
-            methods.append(inference_of(result).resolve(method=method).method)
-        with_null = any("null" in table for table in tables)
+            inference = inference_of(result)
+            methods.append(inference.method_name(inference.resolve(confidence_level, method)))
+        with_null, with_df = (any(name in table for table in tables) for name in ("null", "df"))
         for (name, result), table, used in zip(self.results_.items(), tables, methods):
             if with_null:
                 table["null"] = inference_of(result).null(nulls.get(name))
+            if with_df and "df" not in table:
+                table["df"] = inference_of(result).df_of(method or self.method)
             if len(set(methods)) > 1:
                 table["method"] = used
-        return tidied(stack_tables(tables)) if tidy else stack_tables(tables)
+        table = stack_tables(tables)
+        if any(inference_of(result).estimate.own for result in self.results_.values()):
+            table["null"] = table.pop("null")
+        return tidied(table) if tidy else table
 
     @shared_docs
     def predict_interval(

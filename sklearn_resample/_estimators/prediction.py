@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.special import stdtrit
 
 from .._estimate import Estimate
 from .._exceptions import warn
@@ -173,8 +174,9 @@ def observation_limits(
 
 def mean_limits(fits: Predictors, blank: Any, X: Data, centre: Array, level: float) -> Array:
     """The fitted method's interval, with each prediction as the statistic."""
-    if isinstance(fits, LinearReplicates) and _is_quadratic_form(blank):
-        return _linear_mean_limits(fits, blank, X, centre, level)
+    quick = isinstance(fits, LinearReplicates) and _is_quadratic_form(blank)
+    if quick and (found := _linear_mean_limits(fits, blank, X, centre, level)) is not None:  # type: ignore[arg-type]
+        return found
     limits = np.empty((*centre.shape, 2))
     for rows, part in pieces(X, len(fits) * centre.shape[1]):
         limits[rows] = limits_of(blank, centre[rows], fits.predict(part), level)
@@ -198,8 +200,11 @@ def _is_quadratic_form(blank: Any) -> bool:
 
 def _linear_mean_limits(
     fits: LinearReplicates, blank: JackknifeInference, X: Data, centre: Array, level: float
-) -> Array:
-    """The coefficients' covariance gives the same limits, at a cost that does not grow with n."""
+) -> Array | None:
+    """Limits from the coefficients' covariance, at a cost that does not grow with n.
+
+    It is None if the rule of ``method="auto"`` could widen some prediction's interval.
+    """
     limits, slopes = np.empty((*centre.shape, 2)), fits.slopes.reshape(*fits.offsets.shape, -1)
     for target in range(centre.shape[1]):
         values = np.column_stack([slopes[:, target], fits.offsets[:, target]])
@@ -207,11 +212,11 @@ def _linear_mean_limits(
             fits.full_slope.reshape(slopes.shape[1:])[target], fits.full_offset[target]
         )
         result = blank.like(Estimate("coefficients", full, ()), values)
+        if blank.options.method == "auto" and not result.is_regular():
+            return None
         root = np.asarray(np.linalg.qr(result.deviations(), mode="r"))
-        quantile, shift = (
-            result.t_quantile((1 + level) / 2)[0],
-            result.pivots(result.resolve().method)[0] - full,
-        )
+        allowed = result.allowance(result.plain_method(blank.options.method))
+        quantile, shift = stdtrit(allowed.df[0], (1 + level) / 2), allowed.low - full
         for rows, part in pieces(X, values.shape[1]):
             part = _matrix(part)
             half = quantile * np.linalg.norm(part @ root[:, :-1].T + root[:, -1], axis=1)

@@ -84,6 +84,9 @@ class _CategoricalStatistics(Statistics):
                 places = categories.get_indexer(coded.labels.astype(object))
                 yield np.append(places, -1)[coded.codes], len(categories)
 
+    def within_one(self, model: Model) -> tuple[str, ...]:
+        return ("eigenvalues_", "loss_")
+
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("eigenvalues_", "quantifications_")[: 1 + bool(model.quantifications_)]
 

@@ -61,6 +61,8 @@ class _Mixture(Statistics):
     def nonnegative(self, model: Model) -> tuple[str, ...]:
         return ("weights_",)
 
+    within_one = nonnegative
+
 
 class _ByGaussian(Alignment):
     def components(self, model: Model) -> Components:

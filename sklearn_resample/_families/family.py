@@ -104,6 +104,10 @@ class Statistics:
         """The statistics that cannot be negative, where their names do not show it."""
         return ()
 
+    def within_one(self, model: Model) -> tuple[str, ...]:
+        """The statistics that lie between -1 and 1, where their names do not show it."""
+        return ()
+
     def zero_if_absent(self, model: Model) -> tuple[str, ...]:
         """The statistics that would be 0 for a column that is 0 in every row."""
         return ("feature_importances_",)

@@ -52,6 +52,9 @@ class _PCAStatistics(Statistics):
     def defaults(self, model: Model) -> tuple[str, ...]:
         return ("components_", "explained_variance_")
 
+    def within_one(self, model: Model) -> tuple[str, ...]:
+        return ("components_",)
+
     def zero_if_absent(self, model: Model) -> tuple[str, ...]:
         return ("components_",)
 

@@ -98,6 +98,9 @@ class _PLSStatistics(Statistics):
             return ("coef_",)
         return ("coef_",) * _predicts(model) + ("x_weights_", "y_weights_")
 
+    def within_one(self, model: Model) -> tuple[str, ...]:
+        return ("x_weights_",) + ("y_weights_",) * (not isinstance(model, PLSRegression))
+
     def zero_if_absent(self, model: Model) -> tuple[str, ...]:
         names = (*SLOPES, "vip", "x_weights_", "x_loadings_", "x_rotations_")
         return () if isinstance(model, CCA) else names

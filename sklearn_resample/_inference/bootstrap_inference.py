@@ -13,15 +13,16 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from .._estimate import Estimate
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.pilots import merged_strata
-from .._schemes.scheme import chunks
 from .._storage.state import stored
 from .._typing import Array
 from . import interval_methods
 from .inference import Inference, IntervalOptions, RowFunction, ratio, satterthwaite
+from .influence import correlations, needed_units, normal_scores
 from .jackknife_inference import JackknifeInference
 from .mapping import FunctionScale
 from .out_of_bag import check_leaves_rows_out, out_of_bag_means
 from .quantiles import Distribution, WeightedDistribution
+from .rule import LEAST_GAIN, OFF_CENTRE, TAIL, Allowance, effective_df, lowest_centre
 from .spread import Spread, error_of_deviation, largest_share, measure
 
 _BY_FORMULA = ("normal", "student")
@@ -88,20 +89,53 @@ class BootstrapInference(Inference):
         """How closely each unit's exposure goes with the replicates, shape (units, elements).
 
         These correlations are the units' influence values, scaled so that their squares add up to
-        about 1. Each has a noise variance of 1 / n_resamples. They need no further fits.
+        about 1. They need no further fits.
         """
-        scheme, fits = self.scheme, self.fits[:, elements]
-        if self._exact or scheme.exposure(np.zeros(1, dtype=np.intp)) is None:
-            return None
-        ranks = pd.DataFrame(fits).rank()
-        scores = np.nan_to_num(ndtri((ranks / (ranks.count() + 1)).to_numpy()))
-        scores -= scores.mean(axis=0)
-        products, squares = np.zeros((len(scheme.units), fits.shape[1])), 0.0
-        for some in chunks(np.arange(len(fits)), 2**20 // scheme.width):
-            exposure = np.asarray(scheme.exposure(some), dtype=float)
-            products += exposure.T @ scores[some]
-            squares += np.einsum("bu,bu->u", exposure, exposure)
-        return ratio(products, np.sqrt(np.outer(squares, (scores**2).sum(axis=0))))
+        return correlations(self.scheme, normal_scores(self.fits[: self._n_read, elements]))
+
+    def joint_df(self, whitened: Array) -> float:
+        if (influence := correlations(self.scheme, whitened[: self._n_read])) is None:
+            return np.inf
+        squares, size = (influence**2).sum(axis=1, keepdims=True), whitened.shape[1]
+        return effective_df(squares, self.scheme.units.multiplicity, 1 / self._n_read, size)[0]
+
+    @property
+    def _n_read(self) -> int:
+        """How many of the resamples are drawn again to find the influence of the units."""
+        return min(len(self.fits), 1000 if len(self.scheme.units) <= 5000 else 500)
+
+    @cached_property
+    def own_df(self) -> Array:
+        """From the influence values, or from the number of units if that is known and smaller."""
+        units, known = self.scheme.units, self.estimate.n_units
+        df = np.minimum(self.support, np.inf if known is None else known.ravel()) - 1
+        step = max(1, 2**23 // len(units))
+        for some in (slice(start, start + step) for start in range(0, len(df), step)):
+            if (influence := self.unit_influence(some)) is not None:
+                found = effective_df(influence**2, units.multiplicity, 1 / self._n_read)
+                df[some] = np.minimum(df[some], found)
+        return np.maximum(df, 1)
+
+    @cached_property
+    def support(self) -> Array:
+        """For each element, the number of units without which it has no value; or infinity."""
+        return needed_units(self.scheme, np.isnan(self.fits) & ~np.isnan(self.centre))
+
+    def pole_tails(self) -> Array:
+        return super().pole_tails() if self.scale else self._beyond_pole
+
+    @cached_property
+    def _beyond_pole(self) -> Array:
+        """For a function of the user's that has a ratio's tails: the share of the rarer sign."""
+        if not self.estimate.own or len(self.fits) < 100:
+            return np.zeros(self.centre.size)
+        values = self._distribution(self.finite_fits)
+        least, low, middle, high, most = map(values.quantile, np.array([0.01, 0.1, 0.5, 0.9, 0.99]))
+        # Cauchy's tails reach five times as far as its middle is wide, and Student's t2 twice.
+        heavy = np.minimum(most - middle, middle - least) > 3 * (high - low)
+        zero = np.zeros(self.centre.size)
+        below, above = values.share_up_to(zero), values.share_from(zero)
+        return np.minimum(below, above) * (heavy & (high > low) & (below + above < 1.01))
 
     def _without_each_unit(self, n_moments: int) -> list[Array]:
         check_leaves_rows_out(self.scheme, "The influence of a row or group")
@@ -145,7 +179,7 @@ class BootstrapInference(Inference):
 
     @cached_property
     def spread(self) -> Spread:
-        return measure(self.fits, self.centre, self.weights)
+        return measure(self.finite_fits, self.centre, self.weights)
 
     @cached_property
     def n_valid(self) -> Array:
@@ -191,11 +225,7 @@ class BootstrapInference(Inference):
         found = np.sqrt(ratio(variances.sum(axis=0), (kept * variances).sum(axis=0)))
         return np.where(found > 0, found, overall)
 
-    def best_method(self) -> str:
-        return self._best_method
-
-    @cached_property
-    def _best_method(self) -> str:
+    def design_method(self) -> str:
         if self.scheme.keeps_design:  # its replicates vary about a model that is shrunken twice
             return "student"
         if self.estimate.maximised:
@@ -208,11 +238,64 @@ class BootstrapInference(Inference):
         reach = ndtr(self.expansion * stdtrit(self.df, 0.025))
         return "student" if ((self.df < _LEAST_DF) | (reach < _LEAST_TAIL)).any() else "expanded"
 
-    def pivots(self, method: str) -> tuple[Array, Array]:
-        if method != "shifted":
-            return super().pivots(method)
-        ends = self.centre, self.centre - _BIAS_AT_A_TIE * self.bias
-        return np.minimum(*ends), np.maximum(*ends)
+    def allowance(self, method: str) -> Allowance:
+        if method == "auto":
+            return self._by_rule[0]
+        if method not in ("expanded", "student", "shifted"):
+            return super().allowance(method)
+        shift = _BIAS_AT_A_TIE * self._finite_bias if method == "shifted" else 0
+        ends = self.centre, self.centre - shift
+        return Allowance(self.df, np.minimum(*ends), np.maximum(*ends), self.expansion)
+
+    @property
+    def _finite_bias(self) -> Array:
+        return np.where(self.infinite, 0, self.raw_bias)
+
+    @cached_property
+    def _by_rule(self) -> tuple[Allowance, interval_methods.Method]:
+        """The design's interval, widened for each element whose own is clearly wider."""
+        name, centre, z = self.design_method(), self.centre, ndtri(1 - TAIL)
+        start, plain = self._build(name), self._for_few_units() if name == "shifted" else name
+        core = self._build(plain) if name == "shifted" else start
+        design = self.allowance(name)
+        design = replace(design, df=np.minimum(design.df, np.ravel(self.estimate.design_df)))
+
+        df = np.minimum(design.df, self.own_df)
+        # A variance from a few units is too low, unless their residuals have been corrected.
+        few = 1.0 if self.scheme.keeps_design else np.sqrt((1 + 1 / df) / (1 + 1 / self.df))
+        median, gap = self._median_and_gap(core)
+        allowed = None if plain == "percentile" else (self.expansion, self.df)
+        middle = centre if plain == "student" else median
+        wide = interval_methods.Stretched(core, middle, (self.expansion * few, df), allowed)
+
+        low, high = np.fmin(design.low, centre - gap), np.fmax(design.high, centre - gap)
+        if name == "shifted":
+            middle = centre if plain == "student" else centre + self._finite_bias
+            low = lowest_centre(self.estimate, low, self._finite_bias, middle - wide.end(-z))
+            shifts = low - middle, high - middle
+        else:  # percentiles lie about the median, and so are moved by twice the gap
+            moved = np.where(gap != 0, centre - gap - middle, 0)
+            shifts = np.minimum(moved, 0), np.maximum(moved, 0)
+        own = interval_methods.Shifted(wide, *shifts, 2 * self._noise()[0] * (gap != 0))
+
+        with np.errstate(invalid="ignore"):  # an infinite width stays as it is
+            before = start.end(z) - start.end(-z)
+            chosen = own.end(z) - own.end(-z) > LEAST_GAIN * before
+        method = interval_methods.Either(chosen, own, start)
+        if (flat := (before == 0) & (self.raw_error > 0)).any():  # nearly all replicates are tied
+            method = interval_methods.Either(flat, self._build("student"), method)
+        return Allowance(df, low, high, self.expansion * few).where(chosen, design), method
+
+    def _median_and_gap(self, core: interval_methods.Method) -> tuple[Array, Array]:
+        """The median replicate, and how far it is above the estimate if that is off centre."""
+        values = getattr(core, "values", None) or self._distribution(self.fits)
+        median = values.quantile(np.array(0.5))
+        score = interval_methods.BiasCorrected(values, self.centre, 1e-9 * self.raw_error, 0.0).z0
+        # The score has a Monte Carlo error of 1.25 / sqrt(n_resamples).
+        off = np.abs(score) > max(OFF_CENTRE, 3.75 * (not self._exact) / np.sqrt(len(self.fits)))
+        # With a fixed design, the replicates vary about a model that is shrunken twice.
+        off &= np.isfinite(median) & (not self.scheme.keeps_design)
+        return median, np.where(off, median - self.centre, 0)
 
     def resolve(
         self, level: float | None = None, method: str | None = None, alternative: str | None = None
@@ -235,14 +318,15 @@ class BootstrapInference(Inference):
         return np.sqrt(self._inflation * self.spread.squares[0])
 
     def _about_mean(self) -> Array:
-        return self.fits - self.centre - self.spread.shift
+        return self.finite_fits - self.centre - self.spread.shift
 
     def deviations(self) -> Array:
         scale = np.sqrt(self.weights[:, None] * self._inflation)
         return np.nan_to_num(self._about_mean() * scale, copy=False)
 
+    @cached_property
     def largest_share(self) -> Array:
-        return largest_share(self.fits, self.centre, self.spread) * (not self._exact)
+        return largest_share(self.finite_fits, self.centre, self.spread) * (not self._exact)
 
     def _distribution(self, values: Array) -> Distribution:
         return WeightedDistribution(values, self.weights) if self._exact else Distribution(values)
@@ -266,21 +350,20 @@ class BootstrapInference(Inference):
 
     def _build(self, name: str) -> interval_methods.Method:
         estimate = self.centre
+        if name == "auto":
+            return self._by_rule[1]
         if name == "normal":
-            return interval_methods.Normal(estimate - self.bias, self.error, self._noise())
+            return interval_methods.Normal(estimate - self._finite_bias, self.error, self._noise())
         if name == "student" or (name == "studentized" and not self._has_inner_errors):
             return interval_methods.Student(
                 estimate, self.expansion * self.error, self._noise(), self.df
             )
         if name == "shifted":
             plain = self._build(self._for_few_units())
-            middle = (
-                estimate if isinstance(plain, interval_methods.Student) else estimate + self.bias
-            )
-            low, high = self.pivots(name)
-            return interval_methods.Shifted(
-                plain, low - middle, high - middle, 2 * self._noise()[0]
-            )
+            is_student = isinstance(plain, interval_methods.Student)
+            middle = estimate if is_student else estimate + self._finite_bias
+            low, high = self.allowance(name).low - middle, self.allowance(name).high - middle
+            return interval_methods.Shifted(plain, low, high, 2 * self._noise()[0])
         if name == "basic":
             errors = self._distribution(self.fits - estimate)
             return interval_methods.Pivotal(errors, estimate, np.ones_like(estimate))
@@ -288,8 +371,8 @@ class BootstrapInference(Inference):
             inner = self.source.inner_errors(self.name)
             # Where a Lasso coefficient sits at 0, a resample has no standard error of its own.
             # If the sample has none, as with a tied median, the others' are on no common scale.
-            known = inner > 1e-8 * self.error
-            inner = np.where(known & known[0], inner, self.error)
+            known = inner > 1e-8 * self.raw_error
+            inner = np.where(known & known[0], inner, self.raw_error)
             errors = self._distribution(ratio(self.fits - estimate, inner[1:]).clip(-1e300, 1e300))
             return interval_methods.Pivotal(errors, estimate, inner[0])
         values = self._distribution(self.fits)
@@ -298,7 +381,7 @@ class BootstrapInference(Inference):
         if name == "expanded":
             return interval_methods.Expanded(values, self.expansion, self.df)
         acceleration = self.source.acceleration(self.name) if name == "bca" else 0.0
-        return interval_methods.BiasCorrected(values, estimate, 1e-9 * self.error, acceleration)
+        return interval_methods.BiasCorrected(values, estimate, 1e-9 * self.raw_error, acceleration)
 
     def end(self, probability: float, method: str) -> Array:
         return self._method(method).end(ndtri(probability))
@@ -309,7 +392,7 @@ class BootstrapInference(Inference):
     def p_value(self, options: IntervalOptions, null: Array) -> Array:
         """A p-value counts replicates, and a limit lies between two. So the limit settles a tie."""
         p_value, sides = super().p_value(options, null), 1 + (options.alternative == "two-sided")
-        if options.method in _BY_FORMULA:
+        if self.plain_method(options.method) in _BY_FORMULA:
             return p_value
         for level in sorted({*_USUAL_LEVELS, options.confidence_level}):
             alpha = round(1 - level, 12)
@@ -322,12 +405,12 @@ class BootstrapInference(Inference):
 
     def counts_replicates(self, method: str) -> bool:
         """Whether the method's limits and p-values are only as fine as the replicates are many."""
-        return not (self._exact or method in _BY_FORMULA)
+        return not (self._exact or self.plain_method(method) in _BY_FORMULA)
 
     def reach(self, options: IntervalOptions) -> Array:
         """For each element, the smallest tail probability at which its replicates are read."""
         inner = self.scale and self.scale.inference(self, options.method)
-        method = cast(BootstrapInference, inner or self)._method(options.method)
+        method = cast(BootstrapInference, inner or self)._method(self.plain_method(options.method))
         reach = np.full(self.centre.size, options.tail)
         if isinstance(method, interval_methods.Percentile):
             z = ndtri(options.tail)
@@ -342,8 +425,14 @@ class BootstrapInference(Inference):
 
     def _noise(self) -> tuple[Array, Array]:
         """The Monte Carlo error of the bias and of the standard error."""
-        bias = self.error * np.sqrt(self.scheme.factor / np.maximum(self.n_valid, 1))
-        return bias, self.error * error_of_deviation(self._about_mean(), self.weights)
+        error = np.where(self.withheld | self.infinite, np.nan, self.raw_error)
+        return error * np.sqrt(
+            self.scheme.factor / np.maximum(self.n_valid, 1)
+        ), error * self._relative_noise
+
+    @cached_property
+    def _relative_noise(self) -> Array:
+        return error_of_deviation(self._about_mean(), self.weights)
 
     def monte_carlo_error(self, options: IntervalOptions) -> tuple[Array, Array, Array]:
         if self._exact:

@@ -12,6 +12,7 @@ from .._estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array
 from .inference import Inference, RowFunction, ratio
+from .rule import Allowance
 
 _STEP = 1e-3
 
@@ -41,11 +42,11 @@ class DeltaInference(Inference):
     def df(self) -> Array:
         return np.full(self.centre.size, np.inf)
 
-    def best_method(self) -> str:
+    def design_method(self) -> str:
         return "normal"
 
-    def pivots(self, method: str) -> tuple[Array, Array]:
-        return self._middle(method), self._middle(method)
+    def allowance(self, method: str) -> Allowance:
+        return Allowance(self.df, self._middle(method), self._middle(method))
 
     def _middle(self, method: str) -> Array:
         return self.centre - self.bias if method == "corrected" else self.centre

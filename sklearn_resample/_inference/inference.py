@@ -16,6 +16,7 @@ from .._estimate import Estimate, Finding
 from .._storage.state import stored
 from .._typing import Array
 from . import multiplicity
+from .rule import Allowance
 from .terms import element_labels, ordered_index
 
 Failures = tuple[tuple[int, str, str], ...]
@@ -58,6 +59,9 @@ class Scale(Protocol):
     @property
     def range(self) -> Array: ...
 
+    def pole_tails(self, derived: Inference) -> Array:
+        """For each element, the confidence that lies beyond a pole of the function."""
+
 
 @dataclass(eq=False)
 class Inference(ABC):
@@ -67,7 +71,7 @@ class Inference(ABC):
     values: Array
     """The statistic on each resample that was fitted."""
     options: IntervalOptions
-    """As they were given. ``resolve`` turns "auto" into a method."""
+    """As they were given."""
     failures: Failures = field(default=(), kw_only=True)
     scale: Scale | None = field(default=None, kw_only=True)
     findings: list[Finding] | None = field(default=None, kw_only=True)
@@ -97,8 +101,8 @@ class Inference(ABC):
     def df(self) -> Array: ...
 
     @abstractmethod
-    def best_method(self) -> str:
-        """What "auto" means for this statistic and design."""
+    def design_method(self) -> str:
+        """The method from which "auto" starts, for this statistic and design."""
 
     @abstractmethod
     def end(self, probability: float, method: str) -> Array:
@@ -129,11 +133,25 @@ class Inference(ABC):
 
     @property
     def bias(self) -> Array:
-        return np.where(self.withheld, np.nan, self.raw_bias)
+        return np.where(self.withheld | self.infinite, np.nan, self.raw_bias)
 
     @property
     def error(self) -> Array:
-        return np.where(self.withheld, np.nan, self.raw_error)
+        return np.where(self.withheld, np.nan, np.where(self.infinite, np.inf, self.raw_error))
+
+    @cached_property
+    def infinite(self) -> Array:
+        """A mask of the elements that are infinite in some resample."""
+        fits = self.fits
+        highest, lowest = (each.reduce(fits, initial=np.nan) for each in (np.fmax, np.fmin))
+        return np.isinf(highest) | np.isinf(lowest)
+
+    @cached_property
+    def finite_fits(self) -> Array:
+        """The fits with NaN for what is infinite, for the formulas that take means."""
+        return (
+            np.where(np.isinf(self.fits), np.nan, self.fits) if self.infinite.any() else self.fits
+        )
 
     @property
     def replicates(self) -> Array:
@@ -148,13 +166,14 @@ class Inference(ABC):
         """How much larger the true standard error is known to be."""
         return 1.0
 
+    @cached_property
     def largest_share(self) -> Array:
         """The share of the variance that one replicate holds, at most."""
         return np.zeros(self.centre.size)
 
     def comparable(self) -> Array:
         """The replicates, spread as the estimate is from sample to sample."""
-        return self.fits
+        return self.finite_fits
 
     def monte_carlo_error(self, options: IntervalOptions) -> tuple[Array, Array, Array]:
         zeros = np.zeros(self.centre.size)
@@ -163,11 +182,36 @@ class Inference(ABC):
     def more_columns(
         self, options: IntervalOptions, null: Array, p_value: Array
     ) -> dict[str, Array]:
-        return {}
+        df = self.df_of(options.method)
+        differ = (df != self.df.max(initial=0))[~self.withheld].any()
+        return {"df": df} if options.method == "auto" and differ else {}
 
-    def pivots(self, method: str) -> tuple[Array, Array]:
-        """What the lower and the upper simultaneous limit are measured from."""
-        return self.centre, self.centre
+    def allowance(self, method: str) -> Allowance:
+        """The degrees of freedom of the method's interval, and what its limits start from."""
+        return Allowance(self.df, self.centre, self.centre)
+
+    def df_of(self, method: str) -> Array:
+        """Each element's degrees of freedom, on the scale on which its limits are found."""
+        inner = self.scale and self.scale.inference(self, method)
+        return (inner or self).allowance(method).df
+
+    def joint_df(self, whitened: Array) -> float:
+        """The degrees of freedom of a covariance, from ``deviations`` with orthonormal columns."""
+        return np.inf
+
+    def pole_tails(self) -> Array:
+        """For each element, the confidence that lies beyond a point at which it is infinite."""
+        return self.scale.pole_tails(self) if self.scale else np.zeros(self.centre.size)
+
+    def plain_method(self, method: str) -> str:
+        """The method itself, or for "auto" that from which it starts."""
+        return self.design_method() if method == "auto" else method
+
+    def method_name(self, options: IntervalOptions) -> str:
+        """The plainest method that gives the same limits as the options."""
+        plain = replace(options, method=self.plain_method(options.method))
+        same = plain == options or np.array_equal(self.limits(plain), self.limits(options), True)
+        return plain.method if same else options.method
 
     @cached_property
     def largest_errors(self) -> Array:
@@ -186,12 +230,11 @@ class Inference(ABC):
         self, level: float | None = None, method: str | None = None, alternative: str | None = None
     ) -> IntervalOptions:
         given = self.options
-        options = IntervalOptions(
+        return IntervalOptions(
             given.method if method is None else method,
             given.confidence_level if level is None else level,
             given.alternative if alternative is None else alternative,
         ).check(self.methods)
-        return replace(options, method=self.best_method()) if options.method == "auto" else options
 
     def null(self, given: Any = None) -> Array:
         """The value that each element is tested against; NaN where there is none."""
@@ -215,7 +258,7 @@ class Inference(ABC):
         return alternative or self.options.alternative
 
     def limits(self, options: IntervalOptions) -> Array:
-        limits = self._bounded(self._ends(options.tail, options.method))
+        limits = self._bounded(self._ends(options.tail, options.method), options.method)
         if options.alternative != "two-sided":
             open_end = int(options.alternative == "greater")
             bounds = np.array([-np.inf, np.inf]) if self.scale is None else self.scale.range
@@ -226,13 +269,15 @@ class Inference(ABC):
     def p_value(self, options: IntervalOptions, null: Array) -> Array:
         with np.errstate(invalid="ignore"):
             below, above = self._tails(null, options.method)
+        if options.method == "auto":
+            below, above = np.maximum([below, above], self.pole_tails())
         both = np.minimum(1, 2 * np.minimum(below, above))
         p_value = {"two-sided": both, "greater": below, "less": above}[options.alternative]
         return np.where(np.isnan(self.error + null), np.nan, p_value)
 
     def simultaneous_limits(self, options: IntervalOptions) -> Array:
         """A normal band, widened wherever the pointwise interval is skewed beyond it."""
-        band, pointwise = self._bounded(self._band(options)), self.limits(options)
+        band, pointwise = self._bounded(self._band(options), options.method), self.limits(options)
         return np.column_stack(
             [np.minimum(band, pointwise).min(axis=1), np.maximum(band, pointwise).max(axis=1)]
         )
@@ -248,7 +293,7 @@ class Inference(ABC):
         )
 
     def covariance(self) -> Array:
-        deviations, unknown = self.deviations(), np.isnan(self.error)
+        deviations, unknown = self.deviations(), ~np.isfinite(self.error)
         return np.where(unknown | unknown[:, None], np.nan, deviations.T @ deviations)
 
     def summary(self, options: IntervalOptions, side: str, null: Array) -> pd.DataFrame:
@@ -261,7 +306,7 @@ class Inference(ABC):
             "standard_error": self.error,
             "lower": lower,
             "upper": upper,
-            **({"null": null} if np.nan_to_num(null).any() else {}),
+            **({"null": null} if np.nan_to_num(null).any() and not self.estimate.own else {}),
             **({"alternative": side} if side != options.alternative else {}),
             "p_value": p_value,
             "n_valid": self.n_valid,
@@ -269,6 +314,8 @@ class Inference(ABC):
         }
         if any(notes := self._notes()):
             columns["note"] = notes
+        if self.estimate.own:  # 0 may mean nothing to it, as to a risk ratio
+            columns["null"] = null
         labels = self.labels()
         labels.insert(0, "statistic", self.name)
         return pd.DataFrame(columns, index=ordered_index(labels))
@@ -286,8 +333,8 @@ class Inference(ABC):
         if self.scale and (inner := self.scale.inference(self, "t")):
             at, rises = self.scale.preimage(null)
             return np.where(rises, 1, -1) * inner.t_values(at, method)
-        low, high = self.pivots(method)
-        return ratio(np.clip(null, low, high) - null, self.error)
+        allowed = self.allowance(method)
+        return ratio(np.clip(null, allowed.low, allowed.high) - null, self.error)
 
     def _notes(self) -> list[str]:
         """The table's note for each element."""
@@ -300,15 +347,24 @@ class Inference(ABC):
                 notes[place].insert(0, finding.note)
         return ["; ".join(each) for each in notes]
 
-    def _bounded(self, limits: Array) -> Array:
-        return np.clip(limits, *(np.reshape(bound, (-1, 1)) for bound in self.estimate.bounds))
+    def _bounded(self, limits: Array, method: str) -> Array:
+        estimate, centre = self.estimate, self.centre
+        if method == "auto":
+            low, high = map(np.ravel, estimate.range)  # rounding may put an estimate outside it
+            limits = limits.clip(np.fmin(low, centre)[:, None], np.fmax(high, centre)[:, None])
+        return np.clip(limits, *(np.reshape(bound, (-1, 1)) for bound in estimate.bounds))
 
     def _ends(self, tail: float, method: str) -> Array:
+        """The limits that leave this probability in each tail, shape (elements, 2)."""
         if self.scale and (inner := self.scale.inference(self, method)):
-            return self.scale.image(inner._ends(tail, method))
-        ends = np.column_stack([self.end(tail, method), self.end(1 - tail, method)])
+            ends = inner._ends(tail, method)
+            ends = self.scale.image(inner._bounded(ends, method) if method == "auto" else ends)
+        else:
+            ends = np.column_stack([self.end(tail, method), self.end(1 - tail, method)])
         for side, places, inwards, n_trials in self._at_bounds():
             ends[places, side] = self.centre[places] + inwards * (1 - tail ** (1 / n_trials))
+        if method == "auto":
+            ends[self.pole_tails() >= tail] = -np.inf, np.inf
         return ends
 
     def _at_bounds(self) -> Iterator[tuple[int, Array, Array, Array]]:
@@ -334,26 +390,26 @@ class Inference(ABC):
         return tails
 
     def _band(self, options: IntervalOptions) -> Array:
+        """Simultaneous limits by the normal approximation, shape (elements, 2)."""
         if self.scale and (inner := self.scale.inference(self, "t")):
-            return self.scale.image(inner._band(options))
-        level, (low, high) = options.confidence_level, self.pivots(options.method)
-        half = multiplicity.critical_t(self.largest_errors, level, self.df) * self.error
-        half *= self._band_expansion(options.method)
-        return np.column_stack([low - half, high + half])
+            band, method = inner._band(options), options.method
+            return self.scale.image(inner._bounded(band, method) if method == "auto" else band)
+        allowed = self.allowance(options.method)
+        half = multiplicity.critical_t(self.largest_errors, options.confidence_level, allowed.df)
+        half *= self.error * allowed.expansion
+        return np.column_stack([allowed.low - half, allowed.high + half])
 
     def _max_t(self, null: Array, options: IntervalOptions) -> Array:
         if self.scale and (inner := self.scale.inference(self, "t")):
             return inner._max_t(self.scale.preimage(null)[0], options)
-        t = self.t_values(null, options.method) / self._band_expansion(options.method)
-        return multiplicity.max_t_p_value(self.largest_errors, t, self.df)
-
-    def _band_expansion(self, method: str) -> Array | float:
-        return self.expansion if method in ("expanded", "student", "shifted") else 1.0
+        allowed = self.allowance(options.method)
+        t = self.t_values(null, options.method) / allowed.expansion
+        return multiplicity.max_t_p_value(self.largest_errors, t, allowed.df)
 
     def _describe_interval(self) -> str:
         options = self.resolve()
         sided = "" if options.alternative == "two-sided" else "one-sided "
-        return f"{100 * options.confidence_level:g}% {sided}{options.method} interval"
+        return f"{100 * options.confidence_level:g}% {sided}{self.method_name(options)} interval"
 
 
 def failure_table(failures: Failures) -> pd.DataFrame:

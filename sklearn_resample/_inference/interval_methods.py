@@ -5,6 +5,7 @@ and ``at`` its mass on either side of a null value. So a p-value agrees with its
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from scipy import stats
@@ -167,3 +168,68 @@ class Shifted(Method):
 
     def end_error(self, z: float) -> Array:
         return np.hypot(self.method.end_error(z), self.noise)
+
+
+class Stretched(Method):
+    """Another interval, stretched about its middle until it has Student's width.
+
+    ``wanted`` and ``allowed`` each hold a factor for the standard error and its degrees of freedom.
+    ``allowed`` is what the other interval has already, or None if that is the normal width.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        middle: Array,
+        wanted: tuple[Numbers, Array],
+        allowed: tuple[Numbers, Array] | None,
+    ) -> None:
+        self.method, self.wanted, self.allowed = method, wanted, allowed
+        self.middle = np.where(np.isfinite(middle), middle, 0)
+
+    def end(self, z: Numbers) -> Array:
+        return self.middle + self._factor(z) * (self.method.end(z) - self.middle)
+
+    def at(self, null: Array) -> tuple[Array, Array]:
+        below, above = self.method.at(null)
+        last = self._bisect(lambda z: self.end(z) <= null)
+        first = -self._bisect(lambda z: self.end(-z) >= null)
+        return np.maximum(below, ndtr(last)), np.maximum(above, ndtr(-first))
+
+    def end_error(self, z: float) -> Array:
+        return self._factor(z) * self.method.end_error(z)
+
+    def _factor(self, z: Numbers) -> Array:
+        z = np.maximum(np.abs(z), 1e-3)
+        (expansion, df), tail = self.wanted, ndtr(-z)
+        usual = -z if self.allowed is None else self.allowed[0] * stdtrit(self.allowed[1], tail)
+        return np.maximum(expansion * stdtrit(df, tail) / usual, 1)
+
+    def _bisect(self, holds: Callable[[Array], Array]) -> Array:
+        """For each element, the largest normal score up to which a condition holds."""
+        z = np.zeros(len(self.middle))
+        for step in 8 * 0.5 ** np.arange(1, 25):
+            z += np.where(holds(z), step, -step)
+        return z
+
+
+class Either(Method):
+    """One interval for the chosen elements, and another for the rest."""
+
+    def __init__(self, chosen: Array, first: Method, second: Method) -> None:
+        self.chosen, self.first, self.second = chosen, first, second
+
+    def end(self, z: Numbers) -> Array:
+        return self._pick(lambda method: method.end(z))
+
+    def at(self, null: Array) -> tuple[Array, Array]:
+        below, above = self._pick(lambda method: np.array(method.at(null)))
+        return below, above
+
+    def end_error(self, z: float) -> Array:
+        return self._pick(lambda method: method.end_error(z))
+
+    def _pick(self, read: Callable[[Method], Array]) -> Array:
+        if not self.chosen.any():
+            return read(self.second)
+        return np.where(self.chosen, read(self.first), read(self.second))

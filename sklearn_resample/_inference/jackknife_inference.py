@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -16,7 +16,11 @@ from .._schemes.pilots import differ_in_size
 from .._storage.state import stored
 from .._typing import Array
 from .inference import Inference, IntervalOptions, RowFunction, ratio, satterthwaite
+from .rule import LEAST_GAIN, OFF_CENTRE, TAIL, Allowance, effective_df, lowest_centre
 from .spread import Spread, error_of_deviation, largest_share, measure
+
+_NOTABLE_SHARE = 1 / 7
+"""If no unit holds this share of the variance, it has at least 19 degrees of freedom."""
 
 
 @stored("jackknife")
@@ -32,7 +36,7 @@ class JackknifeInference(Inference):
 
     @property
     def pseudo_values(self) -> Array:
-        values = self.centre - self.deleted
+        values = self.centre - self.fits[: self.layout.n_fits]
         values *= self.factor[self._stratum]
         values += self.centre
         return self.layout.expand(values)
@@ -56,7 +60,7 @@ class JackknifeInference(Inference):
 
     @property
     def deleted(self) -> Array:
-        return self.fits[: self.layout.n_fits]
+        return self.finite_fits[: self.layout.n_fits]
 
     @property
     def _stratum(self) -> Array | int:
@@ -123,7 +127,7 @@ class JackknifeInference(Inference):
     def _curvature(self) -> Spread:
         """Removal and duplication, weighted so that the unit's linear effect cancels exactly."""
         n, n_fits = self.layout.n_units, self.layout.n_fits
-        removed, added = self.deleted - self.centre, self.fits[n_fits:-1] - self.centre
+        removed, added = self.deleted - self.centre, self.finite_fits[n_fits:-1] - self.centre
         terms = ((n - 1) * removed + (n + 1) * added) * (n + 1) / (2 * n)
         return measure(terms, np.zeros_like(self.centre), self.weights)
 
@@ -133,11 +137,14 @@ class JackknifeInference(Inference):
 
         Pairing cancels it along with the linear effect. Doubling the sample halves it.
         """
-        return 2 * (self.centre - self.fits[-1])
+        return 2 * (self.centre - self.finite_fits[-1])
 
     @property
     def n_valid(self) -> Array:
-        return self.spread.count.sum(axis=0).round().astype(np.int64)
+        count = self.spread.count.sum(axis=0)
+        if self.infinite.any():
+            count = self.weights @ ~np.isnan(self.fits[: self.layout.n_fits])
+        return count.round().astype(np.int64)
 
     @cached_property
     def df(self) -> Array:
@@ -146,38 +153,81 @@ class JackknifeInference(Inference):
         n_units = self.estimate.n_units
         return df if n_units is None else np.minimum(df, np.maximum(n_units.ravel() - 1, 1))
 
-    def best_method(self) -> str:
+    def design_method(self) -> str:
         return "shifted" if self.estimate.maximised else "t"
 
-    def pivots(self, method: str) -> tuple[Array, Array]:
-        if method == "t":
-            return self.centre, self.centre
-        if method == "tukey":
-            return self.centre - self.bias, self.centre - self.bias
+    def allowance(self, method: str) -> Allowance:
+        if method == "auto":
+            return self._by_rule
+        bias = 0 if method == "t" else np.where(self.infinite, 0, self.raw_bias)
+        if method != "shifted":
+            return Allowance(self.df, self.centre - bias, self.centre - bias)
         # The largest of several tied values has twice the bias that the jackknife sees.
-        ends = self.centre, self.centre - 2 * self.bias
-        return np.minimum(*ends), np.maximum(*ends)
+        ends = self.centre, self.centre - 2 * bias
+        return Allowance(self.df, np.minimum(*ends), np.maximum(*ends))
 
-    def t_quantile(self, probability: float) -> Array:
-        distinct, which = np.unique(self.df, return_inverse=True)
-        return stdtrit(distinct, probability)[which]
+    def is_regular(self) -> bool:
+        """Whether the rule would widen no linear combination of the elements."""
+        deviations = self.deviations()
+        scale = np.where(self.raw_error > 0, self.raw_error, 1)
+        whitened, sizes, axes = np.linalg.svd(deviations / scale, full_matrices=False)
+        real = sizes > 1e-8
+        leverage = (whitened[:, real] ** 2).sum(axis=1) / np.maximum(self.weights, 1)
+        bias = np.linalg.norm(axes[real] @ np.nan_to_num(self.raw_bias / scale) / sizes[real])
+        return bool(leverage.max() <= _NOTABLE_SHARE and bias <= OFF_CENTRE)
+
+    def joint_df(self, whitened: Array) -> float:
+        squares = (whitened**2).sum(axis=1, keepdims=True)
+        return effective_df(squares, np.maximum(self.weights, 1), size=whitened.shape[1])[0]
+
+    @cached_property
+    def _by_rule(self) -> Allowance:
+        """The design's allowance, and the element's own wherever that is clearly larger."""
+        error, centre = self.raw_error, self.centre
+        start = replace(self.allowance(self.design_method()), df=self._subgroup_df())
+        df = np.minimum(start.df, self._own_df())
+        bias = np.nan_to_num(self.raw_bias)
+        bias *= np.abs(bias) - 2 * self._noise()[0] > OFF_CENTRE * error
+        low, high = np.fmin(start.low, centre - bias), np.fmax(start.high, centre - bias)
+        reach = _t_quantile(df, 1 - TAIL) * error
+        if self.estimate.maximised:
+            low = lowest_centre(self.estimate, low, bias, reach)
+        before = start.high - start.low + 2 * _t_quantile(start.df, 1 - TAIL) * error
+        return Allowance(df, low, high).where(high - low + 2 * reach > LEAST_GAIN * before, start)
+
+    def _subgroup_df(self) -> Array:
+        """A stratum in which no replicate moves has no part in the element, as in R's survey."""
+        squares, df = self.spread.squares, np.minimum(self.df, np.ravel(self.estimate.design_df))
+        own = ((squares > 1e-16 * squares.sum(axis=0)) * (self._sizes - 1)).sum(axis=0)
+        return np.where(own > 0, np.minimum(df, own), df)
+
+    def _own_df(self) -> Array:
+        """From the influence values. It is infinite where no unit has enough of it to matter."""
+        df, some = np.full(self.centre.size, np.inf), self.largest_share > _NOTABLE_SHARE
+        if some.any():
+            squares = self.deviations()[:, some] ** 2
+            df[some] = effective_df(squares / squares.sum(axis=0), np.maximum(self.weights, 1))
+            moves = np.abs(self.deleted[:, some] - self.centre[some]) > 1e-9 * self.raw_error[some]
+            df[some] = np.minimum(df[some], np.maximum(self.weights @ moves - 1, 1))
+        return df
 
     def end(self, probability: float, method: str) -> Array:
-        return (
-            self.pivots(method)[int(probability > 0.5)] + self.t_quantile(probability) * self.error
-        )
+        allowed = self.allowance(method)
+        middle = allowed.high if probability > 0.5 else allowed.low
+        return middle + _t_quantile(allowed.df, probability) * self.error
 
     def confidence_at(self, null: Array, method: str) -> tuple[Array, Array]:
-        low, high = (ratio(pivot - null, self.error) for pivot in self.pivots(method))
-        return stdtr(self.df, -low), stdtr(self.df, high)
+        allowed = self.allowance(method)
+        low, high = (ratio(middle - null, self.error) for middle in (allowed.low, allowed.high))
+        return stdtr(allowed.df, -low), stdtr(allowed.df, high)
 
     def more_columns(
         self, options: IntervalOptions, null: Array, p_value: Array
     ) -> dict[str, Array]:
         return {
             "t": self.t_values(null, options.method),
-            "df": self.df,
-            "t_critical": self.t_quantile(1 - options.tail),
+            "df": self.df_of(options.method),
+            "t_critical": _t_quantile(self.df_of(options.method), 1 - options.tail),
             "stable": p_value < 1 - options.confidence_level,
         }
 
@@ -188,6 +238,7 @@ class JackknifeInference(Inference):
         scale = np.sqrt(self.weights[:, None] * (self._unsampled * self._inflation)[self._stratum])
         return np.nan_to_num(self._about_mean() * scale, copy=False)
 
+    @cached_property
     def largest_share(self) -> Array:
         if self.layout.strata is not None or self.layout.scale is not None:
             squares = self.deviations() ** 2 / np.maximum(self.weights, 1)[:, None]
@@ -214,18 +265,24 @@ class JackknifeInference(Inference):
         return self.layout.expand(self.deleted - about_mean + spread_out)
 
     def monte_carlo_error(self, options: IntervalOptions) -> tuple[Array, Array, Array]:
+        bias, error = self._noise()
+        shift = 0 if self.plain_method(options.method) == "t" else bias
+        end = np.hypot(shift, _t_quantile(self.df_of(options.method), options.tail) * error)
+        end = end if self.layout.random else error
+        return bias, error, np.column_stack([end, end])
+
+    def _noise(self) -> tuple[Array, Array]:
+        """The Monte Carlo error of the bias and of the standard error."""
         layout = self.layout
         if not layout.random:
-            return super().monte_carlo_error(options)
+            return np.zeros(self.centre.size), np.zeros(self.centre.size)
         # Single deletions are drawn without replacement, so little is left to chance near the end.
         left = 1 - self.weights.sum() / layout.n_units if layout.paired else 1.0
         terms, factor = (self._curvature, 1) if layout.paired else (self.spread, self.factor[0])
         count = np.where(terms.count > 1, terms.count, np.nan)[0]
         bias = factor * np.sqrt(left * terms.squares[0] / (count * (count - 1)))
-        error = np.sqrt(left) * self.error * error_of_deviation(self._about_mean(), self.weights)
-        shift = 0 if options.method == "t" else bias
-        end = np.hypot(shift, self.t_quantile(options.tail) * error)
-        return bias, error, np.column_stack([end, end])
+        relative = error_of_deviation(self._about_mean(), self.weights)
+        return bias, np.sqrt(left) * np.where(self.withheld, np.nan, self.raw_error) * relative
 
     def title(self) -> str:
         n = self.weights.sum()
@@ -263,13 +320,18 @@ class ReplicateInference(JackknifeInference):
     def df(self) -> Array:
         return np.minimum(self.n_valid, self.layout.n_units) - 1.0
 
-    def best_method(self) -> str:
+    def design_method(self) -> str:
         return "t"
 
     def deviations(self) -> Array:
-        scale = np.asarray(self.layout.scale)[:, None] * ~np.isnan(self.fits)
+        scale = np.asarray(self.layout.scale)[:, None] * np.isfinite(self.fits)
         # The replicates that are left make up for any that failed.
         return np.nan_to_num(self._about_mean() * np.sqrt(ratio(scale * self.factor, scale.sum(0))))
 
     def comparable(self) -> Array:
         return self.centre + self.spread.shift + self.deviations() * np.sqrt(len(self.fits))
+
+
+def _t_quantile(df: Array, probability: float) -> Array:
+    distinct, which = np.unique(df, return_inverse=True)
+    return stdtrit(distinct, probability)[which]

@@ -11,6 +11,7 @@ from .._estimate import Estimate
 from .._typing import Array
 from .bootstrap_inference import BootstrapInference
 from .inference import Inference
+from .rule import LEAST_GAIN, TAIL
 from .terms import terms_of
 
 
@@ -22,7 +23,10 @@ def joint_test(inference: Inference, select: Any, null: Any) -> Bunch:
         null[chosen] = given
     null = inference.null(null)
     for unknown, cause in (
-        (inference.error, "have no honest error bar. Leave them out of select"),
+        (
+            np.where(inference.infinite, np.nan, inference.error),
+            "have no honest error bar. Leave them out of select",
+        ),
         (null, "have no default null value. Pass null"),
     ):
         if len(lacking := chosen[np.isnan(unknown[chosen])]):
@@ -33,9 +37,11 @@ def joint_test(inference: Inference, select: Any, null: Any) -> Bunch:
     error = inference.error[chosen]
     unit = np.where(error > 0, error, 1)
     distance = ((inference.centre - null) / inference.expansion)[chosen] / unit
-    _, sizes, axes = np.linalg.svd(inference.deviations()[:, chosen] / unit, full_matrices=False)
+    whitened, sizes, axes = np.linalg.svd(
+        inference.deviations()[:, chosen] / unit, full_matrices=False
+    )
     # The levels of a factor may sum to 0 in every fit, which leaves one direction fewer to test.
-    sizes, axes = sizes[sizes > 1e-4], axes[sizes > 1e-4]
+    whitened, sizes, axes = whitened[:, sizes > 1e-4], sizes[sizes > 1e-4], axes[sizes > 1e-4]
     rank, df = (
         len(sizes),
         min(inference.df[chosen].min(), (len(inference.replicates) or np.inf) - 1),
@@ -54,10 +60,35 @@ def joint_test(inference: Inference, select: Any, null: Any) -> Bunch:
             "These elements, or a combination of them, do not vary between resamples, so they "
             "cannot be tested against this null. Leave one of them out of select."
         )
-    spent = 0 if pooled else rank - 1
-    statistic = ((along / sizes) ** 2).sum() / rank * (1 - spent / df)
+    spent, shortfall = 0 if pooled else rank - 1, 1.0
+    if inference.options.method == "auto" and not pooled:
+        df, shortfall = _by_rule(inference, chosen, whitened, df)
+    statistic = ((along / sizes) ** 2).sum() / rank * (1 - spent / df) / shortfall
     p_value = stats.f.sf(statistic, rank, min(df - spent, 1e9))
     return Bunch(statistic=float(statistic), df=(rank, float(df - spent)), p_value=float(p_value))
+
+
+def _by_rule(
+    inference: Inference, chosen: Array, whitened: Array, df: float
+) -> tuple[float, float]:
+    """Return the covariance's own degrees of freedom, and the factor by which it is too low.
+
+    They are the design's ``df`` and 1 unless the confidence region would clearly grow.
+    """
+    rank = whitened.shape[1]
+    design = np.broadcast_to(inference.estimate.design_df, inference.estimate.value.shape)
+    df = max(min(df, np.ravel(design)[chosen].min()), rank)
+    own = inference.df_of("auto")[chosen].min() if rank == 1 else inference.joint_df(whitened)
+    own, shortfall = float(np.clip(own, rank, df)), 1.0
+    if isinstance(inference, BootstrapInference) and not inference.scheme.keeps_design:
+        shortfall = 1 + (rank + 2) / 3 * (1 / own - 1 / df)  # the mean leverage in these directions
+
+    def critical(df: float) -> float:
+        """Wald's statistic at the 5% level."""
+        return stats.f.isf(2 * TAIL, rank, min(df - rank + 1, 1e9)) / (1 - (rank - 1) / df)
+
+    grows = shortfall * critical(own) > LEAST_GAIN**2 * critical(df)
+    return (own, shortfall) if grows or rank == 1 else (df, 1.0)
 
 
 def _selected(inference: Inference, select: Any) -> Array:

@@ -13,11 +13,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtr
 
 from .._estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array
 from .inference import Inference, ratio
+from .poles import pole_distances
 from .user_function import UserFunction
 
 _QUANTILES_OF_REPLICATES = ("percentile", "expanded", "bc", "bca")
@@ -50,16 +52,26 @@ class FunctionScale:
     def inference(self, derived: Inference, method: str) -> Inference | None:
         if self._elementwise:
             return self.base
-        return None if method in _QUANTILES_OF_REPLICATES else self._tangent
+        return None if derived.plain_method(method) in _QUANTILES_OF_REPLICATES else self._tangent
 
     @property
     def range(self) -> Array:
         bounds = np.tile([-np.inf, np.inf], (len(self._centre), 1))
         if not self._elementwise:
             return bounds
-        ends = np.sort(self.function.unbounded(bounds.T).T, axis=1)
+        ends = np.sort(self.function(bounds.T).T, axis=1)
         around = (ends[:, :1] < self._centre[:, None]) & (self._centre[:, None] < ends[:, 1:])
         return np.where(around, ends, bounds)
+
+    def pole_tails(self, derived: Inference) -> Array:
+        if self._elementwise:  # the image of the limits shows its poles
+            return np.zeros(len(self._centre))
+        return stdtr(self.base.df_of("auto").min(), -self._pole_distances)
+
+    @cached_property
+    def _pole_distances(self) -> Array:
+        deviations = ratio(self.base.deviations(), np.where(self._errors > 0, self._errors, np.inf))
+        return pole_distances(self.function, self.base.centre, self._errors, deviations)
 
     def image(self, limits: Array) -> Array:
         """The least and the greatest value of the function between these limits."""
@@ -121,9 +133,11 @@ class FunctionScale:
             null=np.where(self._is_testable(null), null, np.nan).reshape(shape),
             maximised=base.maximised,
             findings=inherited,
+            own=True,
         )
         if not self._elementwise:
-            return estimate
+            low, high = (bound.reshape(shape) for bound in self._bounds)
+            return replace(estimate, range=(low, high))
         side = base.alternative if self._rises.all() else "two-sided"
         axes = gives.axes if self.function.labelled or shape != base.value.shape else base.axes
         return replace(estimate, axes=axes, alternative=side, n_units=base.n_units)
@@ -141,7 +155,8 @@ class FunctionScale:
 
     @cached_property
     def _centre(self) -> Array:
-        return self.function(self.base.centre[None])[0]
+        centre = self.function(self.base.centre[None])[0]
+        return np.where(np.isinf(centre), np.nan, centre)
 
     @cached_property
     def _errors(self) -> Array:
@@ -170,7 +185,9 @@ class FunctionScale:
     def _slopes(self) -> Array:
         """The change in each output for one standard error of each element."""
         centre, steps = self.base.centre, np.diag(_STEP * self._errors)
-        slopes = np.nan_to_num(self.function(centre + steps) - self.function(centre - steps))
+        with np.errstate(invalid="ignore"):
+            slopes = self.function(centre + steps) - self.function(centre - steps)
+        slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
         return slopes / (2 * _STEP)
 
     def _linear(self, rows: Array) -> Array:
@@ -226,12 +243,12 @@ class FunctionScale:
         """These outputs, where their tangents have these values."""
         found, places = np.full(len(points), np.nan), np.flatnonzero(outputs)
         rows = self.base.centre + self._directions[places] * (points - self._centre)[places, None]
-        found[places] = self.function.unbounded(rows)[np.arange(len(places)), places]
+        found[places] = self.function(rows)[np.arange(len(places)), places]
         return found
 
     def _at(self, points: Array) -> Array:
         if self._elementwise:
-            return self.function.unbounded(points[None])[0]
+            return self.function(points[None])[0]
         combined = self._is_of_one_combination
         own = points if combined.all() else np.clip(points, *self._bounds)
         return np.where(combined, self._along(points, combined), own)

@@ -25,7 +25,10 @@ class Distribution:
         share = (z - z_below) / np.where(above > below, z_above - z_below, 1)
         columns = np.arange(len(count))
         low, high = self.ordered[columns, below - 1], self.ordered[columns, above - 1]
-        return low + share * (high - low)
+        with np.errstate(invalid="ignore"):
+            between = low + share * (high - low)
+        # Next to an infinite replicate, the limit is infinite too.
+        return np.where(np.isinf(low) | (share == 0), low, between)
 
     def share_up_to(self, point: Array) -> Array:
         return self._share(self.ordered <= point[:, None])

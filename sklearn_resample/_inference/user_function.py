@@ -54,13 +54,8 @@ class UserFunction:
         return made
 
     def __call__(self, rows: Array) -> Array:
-        """Map replicates of shape (n, inputs) to (n, outputs), with NaN for what is infinite."""
-        values = self.unbounded(rows)
-        return np.where(np.isfinite(values), values, np.nan)
-
-    def unbounded(self, rows: Array) -> Array:
         """Map replicates of shape (n, inputs) to (n, outputs), and keep infinite outputs."""
-        rows = rows if self.before is None else self.before.unbounded(rows)
+        rows = rows if self.before is None else self.before(rows)
         if isinstance(self.function, np.ufunc):
             with np.errstate(all="ignore"):
                 return np.asarray(self.function(rows), dtype=float)

@@ -12,12 +12,13 @@ from scipy.special import xlogy
 
 from .._checks import check_counts
 from .._inference.terms import element_labels, ordered_index
+from .._labelled import as_labelled
 from .._probes.blame import calls_user_code
 from .._sample import Sample
 from .._schemes.resample import Resample
 from .._schemes.units import Units
 from .._storage.state import stored
-from .._task import Facts, Outcome, Task
+from .._task import Facts, Outcome, Task, Values
 from .._tasks.function_task import FunctionTask
 from .._typing import Array, Data, Shapes
 
@@ -48,6 +49,12 @@ class TableTask(FunctionTask):
     def facts(self) -> Facts:
         """A cell's observations share one replicate, so few values are no sign of jumps."""
         return Facts(smooth=True)
+
+    @calls_user_code
+    def on_other_data(self, number: int) -> Values:
+        """On a random table, in which every cell is possible."""
+        shares = np.random.default_rng(number).dirichlet(np.full(np.prod(self.shape), 0.5))
+        return {self.name: as_labelled(self.name, self.function(shares.reshape(self.shape)))[0]}
 
     @calls_user_code
     def at(self, counts: Array) -> Any:

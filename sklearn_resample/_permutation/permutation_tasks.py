@@ -76,10 +76,8 @@ class UnalignedStatistics(Task):
             if own is not None:
                 reordered, lost = entries.by_labels(found, own, estimate.axes)
                 found = found if lost else reordered
-            values[statistic.name], missing = entries.not_finite(
-                statistic.name, found, estimate.value
-            )
-            defect = defect or missing
+            values[statistic.name] = found = np.where(np.isinf(found), np.nan, found)
+            defect = defect or entries.missing_values(statistic.name, found, estimate.value)
         return Outcome(values, defect)
 
     def plan(self, forced: bool) -> Plan:

@@ -102,7 +102,7 @@ class Replicate:
         absence = (
             statistic.path is not None and self.fit.step(statistic.path).family.statistics.absence
         )
-        values, defect = entries.not_finite(name, values, estimate.value)
+        defect = entries.missing_values(name, values, estimate.value)
         if defect and not (absence or statistic.hidden or statistic.effects):
             self.defect = defect
         if own_labels is not None:

@@ -10,6 +10,7 @@ from .._estimate import Finding
 from .._inference.inference import Inference
 from . import (
     close_axes,
+    degenerate,
     few_units,
     leaks,
     levels,
@@ -29,6 +30,8 @@ OF_THE_TABLE: tuple[Callable[[Inference], Iterator[Finding]], ...] = (
     missing.failed_fits,
     missing.withheld_by_full_fit,
     missing.often_missing,
+    missing.needs_one_unit,
+    missing.changes_meaning,
     replicates.unmoved_score,
     missing.sometimes_missing,
     missing.noted_by_full_fit,
@@ -37,6 +40,9 @@ OF_THE_TABLE: tuple[Callable[[Inference], Iterator[Finding]], ...] = (
 """These decide the numbers and the notes, so hidden statistics and predictions pass them too."""
 
 OF_THE_RUN: tuple[Callable[[Inference, Evidence], Iterator[Finding]], ...] = (
+    degenerate.never_moves,
+    degenerate.jumps_without_a_unit,
+    degenerate.seen_range,
     solver_error.known_to_the_family,
     solver_error.noisy_jackknife,
     leaks.uncontrolled_splits,

@@ -47,10 +47,11 @@ def check_adjustment(inference: Inference, adjusted: Array, null: Array) -> None
 def _of_level(inference: Inference, options: IntervalOptions) -> Iterator[Finding]:
     if not isinstance(inference, BootstrapInference):
         return
-    interval = f"a {100 * options.confidence_level:g}% {options.method} interval"
+    method = inference.plain_method(options.method)
+    interval = f"a {100 * options.confidence_level:g}% {method} interval"
     if inference.counts_replicates(options.method):
         yield from _too_few_resamples(inference, inference.reach(options), interval)
-    if options.method not in ("expanded", "studentized", "student", "shifted"):
+    if method not in ("expanded", "studentized", "student", "shifted"):
         yield from _too_few_units(inference, options.tail, interval)
 
 

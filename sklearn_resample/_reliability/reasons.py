@@ -81,3 +81,11 @@ def if_missing(fit: FittedModel, statistic: Statistic, class_remedy: str, recode
         causes.append(_LOST_CATEGORY)
     searched = any(map(tree.is_search, tree.walk(fit.model)))
     return " ".join(causes + [_OTHER_STEPS] * (recoded and searched))
+
+
+ONE_UNIT = (
+    "rests on one row or group",
+    "The statistic fails, or means something else, whenever one row or group is absent. So "
+    "resampling cannot show the error of that unit's own value. Merge it with others, or collect "
+    "more units of its kind.",
+)

@@ -40,13 +40,13 @@ def unmoved_score(inference: Inference) -> Iterator[Finding]:
 def off_centre(inference: Inference) -> Iterator[Finding]:
     """A bias for which the interval's method does not allow."""
     options = inference.resolve()
-    if (outside := _outside_own_interval(inference, options.method)).any():
+    if (outside := _outside_own_interval(inference, inference.plain_method(options.method))).any():
         yield Finding(
             outside,
-            warning="The estimate lies outside its own interval for {elements}, so do not report "
-            "that interval. The statistic reacts to repeated rows, as a training or out-of-bag "
-            "score does, or it has a large bias. Use the jackknife, or for a score "
-            "model_selection.score_interval on a test set.",
+            warning="The estimate lies outside its own interval of percentiles for {elements}, so "
+            "the replicates are a poor guide to its error. The statistic reacts to repeated rows, "
+            "as a training or out-of-bag score does, or it has a large bias. Use the jackknife, "
+            "or for a score model_selection.score_interval on a test set.",
         )
     elif options.method in TOLERATED_BIAS and inference.estimate.maximised:
         excess = np.abs(inference.bias) - 2 * inference.monte_carlo_error(options)[0]
@@ -71,7 +71,12 @@ def dominated(inference: Inference) -> Iterator[Finding]:
     # Heavy tails alone let the largest of a few replicates hold much of the variance.
     chance = np.log(500 * np.maximum(n, 1) * inference.centre.size) ** 2 / np.maximum(n - 2, 1e-9)
     most = np.maximum(DOMINANT_SHARE, 2 * chance / (1 + 2 * chance))
-    found = (inference.largest_share() > most) & (inference.error > 0) & (n >= FEW_GROUPS)
+    found = (
+        (inference.largest_share > most)
+        & (inference.error > 0)
+        & ~inference.infinite
+        & (n >= FEW_GROUPS)
+    )
     # A coefficient that is nearly always exactly 0 has nothing for an outlier to distort.
     found &= inference.centre != 0
     if found.size <= FEW_ELEMENTS or found.mean() > MANY_DOMINATED:

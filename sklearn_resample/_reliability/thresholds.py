@@ -76,3 +76,16 @@ STEADY_LENGTH = 0.6
 """Noise about 0 also changes direction, but shrinks below this share of its length on the way."""
 SWAP_GAIN, MOST_SWAPPED = 20, 0.02
 """Rows are swapped if reordering them brings them this much nearer, in this share of the fits."""
+
+
+# Statistics that rest on one unit
+
+JUMP = 4.0
+"""In standard errors. An ordinary unit's absence moves a statistic by one at most."""
+STILL = 0.02
+"""A second copy of a unit moves a smooth statistic about as far as its absence does.
+
+It moves it by less than this share only if the unit's leverage is above 0.96.
+"""
+LEAST_PROBES = 8
+"""A bound counts as seen once a statistic has kept to it on this many other sets of data."""

@@ -18,7 +18,7 @@ def reflected_or_swapped(inference: Inference, evidence: Evidence) -> Iterator[F
     if (remedy := facts.unaligned.get(estimate.name)) is None:
         return
     values = inference.values[:: max(1, len(inference.values) // 500)]
-    complete = values[~np.isnan(values.reshape(len(values), -1)).any(axis=1)]
+    complete = values[np.isfinite(values.reshape(len(values), -1)).all(axis=1)]
     if len(complete) and looks_reflected(estimate.value, complete):
         yield Finding(
             warning="The replicates of {elements} look reflected: they keep their line but "
@@ -32,20 +32,14 @@ def reflected_or_swapped(inference: Inference, evidence: Evidence) -> Iterator[F
 
 
 def looks_reflected(estimate: Array, replicates: Array) -> bool:
-    """Whether a row, column or element keeps its line from fit to fit, but not its direction."""
-    # A last axis of length 1 lets each element be a line of its own.
-    estimate, replicates = estimate[..., None], replicates[..., None]
-    for axis in range(estimate.ndim):
-        lengths = np.sqrt((estimate**2).sum(axis=axis) * (replicates**2).sum(axis=axis + 1))
-        along = (replicates * estimate).sum(axis=axis + 1) / np.where(lengths > 0, lengths, np.nan)
+    """Whether a row or a column keeps its line from fit to fit, but not its direction."""
+    for axis in np.flatnonzero(np.array(estimate.shape) > 1):
         size = np.sqrt((replicates**2).sum(axis=axis + 1))
+        lengths = np.sqrt((estimate**2).sum(axis=axis)) * size
+        along = (replicates * estimate).sum(axis=axis + 1) / np.where(lengths > 0, lengths, np.nan)
         steady = np.quantile(size, 0.05, axis=0) > STEADY_LENGTH * np.median(size, axis=0)
         on_line = (np.abs(along) > ON_LINE).mean(axis=0) > MOSTLY
-        turned = along < -ON_LINE
-        if estimate.shape[axis] == 1:  # an outlier can turn one number, but not to its usual size
-            low, high = np.quantile(size, [0.05, 0.95], axis=0)
-            turned &= (low <= size) & (size <= high) & (low < high)
-        if (steady & on_line & turned.any(axis=0)).any():
+        if (steady & on_line & (along < -ON_LINE).any(axis=0)).any():
             return True
     return False
 

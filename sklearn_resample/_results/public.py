@@ -48,14 +48,15 @@ class ResampleResult(Stored):
         The standard deviation of the estimate from sample to sample. It is NaN, as the limits and
         the p-value are, for an element that has no honest error bar.
     method : str
-        The method of the default interval. It says what ``method="auto"`` chose.
+        The method that gives the default interval. It is ``"auto"`` if some element's interval has
+        been widened for its few units or its bias, or kept within its range.
     null : ndarray
         The value that ``p_value`` tests. It is NaN for a statistic that is known never to be
         negative, such as an eigenvalue, and 0 for a function of your own.
     p_value : ndarray
         The smallest significance level at which the interval excludes ``null``.
     df : ndarray
-        The degrees of freedom of the standard error.
+        The degrees of freedom of each element's interval.
     n_valid : ndarray of int
         The number of replicates behind each element; for the delta method, of occupied cells.
     replicates : ndarray of shape ``(n_replicates,) + estimate.shape``
@@ -111,11 +112,11 @@ class ResampleResult(Stored):
 
     @property
     def df(self) -> Array:
-        return self._shaped(self._inference.df)
+        return self._shaped(self._inference.df_of(self._inference.options.method))
 
     @property
     def method(self) -> str:
-        return self._inference.resolve().method
+        return self._inference.method_name(self._inference.resolve())
 
     @property
     def null(self) -> Array:

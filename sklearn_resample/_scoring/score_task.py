@@ -129,8 +129,8 @@ class ScoreTask(Task):
             else:
                 called = self._score_resample(cell, resample if as_drawn else completed)
                 scores += [called[name] for name in full]
-        estimate = self.estimates[self.name].value
-        values, defect = entries.not_finite(self.name, self._table(np.array(scores)), estimate)
+        values = self._table(np.array(scores))
+        defect = entries.missing_values(self.name, values, self.estimates[self.name].value)
         return Outcome({self.name: values}, defect)
 
     @property

@@ -25,6 +25,28 @@ _MATRIX_OF_SQUARES = re.compile(r"(^|_)(covariances?|precisions?|sigma)(_cholesk
 _NO_NATURAL_ZERO = re.compile(r"(^|_)(log_prob|log_prior|likelihood|lower_bounds?|score)_")
 
 
+_UP_TO_ONE = re.compile(
+    r"(^|_)(variance_ratio|canonical_correlations|feature_importances|priors|class_prior"
+    r"|discrimination_measures|structure_coef|component_loadings)_?$"
+)
+
+
+def known_range(
+    step: Step, attribute: str, values: Array, null: Array | float
+) -> tuple[Array | float, Array | float]:
+    """The least and the greatest value that each element can have. ``null`` is its default."""
+    statistics = step.family.statistics
+    derived, largest = (
+        statistics.derived.get(attribute),
+        np.abs(np.nan_to_num(values)).max(initial=0),
+    )
+    is_size = np.isnan(null) & (values >= 0) & (not _NO_NATURAL_ZERO.search(attribute))
+    is_size |= derived is not None and derived.above is not None
+    unit = _UP_TO_ONE.search(attribute) or attribute in statistics.within_one(step.model)
+    most = 1.0 if unit and largest <= 1 + 1e-9 else np.inf
+    return np.where(is_size, 0, -most), most
+
+
 def default_null(step: Step, attribute: str, values: Array) -> Array | float:
     """Return the default null: 0, or NaN for elements that can lie on only one side of 0."""
     model, statistics = step.model, step.family.statistics

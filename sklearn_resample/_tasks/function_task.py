@@ -24,6 +24,7 @@ from .._probes.arguments import never_reads
 from .._probes.arrangement import Arrangement, arrange
 from .._probes.blame import calls_user_code
 from .._probes.entry_order import check_fixed_order
+from .._probes.other_data import other_data
 from .._probes.tallies import Tallies
 from .._probes.verdict import Verdict, attempt, compare
 from .._sample import Sample
@@ -95,7 +96,7 @@ class FunctionTask(Task):
         tally = axes and Tallies(partial(self._labelled_as, axes), values, self.units).count_rows()
         unsigned = tally or any(self.function is known for known in _NEVER_NEGATIVE)
         axes, null = axes or positional_axes(values.shape), np.nan if unsigned else 0.0
-        return {self.name: Estimate(self.name, values, axes, null=null)}
+        return {self.name: Estimate(self.name, values, axes, null=null, own=True)}
 
     @property
     def facts(self) -> Facts:
@@ -111,6 +112,12 @@ class FunctionTask(Task):
     @property
     def user_objects(self) -> list[Any]:
         return [self.function]
+
+    def on_other_data(self, number: int) -> Values:
+        values, axes = as_labelled(self.name, self._call(other_data(self.sample, number)[0]))
+        if axes is not None:
+            values = entries.by_labels(values, axes, self.estimates[self.name].axes)[0]
+        return {self.name: values}
 
     def singly(self) -> "FunctionTask":
         task = copy(self)
@@ -130,11 +137,12 @@ class FunctionTask(Task):
         if isinstance(output, float) and not estimate.axes and math.isfinite(output):
             return Outcome({self.name: np.asarray(output)})
         values, own_labels = as_labelled(self.name, output)
-        values, defect = entries.not_finite(self.name, values, estimate.value)
+        defect = entries.missing_values(self.name, values, estimate.value)
         if own_labels is not None:
             values, lost = entries.by_labels(values, own_labels, estimate.axes)
             # A label that is new here may have pushed out another, as among the three largest.
-            if lost and all(own.isin(full).all() for own, full in zip(own_labels, estimate.axes)):
+            known = all(own.isin(full).all() for own, full in zip(own_labels, estimate.axes))
+            if lost and known and defect is None:
                 values = np.where(np.isnan(values) & self._tallies.are_zero(resample), 0, values)
         entries.check_shape(self.name, values, estimate.value)
         return Outcome({self.name: self._aligner(values)}, defect)

@@ -20,6 +20,7 @@ from .._alignment.staged import AlignedFit
 from .._components import Components
 from .._estimate import Estimate, Finding
 from .._families import family_of
+from .._families.family import COEFFICIENTS
 from .._kernels.pipeline.chain import plan_kernels
 from .._labelled import as_labelled, positional_axes
 from .._lazy import lazy
@@ -30,6 +31,7 @@ from .._model.row_order import ignores_row_order
 from .._model.weights import weight_name
 from .._probes.arrangement import arrange
 from .._probes.entry_order import check_fixed_order
+from .._probes.other_data import other_data
 from .._probes.verdict import Verdict, compare
 from .._refit.reference import Reference
 from .._refit.replicate import Replicate
@@ -43,11 +45,11 @@ from .._schemes.units import Units
 from .._statistics.axes import label_axis
 from .._statistics.fitted_model import FittedModel
 from .._statistics.linear_map import linear_statistics, predicts_numbers
-from .._statistics.nulls import default_alternative, default_null
+from .._statistics.nulls import default_alternative, default_null, known_range
 from .._statistics.request import available, by_name, select
 from .._statistics.statistic import Statistic
 from .._storage.state import stored
-from .._task import Facts, Outcome, Plan, Task
+from .._task import Facts, Outcome, Plan, Task, Values
 from .._typing import Array, Data, Labelled, Model, Path, Shapes
 
 HIDDEN_COEF = "(coef)"
@@ -170,6 +172,7 @@ class ModelTask(Task):
             fit,
             reference.aligners,
             unaligned=dict.fromkeys(unaligned if self.align is not None else (), DECLARE),
+            by_column=[s.name for s in asked if s.effects or s.attribute in COEFFICIENTS],
             clusters=any(hasattr(model, "fit_predict") for model in models.values()),
             smooth=False if jumps else None,
             weighted=all(path is not None and weight_name(fit.model, path) for path in paths),
@@ -200,6 +203,10 @@ class ModelTask(Task):
         return (
             replace(self, full_fit=None) if self._calls or self.refitter.calls_user_code else None
         )
+
+    def on_other_data(self, number: int) -> Values:
+        found = self._read(self.refitter, *other_data(self.sample, number))
+        return {name: values for name, (values, _) in zip(self.visible, found)}
 
     def with_template(self, template: Model) -> ModelTask:
         task = self._copy()
@@ -258,7 +265,7 @@ class ModelTask(Task):
                 statistic.name, output, lambda s: function(fit.model, *s.arrays), *design
             )
         if (attribute := statistic.attribute) is None:
-            return estimate
+            return replace(estimate, own=not statistic.hidden)
         step = fit.step(fit.chain[-1] if statistic.effects else statistic.path or ())
         diagnostics = step.family.diagnostics
         # To the jackknife, a statistic's growth with the number of rows looks like bias.
@@ -267,7 +274,8 @@ class ModelTask(Task):
         return replace(
             estimate,
             findings=[Finding(np.ones(values.shape, dtype=bool), remark)] if remark else [],
-            null=default_null(step, attribute, values),
+            null=(null := default_null(step, attribute, values)),
+            range=known_range(step, attribute, values, null),
             alternative=default_alternative(step, attribute),
             maximised=attribute in diagnostics.maximised and comparable,
         )
