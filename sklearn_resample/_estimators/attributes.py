@@ -18,6 +18,9 @@ from .._inference.jackknife_inference import JackknifeInference
 from .._inference.terms import stack_tables, tidied
 from .._model import tree
 from .._reliability.close_axes import alignment_rows, alignment_table
+from .._reliability.estimability import NullSpace, beyond_rank
+from .._reliability.reasons import BEYOND_RANK, UNDETERMINED
+from .._reliability.withholding import null_space
 from .._results.public import ResampleResult, inference_of
 from .._run.batch import Replicates
 from .._run.runner import Runner
@@ -42,6 +45,8 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
     _result: ClassVar[type[ResampleResult]]
     _optimum: Model = None
     """The converged full fit, where the replicates are converged and ``estimator_`` is not."""
+    _null_space: NullSpace | None = None
+    _beyond_rank = False
 
     @shared_docs
     def summary(
@@ -121,13 +126,15 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         kind : {"mean", "observation"}, default="mean"
             ``"mean"`` bounds the fitted mean, by the wrapper's ``method`` (by percentiles in place
             of BCa and studentized). ``"observation"`` bounds a new outcome, by jackknife+, CV+
-            (groups or blocks) or jackknife+-after-bootstrap.
+            (groups or blocks) or jackknife+-after-bootstrap, widened where needed to contain the
+            interval of the mean.
         {confidence_level[own]}
 
         Returns
         -------
         ndarray of shape ``predict(X).shape + (2,)``
-            The lower and upper limit of each prediction.
+            The lower and upper limit of each prediction. They are NaN, with a warning, where the
+            training data cannot determine it.
 
         Examples
         --------
@@ -142,12 +149,13 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         fits = self._fits_for_prediction()
         # The model checks the new data, and their column names, as it would for predict.
         centre, X = np.asarray(self.predict(X)), indexable("X", X)
-        if kind == "mean":
-            centre = centre if self._optimum is None else self._optimum.predict(X)
-            limits = mean_limits(fits, blank, X, to_floats(centre), level)
-        else:
-            limits = observation_limits(*self._held_out(fits), X, level, len(fits))
-        return limits.reshape(*centre.shape, 2)
+        held_out = self._held_out(fits) if kind == "observation" else None
+        centre = centre if self._optimum is None else self._optimum.predict(X)
+        limits = mean_limits(fits, blank, X, to_floats(centre), level)
+        if held_out is not None:
+            new = observation_limits(*held_out, X, level, len(fits))
+            limits = np.where((limits - new) * [-1, 1] > 0, limits, new)
+        return self._where_determined(X, limits).reshape(*centre.shape, 2)
 
     @available_if(model_has("predict_proba"))
     @shared_docs
@@ -191,7 +199,9 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
                 "predict_proba_interval needs the fitted replicates of a model that is not linear "
                 "in its input columns. Fit again with keep_estimators=True."
             )
-        return probability_limits(fits, blank, indexable("X", X), to_floats(centre), level)
+        X = indexable("X", X)
+        limits = probability_limits(fits, blank, X, to_floats(centre), level)
+        return self._where_determined(X, limits)
 
     @property
     def bias_(self) -> Array:
@@ -265,9 +275,21 @@ class ResampleAttributes(Stored, Delegator, metaclass=ABCMeta):
         kept = map(replicates.kept.get, range(replicates.n_fits))
         self._kept = list(kept) if task.keep else None
         self._optimum = runner.plan and runner.plan.optimum
+        fit, predicts = task.fitted, task.keep or OFFSET in results
+        self._null_space = null_space(fit, task.sample, task.units) if predicts else None
+        self._beyond_rank = predicts and bool(beyond_rank(fit, None, ()))
         self._n_targets = 0
         if task.sample.y is not None and predicts_numbers(task.full_fit):
             self._n_targets = int(np.prod(np.shape(task.sample.y)[1:]))
+
+    def _where_determined(self, X: Data, limits: Array) -> Array:
+        """Return limits of shape (rows, outputs, 2), with NaN where the data leave a row open."""
+        rows, reason = np.full(len(limits), self._beyond_rank), BEYOND_RANK
+        if self._null_space is not None and not self._beyond_rank:
+            rows, reason = self._null_space.open_rows(self.estimator_, X), UNDETERMINED
+        if rows.any():
+            warn(f"There is no interval for {rows.sum()} of the {len(rows)} rows. {reason[1]}")
+        return np.where(rows[:, None, None], np.nan, limits)
 
     def _first(self) -> ResampleResult:
         check_is_fitted(self)

@@ -84,6 +84,10 @@ class _CategoricalStatistics(Statistics):
                 places = categories.get_indexer(coded.labels.astype(object))
                 yield np.append(places, -1)[coded.codes], len(categories)
 
+    def on_a_line(self, model: Model, attribute: str | None) -> list[Any]:
+        terms = outputs_of(model).layout.at("numerical")
+        return [] if attribute == "centroids_" else [term.label for term in terms]
+
     def within_one(self, model: Model) -> tuple[str, ...]:
         return ("eigenvalues_", "loss_")
 

@@ -116,6 +116,10 @@ class Statistics:
         """For each variable of a ``categorical`` model: each row's category, and their number."""
         raise NotImplementedError
 
+    def on_a_line(self, model: Model, attribute: str | None) -> list[Any]:
+        """The variables whose entries are a linear function of their values, however rare."""
+        return []
+
     def analyse(self, step: Step) -> Any:
         raise NotImplementedError
 
@@ -209,6 +213,12 @@ class Diagnostics:
     """Those of them that are sums over the rows, rather than means."""
     jumps: ClassVar[bool] = False
     """Whether the fit is, like a median, too rough for the delete-one jackknife."""
+    by_component: ClassVar[tuple[str, ...]] = ()
+    """Statistics whose last axis is over components, each unaffected by those that follow it."""
+
+    def short_rank(self, step: Step) -> int | None:
+        """The rank of the step's input, if the model has made components beyond it."""
+        return None
 
     def is_exact(self, model: Model) -> bool:
         """Whether the fit is free of solver error and of randomness."""
@@ -220,7 +230,7 @@ class Diagnostics:
 
     def remark(self, model: Model, attribute: str) -> str | None:
         """A note for the table, where the statistic does not mean what it usually does."""
-        return None
+        return "noise gets a share too" if attribute == "feature_importances_" else None
 
     def unpenalised(self, model: Model) -> bool:
         """Whether the data alone must determine the coefficients."""

@@ -7,7 +7,7 @@ from sklearn.cross_decomposition import CCA, PLSSVD, PLSCanonical, PLSRegression
 
 from .._components import Components
 from .._sample import to_floats
-from .._typing import Array, Model
+from .._typing import Array, Data, Model
 from .family import SLOPES, Alignment, Derived, Diagnostics, Family, Statistics, Step
 from .linear import standardized_coef
 from .matchers import Directions, Matcher, is_block
@@ -124,7 +124,31 @@ class _PLSAlignment(Alignment):
         return Directions("x_rotations_", 1, root).anchored(model)
 
 
+def centred_rank(X: Data, most: int) -> int:
+    """Return the rank of the centred X, apart from rounding, or ``most`` if that is less."""
+    single = "float32" in {str(t).lower() for t in getattr(X, "dtypes", [getattr(X, "dtype", "")])}
+    Z = to_floats(X)
+    Z = (Z - Z.mean(axis=0)) / np.abs(Z).max(axis=0).clip(1e-300)
+    # Each entry may be off by this share of its column's size, after some steps of arithmetic.
+    noise = (1e-6 if single else 1e-12) * np.sqrt(Z.shape).sum()
+    if np.linalg.matrix_rank(Z[:: len(Z) // (4 * most) + 1], noise) >= most:
+        return most
+    return min(int(np.linalg.matrix_rank(Z, noise)), most)
+
+
 class _PLSDiagnostics(Diagnostics):
+    by_component = ("x_weights_", "y_weights_", "x_loadings_", "y_loadings_", "singular_values")
+
+    def short_rank(self, step: Step) -> int | None:
+        model = step.model
+        if isinstance(model, PLSRegression):
+            # Its scores usually settle the matter. Those of a component that it gave up are 0.
+            sizes = np.linalg.norm(model.x_scores_, axis=0)
+            if not ((sizes > 0) & (sizes < 1e-3 * sizes.max())).any():
+                return None
+        rank = centred_rank(step.data.given, model.n_components)
+        return rank if rank < model.n_components else None
+
     def is_exact(self, model: Model) -> bool:
         return max(getattr(model, "n_iter_", None) or [1]) == 1
 

@@ -7,10 +7,12 @@ from time import perf_counter
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.pipeline import Pipeline
 
 from .._checks import check_choice, draw_seed
+from .._exceptions import warn
 from .._kernels.algebra.table import Table
 from .._kernels.models.pls_kernel import PLSKernel
 from .._kernels.pipeline.stages import after_rowwise_steps
@@ -26,6 +28,7 @@ from .._schemes.jackknife import choose_jackknife
 from .._schemes.resample import Resample, occurrences
 from .._schemes.scheme import Block, Counts, Deletions, chunks
 from .._schemes.units import build_units
+from .._statistics.fitted_model import FittedModel
 from .._storage.state import Stored, public
 from .._task import BlockOutcome, NoKernel, Outcome, Plan, Task
 from .._tasks.model_task import shared_row_codes
@@ -48,7 +51,8 @@ class PressCurve(Stored):
         ``sqrt(press / y.size)``, and ``q2`` is 1 less ``press`` over the sum of squares of y about
         its mean. ``x_variance`` and ``y_variance`` are the shares that the full fit's component
         explains, and ``x_cumulative`` and ``y_cumulative`` are their running totals. In a
-        pipeline, the shares of X are of the columns that reach the PLS step.
+        pipeline, the shares of X are of the columns that reach the PLS step. Rows beyond the
+        rank of those columns are NaN.
 
     Examples
     --------
@@ -96,7 +100,7 @@ class PressCurve(Stored):
         (3, 2)
         """
         check_choice("rule", rule, RULES)
-        press, rmsecv = (self.table[name].to_numpy() for name in ("press", "rmsecv"))
+        press, rmsecv = (self.table[name].dropna().to_numpy() for name in ("press", "rmsecv"))
         least = int(press.argmin())
         if rule == "minimum":
             return least
@@ -214,6 +218,16 @@ def pls_press(
             raise ValueError(
                 f"{error} An earlier step, such as a selector, may have left too few columns."
             ) from error
+    step = FittedModel(model, refitter.whole).step(tree.final_path(model))
+    sizes = pd.RangeIndex(step.model.n_components + 1, name="n_components")
+    if rank := step.family.diagnostics.short_rank(step):
+        warn(
+            f"The centred X has rank {rank}, so further components would be made of rounding "
+            f"error, and their rows are NaN. Lower n_components to {rank}."
+        )
+        tree.locate(template, tree.final_path(template)).n_components = rank
+        with catching():
+            model = refitter.fit(units.resample())
     most_units = math.ceil(len(units) / (n_blocks or len(units)))
     task = PressTask(refitter, model, most_units, perf_counter() - start)
     runner = Runner(task, options, Account(said))
@@ -231,7 +245,7 @@ def pls_press(
     }
     about_mean = (press - (sums.sum(axis=0) ** 2).sum(axis=1) / len(Y)).clip(0)
     return PressCurve(
-        pd.DataFrame(table).rename_axis("n_components"),
+        pd.DataFrame(table).reindex(sizes),
         squares[~np.isnan(squares[:, :, 0])],
         # The rows of a group are no more evidence than one, as repeated scans show.
         np.sqrt(about_mean / (Y.size * (len(units) - 1))),
@@ -278,8 +292,13 @@ class PressTask(Task):
         pls, train = tree.locate(refit.model, self.path), self.Y[resample.rows]
         if any(map(tree.is_sampler, tree.walk(refit.model))):
             train = to_floats(tree.training_data(refit.model, self.path, *refit.data().arrays)[1])
+        step = FittedModel(refit.model, refit.data).step(self.path)
+        if rank := step.family.diagnostics.short_rank(step):
+            pls = clone(pls).set_params(n_components=rank).fit(step.data.given, step.data.y)
         X = tree.input_of(refit.model, self.path, take(self.refitter.sample.X, rows))
         steps = np.asarray(pls.transform(X))[:, :, None] * pls.y_loadings_.T * pls_scale(pls, train)
+        # Components beyond the fold's own rank have nothing to add.
+        steps = np.pad(steps, ((0, 0), (0, step.model.n_components - pls.n_components), (0, 0)))
         errors = np.hstack([(train.mean(axis=0) - self.Y[rows])[:, None], steps]).cumsum(axis=1)
         totals = self.totals(errors, rows, np.zeros_like(rows))
         return Outcome({name: values[0] for name, values in totals.items()})

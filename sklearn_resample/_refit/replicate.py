@@ -17,10 +17,12 @@ from .._families.matchers import ColumnMap, by_keys
 from .._labelled import as_labelled
 from .._model import tree
 from .._probes.blame import excuse
+from .._reliability.estimability import beyond_rank
 from .._sample import Sample, copy_rows
 from .._schemes.resample import Resample
 from .._statistics.axes import class_keys
 from .._statistics.fitted_model import FittedModel
+from .._statistics.linear_map import SLOPE
 from .._statistics.statistic import Statistic
 from .._typing import Array, Model, Path
 from .reference import Reference, classes_of
@@ -60,7 +62,7 @@ class Replicate:
             reference.statistics, key=lambda s: s.function is not None and not s.hidden
         ):
             try:
-                self.values[statistic.name] = np.array(self._value(statistic))
+                self.values[statistic.name] = np.array(self._value(statistic, resample))
             except Exception as error:
                 if not statistic.hidden:
                     raise
@@ -94,7 +96,7 @@ class Replicate:
             self._maps[path] = found
         return self._maps[path]
 
-    def _value(self, statistic: Statistic) -> Array:
+    def _value(self, statistic: Statistic, resample: Resample) -> Array:
         estimate, name = self.reference.estimates[statistic.name], statistic.name
         if statistic.path is not None and self._unmatched & self.reference.relies_on[name]:
             return np.full(estimate.value.shape, np.nan)
@@ -116,7 +118,10 @@ class Replicate:
         entries.check_shape(name, values, estimate.value)
         path = self.reference.final if statistic.effects else statistic.path
         if statistic.is_coefficient and path in self._lost:
-            return self.reference.identifiability[path].blank(statistic, values, *self._lost[path])
+            blank = self.reference.identifiability[path].blank
+            values = blank(statistic, values, resample, *self._lost[path])
+        if path is not None or name == SLOPE:
+            values = np.where(beyond_rank(self.fit, statistic, values.shape), np.nan, values)
         return values
 
     def _recoded(self, path: Path) -> set[Any]:

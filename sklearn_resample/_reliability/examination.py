@@ -47,6 +47,7 @@ OF_THE_RUN: tuple[Callable[[Inference, Evidence], Iterator[Finding]], ...] = (
     solver_error.noisy_jackknife,
     leaks.uncontrolled_splits,
     few_units.few_groups,
+    few_units.few_rows,
     few_units.unweighted_strata,
     smoothness.jumps,
     close_axes.close_axes,

@@ -1,14 +1,17 @@
-"""Jackknife designs that have too little to go on."""
+"""Designs that have too little to go on."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from sklearn.base import is_regressor
 
 from .._estimate import Finding
 from .._inference.inference import Inference
+from .._schemes.bootstrap import Bootstrap
 from .._schemes.jackknife import Jackknife, ReweightedDeletions
 from .evidence import Evidence
-from .thresholds import FEW_GROUPS, MOST_SHORTFALL
+from .reasons import USE_WILD
+from .thresholds import FEW_GROUPS, MOST_COLUMNS_A_ROW, MOST_SHORTFALL
 
 
 def few_groups(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
@@ -21,6 +24,23 @@ def few_groups(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
                 "the interval relies on the estimate being normal. Use 10 or more groups if you "
                 "can."
             )
+
+
+def few_rows(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
+    """A resample has only 63% of the rows, which hurts least squares with many columns."""
+    scheme, facts, units = evidence.scheme, evidence.task.facts, evidence.scheme.units
+    draws_rows = isinstance(scheme, Bootstrap) and not scheme.keeps_rows and units.groups is None
+    if not draws_rows or facts.fit is None or inference.name not in facts.by_column:
+        return
+    step = facts.fit.step(facts.fit.chain[-1])
+    diagnostics, model = step.family.diagnostics, step.model
+    if diagnostics.unpenalised(model) and is_regressor(model) and not diagnostics.outcome(model):
+        width = getattr(model, "rank_", model.n_features_in_)
+        yield Finding(
+            np.full(inference.centre.size, MOST_COLUMNS_A_ROW < width / (units.total - 1) < 1),
+            warning=f"With {units.total} rows for {width} columns, resampling the rows makes the "
+            f"intervals too wide. {USE_WILD}",
+        )
 
 
 def unweighted_strata(inference: Inference, evidence: Evidence) -> Iterator[Finding]:

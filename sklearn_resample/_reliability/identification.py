@@ -11,6 +11,7 @@ from .._sample import take, to_floats
 from .._statistics.step_input import StepInput, to_dense
 from .._typing import Array
 from .directions import free_directions, moved_by
+from .estimability import NullSpace
 
 _WIDEST = 1500
 """With more coefficients than this, the algebra would take longer than the fit."""
@@ -41,14 +42,26 @@ class Collinearity:
     def always_free(self) -> Array:
         return self._free(self.rows)
 
+    def null_space(self, rows: Array, n_observations: float) -> NullSpace | None:
+        """Return what these rows leave free, or None if that is nothing.
+
+        It is also None for wide data, whose shortest coefficients are a model in their own right.
+        """
+        if self.design.width > _WIDEST or self.design.width >= n_observations:
+            return None
+        return NullSpace.of(self.design, self._basis(rows), self.intercept)
+
     def _free(self, rows: Array) -> Array:
+        return self.design.uncentred(self._basis(rows), self.intercept)
+
+    def _basis(self, rows: Array) -> Array:
         design, width = self.design, self.design.width + 1
 
         def constraints(chunk: Array) -> tuple[Array, Array]:
             unused = np.eye(1, width, width - 1)[: not self.intercept]
             return np.vstack([design.standard(chunk, self.intercept), unused]), unused[:0]
 
-        return design.uncentred(free_directions(constraints, rows, width)[0], self.intercept)
+        return free_directions(constraints, rows, width)[0]
 
     def _varies(self, rows: Array) -> Array:
         part = self.design.rows(rows)

@@ -1,8 +1,11 @@
 """What the user is told of an element without an error bar: a note, and a cause with a remedy."""
 
+from sklearn.base import is_regressor
+
 from .._model import tree
 from .._statistics.fitted_model import FittedModel
 from .._statistics.statistic import Statistic
+from .._statistics.step_sizes import NO_MEAN_SLOPE
 
 FIXED_EFFECT = (
     "fixed effect of a resampled group",
@@ -45,6 +48,21 @@ ARBITRARY = (
     "penalty, the solver decides how they share their effect. Drop one of them, as "
     "OneHotEncoder(drop='first') does.",
 )
+UNDETERMINED = (
+    "not determined by the data",
+    "The training data cannot determine the value, because a combination of categories never "
+    "occurs in them, or their columns are collinear. Another order of the levels or another solver "
+    "would give another. Drop the interaction or a collinear column, merge categories, or add a "
+    "penalty.",
+)
+CONSTANT = (UNDETERMINED[0], "")
+"""Products of dummies and columns of ones are routine, so they need no warning."""
+BEYOND_RANK = (
+    "beyond the rank of X",
+    "The model has more components than the rank of its centred X, and the further ones are made "
+    "of rounding error. Lower n_components.",
+)
+INFINITE_SLOPE = ("infinite slope", NO_MEAN_SLOPE)
 CONFOUNDED = "collinear: shares its effect with other columns"
 
 _SEPARATED_IN_RESAMPLE = (
@@ -55,6 +73,10 @@ _LOST_CATEGORY = (
     "A coefficient has no value in a resample that lacks its category or its reference level, or "
     "in which its column is collinear with others. Merge rare categories, make a common one the "
     "reference level, or use the bootstrap with scheme='bayesian', which loses no rows."
+)
+USE_WILD = (
+    "Where rows are few beside the columns of a regression, use the bootstrap with scheme='wild', "
+    "which keeps every row."
 )
 _OTHER_STEPS = "Nor has it a value where the search chose other steps, and so other columns."
 _RECODED = (
@@ -75,10 +97,12 @@ def if_missing(fit: FittedModel, statistic: Statistic, class_remedy: str, recode
         causes.append(_SEPARATED_IN_RESAMPLE)
     if "class" in statistic.kinds and len(step.model.classes_) > 2:
         causes.append(f"This happens where a class is missing. {class_remedy}")
-    if "component" in statistic.kinds:
+    if "component" in statistic.kinds or diagnostics.by_component:
         causes.append(_LOST_COMPONENT)
     if recoded or statistic.effects or diagnostics.unpenalised(step.model):
         causes.append(_LOST_CATEGORY)
+    if diagnostics.unpenalised(step.model) and is_regressor(step.model):
+        causes.append(USE_WILD)
     searched = any(map(tree.is_search, tree.walk(fit.model)))
     return " ".join(causes + [_OTHER_STEPS] * (recoded and searched))
 

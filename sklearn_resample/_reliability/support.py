@@ -29,7 +29,7 @@ class Support:
         stride = len(rows) // FEW_ROWS
         if stride > 1:  # what is common in a part of the rows is common in all of them
             part = design.rows(rows[::stride])
-            leftovers = (n for _, n in self._dummies(part, rows[::stride]))
+            leftovers = (n for _, n in self.dummies(part, rows[::stride]))
             if min([*self._columns(part, rows[::stride])[0], *leftovers]) > FEW_UNITS:
                 return
         self._find(design.rows(rows), rows)
@@ -71,7 +71,7 @@ class Support:
         # Where the usual value is the 1 of a dummy, the few other rows are its reference level.
         flipped = to_dense(Z[:, np.flatnonzero(rare & (usual != 0))])
         self.rare_reference[-1] = (flipped == 0).any()
-        for columns, n_left in self._dummies(Z, rows):
+        for columns, n_left in self.dummies(Z, rows):
             if 0 < n_left <= TOO_FEW_UNITS:
                 self.rare_reference[columns] = self.rare_reference[-1] = True
             if 0 < n_left <= few:
@@ -96,7 +96,7 @@ class Support:
         best = counts.argmin(axis=0), np.arange(Z.shape[1])
         return counts[best], candidates[best]
 
-    def _dummies(self, Z: Any, rows: Array) -> list[tuple[Array, int]]:
+    def dummies(self, Z: Any, rows: Array) -> list[tuple[Array, int]]:
         """Each run of adjacent columns that exclude each other, and the units in none of them."""
         low, high = to_dense(Z.min(axis=0)).ravel(), to_dense(Z.max(axis=0)).ravel()
         if sparse.issparse(Z):

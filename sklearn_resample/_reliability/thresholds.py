@@ -15,6 +15,13 @@ MOST_MISSING = 0.09
 A category of two units is missing from 13% of them, and one of three from 5%.
 """
 
+# What the data determine
+
+OFF_THE_DESIGN = 1e-5
+"""In ranges of the columns. Single precision alone puts a row a hundredth as far off."""
+MOST_COLUMNS_A_ROW = 0.3
+"""With more, resampling the rows makes least squares' intervals over a fifth too wide."""
+
 # Categories of a few units
 
 TOO_FEW_UNITS = 2

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from sklearn.compose import TransformedTargetRegressor
 
 from .._estimate import Estimate, Finding
 from .._families.family import INTERCEPTS, SLOPES, Step
@@ -26,16 +27,21 @@ from .._statistics.statistic import Statistic
 from .._statistics.step_input import FEW_ROWS, StepInput, to_dense
 from .._typing import Array, Data, Path
 from .directions import moved_by
+from .estimability import NullSpace, beyond_rank
 from .identification import Collinearity, separated
 from .reasons import (
     ARBITRARY,
+    BEYOND_RANK,
     CONFOUNDED,
+    CONSTANT,
     FIXED_EFFECT,
+    INFINITE_SLOPE,
     NO_WEIGHT,
     ONE_OUTCOME,
     RARE,
     RARE_REFERENCE,
     SEPARATION,
+    UNDETERMINED,
 )
 from .support import Support, units_by_category
 from .thresholds import TOO_FEW_UNITS
@@ -53,33 +59,52 @@ def withhold(
     scheme: type[Bootstrap],
 ) -> dict[Path, Identifiability]:
     """Mark the estimates. Return the steps that have to look at each resample too."""
-    for s in (s for s in statistics if s.attribute in SLOPES and s.path is not None):
-        estimates[s.name] = _with_confounding(estimates[s.name], s, fit, sample, units)
-    if scheme.pools_errors:  # every row takes its error from the pool of all the residuals
-        return {}
     identifiability: dict[Path, Identifiability] = {}
     watchful, searched = set(), any(map(tree.is_search, tree.walk(fit.model)))
     for s in statistics:
         path, estimate = fit.chain[-1] if s.effects else s.path, estimates[s.name]
-        if path is None:
-            continue
-        step = fit.step(path)
-        if step.family.alignment.categorical:
-            elements = _rare_categories(fit, path, estimate, sample, units)
-            estimate = _with(estimate, elements, RARE, units)
-        is_table = bool(path) or s.effects or len(getattr(sample.X, "shape", ())) == 2
-        by_column = "feature" in s.kinds or s.is_coefficient
-        if is_table and by_column and (s.effects or not step.builds_columns):
-            if path not in identifiability:
-                identifiability[path] = Identifiability(fit, path, sample, units)
-            estimate = identifiability[path].marked(
-                s, estimate, step, sample.y, scheme.needs_weights
-            )
-            linear = searched and hasattr(step.model, "coef_")
-            if s.is_coefficient and (linear or step.family.diagnostics.unpenalised(step.model)):
-                watchful.add(path)
+        estimate = _with(estimate, beyond_rank(fit, s, estimate.value.shape), BEYOND_RANK, units)
+        if s.attribute in SLOPES and s.path is not None:
+            estimate = _with_confounding(estimate, s, fit, sample, units)
+        # Where every row takes its error from the pool of all the residuals, nothing is too rare.
+        if path is not None and not scheme.pools_errors:
+            step = fit.step(path)
+            if step.family.alignment.categorical:
+                elements = _rare_categories(fit, s, estimate, sample, units)
+                estimate = _with(estimate, elements, RARE, units)
+            is_table = bool(path) or s.effects or len(getattr(sample.X, "shape", ())) == 2
+            by_column = "feature" in s.kinds or s.is_coefficient
+            if is_table and by_column and (s.effects or not step.builds_columns):
+                if path not in identifiability:
+                    identifiability[path] = Identifiability(fit, path, sample, units)
+                estimate = identifiability[path].marked(
+                    s, estimate, step, sample.y, scheme.needs_weights
+                )
+                linear = searched and hasattr(step.model, "coef_")
+                if s.is_coefficient and (linear or step.family.diagnostics.unpenalised(step.model)):
+                    watchful.add(path)
+        if s.effects is not None:
+            infinite = np.array([isinstance(c, Slope) and c.infinite for c in s.effects.changes])
+            estimate = _with(estimate, infinite, INFINITE_SLOPE, units)
+        if s.effects is not None and (space := null_space(fit, sample, units)):
+            rows = np.flatnonzero(_has_weight(fit, space.path, sample))
+            found = space.open_effects(StepInput(sample.X, fit.model, space.path), rows, s.effects)
+            estimate = _with(estimate, found, UNDETERMINED, units)
         estimates[s.name] = estimate
     return {path: identifiability[path] for path in watchful}
+
+
+def null_space(fit: FittedModel, sample: Sample, units: Units) -> NullSpace | None:
+    """Return what the sample leaves free in an unpenalised last step, or None if it is nothing."""
+    path = fit.chain[-1]
+    if isinstance(outer := fit.step(path).model, TransformedTargetRegressor):
+        path = (*path, "regressor", *tree.final_path(outer.regressor_))
+    model, diagnostics = fit.step(path).model, fit.step(path).family.diagnostics
+    if not diagnostics.unpenalised(model) or getattr(model, "rank_", -1) == model.n_features_in_:
+        return None
+    rows = np.flatnonzero(_has_weight(fit, path, sample))
+    design, intercept = StepInput(sample.X, fit.model, path), getattr(model, "fit_intercept", True)
+    return Collinearity(design, rows, bool(intercept)).null_space(rows, units.counts[rows].sum())
 
 
 class Identifiability:
@@ -106,14 +131,17 @@ class Identifiability:
             columns = Inputs(self.design.X).columns(effects.changes)
             support = Support(StepInput(columns), self.rows, self.units)
         for reason, columns in self._reasons(statistic, step, support):
-            estimate = _with(estimate, _spread(statistic, columns, shape), reason, self.units)
+            elements = _spread(statistic, columns, shape)
+            if reason is FIXED_EFFECT and not elements.all():  # the user is after the others
+                reason = reason[0], ""
+            estimate = _with(estimate, elements, reason, self.units)
         by_outcome = (effects or statistic.attribute in SLOPES) and not step.builds_columns
         missed = _missed_outcomes(step, self.support, y, keeps_rows) if by_outcome else None
         if missed is not None and missed.any():
             missed = np.array([self._through(statistic, np.append(m, False)) for m in missed])
             by_class = missed[:, :-1].size == np.prod(shape)
-            elements = missed[:, :-1].reshape(shape) if by_class else missed[:, :-1].any(axis=0)
-            estimate = _with(estimate, np.asarray(elements), ONE_OUTCOME, self.units)
+            lacking = missed[:, :-1].reshape(shape) if by_class else missed[:, :-1].any(axis=0)
+            estimate = _with(estimate, np.asarray(lacking), ONE_OUTCOME, self.units)
         if statistic.is_coefficient and np.isfinite(support.n_units).any():
             fewness = _spread(statistic, 1 / support.n_units, shape)
             with np.errstate(divide="ignore"):
@@ -147,24 +175,31 @@ class Identifiability:
             return none, self.infinite
         rank = getattr(step.model, "rank_", None)
         if self.design.has_ties if rank is None else rank != self.rank:
-            rows = np.flatnonzero(np.bincount(resample.rows))
-            rows = rows if resample.weights is None else rows[resample.weights[rows] > 0]
-            arbitrary = self.collinearity.lost(self._counted(rows))
+            arbitrary = self.collinearity.lost(self._counted(resample))
         if (infinite := separated(step)) is not None and columns is not None:
             infinite = np.append(columns.apply(infinite[:-1], 0, 0), infinite[-1]) > 0
         return arbitrary, none if infinite is None else infinite
 
     def blank(
-        self, statistic: Statistic, values: Array, arbitrary: Array, infinite: Array
+        self,
+        statistic: Statistic,
+        values: Array,
+        resample: Resample,
+        arbitrary: Array,
+        infinite: Array,
     ) -> Array:
         """Put NaN for the elements that rest on these coefficients."""
         if not (arbitrary.any() or infinite.any()):
             return values
         lost = arbitrary | infinite
         if (effects := statistic.effects) is not None:
-            # A contrast between two categories that are present needs no reference level.
-            slopes = np.append([isinstance(change, Slope) for change in effects.changes], False)
-            lost = self._through(statistic, arbitrary) & slopes | self._through(statistic, infinite)
+            lost, rows = self._through(statistic, infinite), self._counted(resample)
+            n_observations = self.units.counts[self.rows].sum()
+            if arbitrary.any() and (space := self.collinearity.null_space(rows, n_observations)):
+                lost[:-1] |= space.open_effects(self.design, rows, effects)
+            else:  # in wide data, only a column that has become constant is lost
+                slopes = np.append([isinstance(c, Slope) for c in effects.changes], False)
+                lost |= self._through(statistic, arbitrary) & slopes
         return np.where(_spread(statistic, lost, values.shape), np.nan, values)
 
     @lazy
@@ -179,7 +214,10 @@ class Identifiability:
             self.reach[statistic.name] = statistic.effects.reach(self.design)
         return np.append(self.reach[statistic.name] @ columns[:-1], False)
 
-    def _counted(self, rows: Array) -> Array:
+    def _counted(self, resample: Resample) -> Array:
+        """Return the distinct rows that have weight in a resample."""
+        rows = np.flatnonzero(np.bincount(resample.rows))
+        rows = rows if resample.weights is None else rows[resample.weights[rows] > 0]
         return rows[self.weighted[rows]]
 
 
@@ -197,16 +235,24 @@ def _with_confounding(
     free = Collinearity(design, rows, step.model.fit_intercept).always_free
     if not free.size:
         return estimate
-    moved, columns = (
-        moved_by(free, free[:0]),
-        to_dense(design.rows(rows[:: len(rows) // FEW_ROWS + 1])),
-    )
-    moved[:-1] &= np.ptp(columns, axis=0) > 0
+    moved, some = moved_by(free, free[:0]), rows[:: len(rows) // FEW_ROWS + 1]
+    columns, shape = to_dense(design.rows(some)), estimate.value.shape
+    constant = np.append(moved[:-1] & (np.ptp(columns, axis=0) == 0), False)
+    estimate = _with(estimate, _spread(statistic, constant, shape), CONSTANT, units)
+    moved &= ~constant
     if rank is None:
-        return _with(estimate, _spread(statistic, moved, estimate.value.shape), ARBITRARY, units)
+        return _with(estimate, _spread(statistic, moved, shape), ARBITRARY, units)
     # Under least squares, a full set of dummies is measured from the mean of its levels.
-    moved[:-1] &= ~(np.isin(columns, (0, 1)).all(axis=0) & moved[-1])
-    elements = _spread(statistic, moved, estimate.value.shape)
+    dummies = moved & np.append(np.isin(columns, (0, 1)).all(axis=0) & moved[-1], False)
+    marks = columns[:, dummies[:-1]]
+    dummies &= np.allclose(marks @ np.linalg.lstsq(marks, np.ones(len(some)), rcond=None)[0], 1)
+    moved &= ~dummies
+    # Dummies that make up the intercept, and yet are no full set, lack their reference cell.
+    if dummies.any() and np.ptp(marks.sum(axis=1)):
+        for run, n_left in Support(design, rows, units).dummies(columns, some):
+            dummies[run] &= n_left > 0
+        estimate = _with(estimate, _spread(statistic, dummies, shape), UNDETERMINED, units)
+    elements = _spread(statistic, moved, shape)
     return estimate.with_finding(Finding(elements, CONFOUNDED)) if elements.any() else estimate
 
 
@@ -252,10 +298,10 @@ def _with(estimate: Estimate, elements: Array, reason: Reason, units: Units) -> 
 
 
 def _rare_categories(
-    fit: FittedModel, path: Path, estimate: Estimate, sample: Sample, units: Units
+    fit: FittedModel, statistic: Statistic, estimate: Estimate, sample: Sample, units: Units
 ) -> Array:
     """For a model that takes the categories themselves, and labels its tables with them."""
-    found = np.zeros(estimate.value.shape, dtype=bool)
+    found, path = np.zeros(estimate.value.shape, dtype=bool), statistic.path or ()
     if not estimate.axes or "category" not in estimate.axes[0].names:
         return found
     step, counted = fit.step(path), np.flatnonzero(_has_weight(fit, path, sample))
@@ -269,4 +315,6 @@ def _rare_categories(
     labels = estimate.axes[0]
     places = pd.factorize(labels.codes[0].astype(int) * len(labels) + labels.codes[1])[0]
     found[counts[places] <= TOO_FEW_UNITS] = True
+    on_a_line = step.family.statistics.on_a_line(step.model, statistic.attribute)
+    found[labels.get_level_values(0).isin(on_a_line)] = False
     return found

@@ -1,7 +1,6 @@
 """Statistics of the whole model, which say how its output responds to each input column."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,22 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.base import is_classifier
-from sklearn.preprocessing import Binarizer, KBinsDiscretizer
 
 from .._families.linear import coef_matrix
 from .._families.matchers import by_keys, is_block
 from .._model import tree
 from .._model.weights import weight_name
-from .._sample import to_floats
+from .._sample import spread_places, to_floats
 from .._typing import Array, Data, Model
 from .axes import class_keys, label_axis
 from .fitted_model import FittedModel
-from .inputs import Change, Inputs, Slope
+from .inputs import Inputs, Slope
 from .linear_map import is_linear, pulled_back
 from .step_input import StepInput
-
-_SHARES = 0.03, 3e-3, 2e-5, 1e-5
-"""The steps that are tried for a slope, in standard deviations of its column."""
+from .step_sizes import with_steps
 
 
 class Effects(ABC):
@@ -82,7 +78,7 @@ class Effects(ABC):
         if design.model is None:
             return np.eye(design.width, dtype=bool)[[change.column for change in self.changes]]
         inputs, response = Inputs(design.X), partial(_last_input, design.model)
-        moves = inputs.differences(response, self.changes, _some_rows(len(design), 30))
+        moves = inputs.differences(response, self.changes, spread_places(len(design), 30))
         return np.array([(np.abs(move) > 1e-12).any(axis=0) for move in moves])
 
 
@@ -112,7 +108,7 @@ class InputCoefficients(Effects):
             return values
         coef, inputs = coef_matrix(fit.step(fit.chain[-1]).model), Inputs(fit.sample.X)
         response, found = partial(_last_input, fit.model), []
-        moves = inputs.differences(response, self.changes, _some_rows(len(inputs.table), 30))
+        moves = inputs.differences(response, self.changes, spread_places(len(inputs.table), 30))
         for change, move in zip(self.changes, moves):
             move = move[~np.isnan(move).any(axis=1)]
             if len(move) and np.abs(move - move[0]).max() > 1e-4 * np.abs(move).max():
@@ -142,7 +138,7 @@ class MarginalEffects(Effects):
         linear = self.only_slopes and not (searched or _has_classes(model)) and is_linear(fit, X)
         self.by_algebra = linear
         if not linear:
-            self.changes = self._with_steps(inputs, model)
+            self.changes = with_steps(self.changes, inputs, model, partial(_output, model))
         n_outputs = next(inputs.differences(partial(_output, model), self.changes, [0])).shape[1]
         self.classes = self._classes(fit) if _has_classes(model) else None
         if self.classes is not None and len(self.classes) == 2:
@@ -167,54 +163,8 @@ class MarginalEffects(Effects):
             found.append(known @ np.nan_to_num(move) / (known.sum() or np.nan))
         return np.transpose(found)
 
-    def _with_steps(self, inputs: Inputs, model: Model) -> list[Change]:
-        """Return the changes, with a step chosen for each slope.
-
-        A tiny step gives the slope of a smooth model. A tree's jumps need a wide one.
-        """
-        slopes = [change for change in self.changes if isinstance(change, Slope)]
-        if not slopes:
-            return self.changes
-        rows, response = _some_rows(len(inputs.table), 300), partial(_output, model)
-        steps = {share: [replace(s, step=share * s.step) for s in slopes] for share in _SHARES}
-        wide = [replace(s, step=max(s.step / 4, _spacing(inputs, s))) for s in slopes]
-        large, small, smaller, tiny, across = (
-            np.nan_to_num(list(inputs.differences(response, changes, rows)))
-            for changes in (*steps.values(), wide)
-        )
-
-        def agree(first: Array, second: Array, tolerance: float) -> Array:
-            error, size = (np.abs(a).sum(axis=(1, 2)) for a in (first - second, first))
-            return error < tolerance * size
-
-        # A model that works in single precision rounds the tiny steps away.
-        precise, gentle = agree(smaller, tiny, 1e-3), agree(large, small, 0.1)
-        smooth = gentle | precise & (not any(map(_may_jump, tree.walk(model))))
-        # A column that this fit ignores is taken to be like the others.
-        used = across.any(axis=(1, 2))
-        for found in (smooth, precise):
-            found |= ~used & found[used].all() & used.any()
-        fine = (steps[_SHARES[3 if ok else 1]][j] for j, ok in enumerate(precise))
-        chosen = {old: f if ok else w for old, f, w, ok in zip(slopes, fine, wide, smooth)}
-        return [chosen[c] if isinstance(c, Slope) else c for c in self.changes]
-
 
 EFFECTS: dict[str, type[Effects]] = {e.name: e for e in (InputCoefficients, MarginalEffects)}
-
-
-def _may_jump(step: Model) -> bool:
-    rough = type(step).__module__.startswith(("sklearn.tree", "sklearn.ensemble", "sklearn.neigh"))
-    return rough or isinstance(step, Binarizer | KBinsDiscretizer) or not tree.from_sklearn(step)
-
-
-def _spacing(inputs: Inputs, slope: Slope) -> float:
-    """The usual distance from one of a column's values to the next."""
-    gaps = np.diff(np.unique(to_floats(inputs.table.iloc[:, slope.column].dropna())))
-    return float(np.median(gaps)) if len(gaps) else 0.0
-
-
-def _some_rows(n_rows: int, most: int) -> Array:
-    return np.unique(np.linspace(0, n_rows - 1, most).astype(int))
 
 
 def _has_classes(model: Model) -> bool:

@@ -1,7 +1,7 @@
 """The model's input columns, and the changes to them whose effects are measured."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ _ENCODERS = OneHotEncoder, OrdinalEncoder, TargetEncoder, CategoricalNB
 _CELLS_AT_ONCE = 2**20
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Slope:
     """A step each way in a numeric column, which never leaves the range of the full sample."""
 
@@ -28,11 +28,23 @@ class Slope:
     step: float
     low: float
     high: float
+    binary: bool = False
+    """Whether the column holds only 0 and 1. Its step of 1 then goes from the one to the other."""
+    infinite: bool = False
+    """Whether the model's slope is infinite at one of the values, so that it has no mean."""
+    shortening: tuple[Any, Any] = (0.0,), (1.0,)
+    """The column's values in order, and the factor for the step at each."""
+
+    def widened(self) -> "Slope":
+        """Return the slope with one step for all values, of at least a hundredth of their range."""
+        step = max(self.step, (self.high - self.low) / 100)
+        return replace(self, step=step, shortening=Slope.shortening)
 
     def ends(self, values: pd.Series) -> tuple[Array, Array, Array]:
         """Return the column before and after the change, and its size, each of shape (rows,)."""
         x = to_floats(values)[:, 0]
-        before, after = (np.clip(x + s * self.step, self.low, self.high) for s in (-1, 1))
+        step = 0.0 if self.infinite else self.step * np.interp(x, *self.shortening)
+        before, after = (np.clip(x + s * step, self.low, self.high) for s in (-1, 1))
         return before, after, after - before
 
 
@@ -97,7 +109,9 @@ class Inputs:
         for j, (name, values) in enumerate(self.table.items()):
             if values.dtype.kind in "iuf" and not self._is_encoded(fit, j):
                 x = to_floats(values.dropna())[:, 0] if values.notna().any() else np.zeros(1)
-                found.append(Slope(j, str(name), x.std(), x.min(), x.max()))
+                binary = bool(x.min() < x.max() and np.isin(x, (0, 1)).all())
+                step = 1.0 if binary else x.std()
+                found.append(Slope(j, str(name), step, x.min(), x.max(), binary))
             elif values.dtype.kind not in "mM":
                 first, *others = _levels(values) or [None]
                 if len(others) < len(values) / 2:  # else it is free text, or an identifier

@@ -39,6 +39,12 @@ class StepInput:
         part = (part - origin) / scale if intercept else part / np.maximum(np.abs(origin), scale)
         return np.column_stack([part, np.full(len(part), float(intercept))])
 
+    def in_own_units(self, directions: Array, intercept: bool) -> tuple[Array, Array]:
+        """Restate coefficients for ``standard``, shape (width + 1, k), as slopes and offsets."""
+        origin, scale = self._frame
+        slopes = directions[:-1] / (scale if intercept else np.fmax(np.abs(origin), scale))[:, None]
+        return slopes, intercept * (directions[-1] - origin @ slopes)
+
     def uncentred(self, directions: Array, intercept: bool) -> Array:
         """Undo the centring of ``standard`` in directions of shape (width + 1, k).
 

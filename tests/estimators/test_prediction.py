@@ -32,6 +32,11 @@ MODELS = [
 ]
 
 
+def around(first, second):
+    """The shortest intervals that contain both."""
+    return np.sort(np.hstack([first, second]))[:, [0, -1]]
+
+
 def wrap(wrapper, model, **options):
     return wrapper(model, keep_estimators=isinstance(model, KNeighborsRegressor), **options)
 
@@ -66,7 +71,9 @@ def test_observation_agrees_with_mapie(linear, rng, model, grouped):
     theirs = mapie.CrossConformalRegressor(model, confidence_level=0.9, method="plus", cv=cv)
     wanted = theirs.fit_conformalize(*linear, groups=groups).predict_interval(new)[1][:, :, 0]
     ours = wrap(JackknifeEstimator, model, confidence_level=0.9).fit(*linear, groups=groups)
-    close(ours.predict_interval(new, kind="observation"), wanted)
+    close(
+        ours.predict_interval(new, kind="observation"), around(wanted, ours.predict_interval(new))
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -83,9 +90,11 @@ def test_bootstrap_intervals_against_a_loop(linear, rng, model):
         np.sort(ensembles[:, 40:] - errors, axis=0)[3],
         np.sort(ensembles[:, 40:] + errors, axis=0)[36],
     )
-    ours = wrap(BootstrapEstimator, model, confidence_level=0.9, **options).fit(X, y)
-    close(ours.predict_interval(new, "observation"), np.column_stack([lower, upper]))
-    close(ours.predict_interval(new, "mean"), np.sort(predictions[:, 40:], axis=0)[[1, 37]].T)
+    ours = wrap(BootstrapEstimator, model, method="percentile", confidence_level=0.9, **options)
+    ours.fit(X, y)
+    mean = np.sort(predictions[:, 40:], axis=0)[[1, 37]].T
+    close(ours.predict_interval(new, "observation"), around(np.column_stack([lower, upper]), mean))
+    close(ours.predict_interval(new, "mean"), mean)
 
 
 @pytest.mark.parametrize("wrapper", [JackknifeEstimator, BootstrapEstimator])

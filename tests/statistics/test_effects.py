@@ -128,7 +128,9 @@ def test_input_coefficients_give_each_replicates_predictions(linear, steps):
 
     wrapper = JackknifeEstimator(model, statistics="input_coef").fit(*linear)
     close(wrapper.replicates_.reshape(40, 4), leave_out(by_hand, *linear))
-    close(np.ravel(wrapper.standard_error_), jackknife_error(leave_out(by_hand, *linear)))
+    error = jackknife_error(leave_out(by_hand, *linear))
+    # A column that no resample selects has no error bar.
+    close(np.ravel(wrapper.standard_error_), np.where(error > 1e-12, error, np.nan))
 
 
 @pytest.mark.parametrize("last", [LogisticRegression(), PoissonRegressor()])

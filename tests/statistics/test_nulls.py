@@ -20,7 +20,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 def has_p_value(model, name, X, y):
     wrapper = JackknifeEstimator(model, statistics=name, n_blocks=6, random_state=0).fit(X, y)
     table = wrapper.summary()
-    assert table["lower"].notna().all()
+    # An entry that no resample moves, as an unused column's is, has no limits.
+    assert (table["lower"].notna() | (table["estimate"] == 0)).all()
     return table.reindex(columns=["p_value"])["p_value"].notna().to_numpy()
 
 

@@ -24,7 +24,7 @@ engines = pytest.mark.parametrize("engine", ["refit", "kernel"])
 @pytest.mark.parametrize("case", ["unscaled_leave_one_out", "unscaled_ten_consecutive_groups"])
 def test_gasoline_agrees_with_r(shared, engine, case):
     data, wanted = shared("gasoline.csv"), shared("gasoline_pls.json")[case]
-    model = JackknifeEstimator(PLSRegression(5, scale=False), engine=engine)
+    model = JackknifeEstimator(PLSRegression(5, scale=False), method="t", engine=engine)
     model.fit(
         data.iloc[:, 1:], data["octane"], groups=np.arange(60) // 6 if "groups" in case else None
     )
@@ -79,6 +79,7 @@ def test_standardized_coef_of_a_classifier_scales_only_x(classes):
     close(result.estimate, model.coef_ * classes[0].std(axis=0, ddof=1))
 
 
+@expects("no_interval")
 def test_every_form_of_statistics(linear):
     X, y = linear
     pipeline = make_pipeline(StandardScaler(), Ridge())
