@@ -12,6 +12,9 @@ from .._lazy import lazy
 from .._storage.state import stored
 from .._typing import Array
 
+_CHANCE_PAIRS = 5
+"""By chance, close pairs of a continuous statistic hardly ever outnumber the next by so many."""
+
 
 @stored("permutation distribution")
 @dataclass(eq=False)
@@ -23,13 +26,19 @@ class Permutations:
     alternative: str
     unsigned: bool
     """Whether the sign is arbitrary, so that magnitudes are compared."""
+    noise: Array | float = 0.0
+    """How far apart a solver or single precision can put two equal values of each element."""
 
     @lazy
     def pooled(self) -> Array:
         """The real value, and then the shuffles'. Under the null they are exchangeable."""
         pooled = np.vstack([self.estimate.centre, self.values.reshape(len(self.values), -1)])
         pooled[:, np.isnan(pooled[0])] = np.nan
-        return np.abs(pooled) if self.unsigned else pooled
+        pooled = np.abs(pooled) if self.unsigned else pooled
+        noise = np.broadcast_to(self.noise, pooled.shape[1])
+        for element in np.flatnonzero(noise > 1e-13 * np.abs(pooled[0])):
+            _restore_ties(pooled[:, element], noise[element])
+        return pooled
 
     @lazy
     def n_valid(self) -> Array:
@@ -108,6 +117,21 @@ class Permutations:
     @lazy
     def _rounding(self) -> Array:
         return 1e-11 * np.fmax.reduce(np.abs(self.pooled), axis=0)
+
+
+def _restore_ties(values: Array, noise: float) -> None:
+    """Make values that are within the noise of each other equal, in place, if they lie in lumps.
+
+    A continuous statistic has five times as many pairs within five times the distance, and is
+    left as it is. So is one whose noise is like its spread, as that of a forest is.
+    """
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    ordered = values[order]
+    equal, close, near = (np.searchsorted(ordered, ordered + k * noise, "right") for k in (0, 1, 5))
+    n_close, n_beyond = (close - equal).sum(), (near - close).sum()
+    if n_close > n_beyond + _CHANCE_PAIRS and 5 * noise < ordered.std():
+        starts = np.diff(ordered, prepend=-np.inf) > noise
+        values[order] = ordered[starts][np.cumsum(starts) - 1]
 
 
 def _moments(values: Array) -> tuple[Array, Array]:

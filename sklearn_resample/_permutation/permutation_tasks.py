@@ -7,6 +7,7 @@ with the real fit, started from it, or read in the light of the columns that it 
 from collections.abc import Hashable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
 from typing import cast
 
@@ -35,6 +36,9 @@ from .._statistics.linear_map import OFFSET, SLOPE
 from .._task import BlockOutcome, BlockTask, NoKernel, Outcome, Plan, Task
 from .._tasks.model_task import ModelTask
 from .._typing import Array, Data
+
+_NOISE_FITS, _NOISE_MARGIN = 4, 5
+"""Five times the range of five values hardly ever falls short of the range of a hundred."""
 
 
 @dataclass
@@ -80,9 +84,34 @@ class UnalignedStatistics(Task):
             defect = defect or entries.missing_values(statistic.name, found, estimate.value)
         return Outcome(values, defect)
 
+    def noise(self) -> dict[str, Array]:
+        """Return how far apart two equal values may come out, for each statistic's flat elements.
+
+        It is measured on the real data with the rows in other orders. Data in single precision
+        add their rounding, which no order changes.
+        """
+        whole, rng = self.model.units.resample(), np.random.default_rng(0)
+        orders = (rng.permutation(len(whole.rows)) for _ in range(_NOISE_FITS))
+        fits = [attempt(partial(self, Resample(whole.rows[o], whole.repeats[o]))) for o in orders]
+        single = any(map(_is_single, self.model.sample.arrays))
+        found = {}
+        for name in self.visible:
+            values = [self.estimates[name].value, *(fit.values[name] for fit in fits if fit)]
+            sizes = np.abs(values).reshape(len(values), -1)  # a component may change its sign
+            found[name] = _NOISE_MARGIN * (np.ptp(sizes, axis=0) + single * 1e-6 * sizes[0])
+        return found
+
     def plan(self, forced: bool) -> Plan:
         plan = self.model.plan(forced)
         return replace(plan, task=UnalignedStatistics(cast(ModelTask, plan.task)), fixed_steps=())
+
+
+def _is_single(data: Data) -> bool:
+    """Whether an array, or any column of a table, is in single precision."""
+    dtypes = getattr(data, "dtypes", getattr(data, "dtype", None))
+    return any(
+        str(dtype).lower() == "float32" for dtype in np.ravel(np.array(dtypes, dtype=object))
+    )
 
 
 @dataclass

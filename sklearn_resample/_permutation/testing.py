@@ -73,8 +73,10 @@ def run_permutations(
         sides = {k: _side(alternative, task.estimates[k], read.get(k)) for k in task.visible}
         replicates = runner.run(scheme)
         failures += replicates.failures
+        noise = task.noise() if isinstance(task, UnalignedStatistics) else {}
         for name, side in sides.items():
-            tests[name] = Permutations(runner.task.estimates[name], replicates.values[name], *side)
+            estimate, values = runner.task.estimates[name], replicates.values[name]
+            tests[name] = Permutations(estimate, values, *side, noise.get(name, 0.0))
             account.check_enough(name, tests[name].n_valid, n_resamples)
     account.report()
     for name, test in tests.items():
