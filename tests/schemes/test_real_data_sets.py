@@ -16,8 +16,13 @@ def lag_one(x):
 
 def test_group_drawn_twice_arrives_as_two_whole_groups():
     seen = []
+    options = {"groups": np.arange(60) // 3, "n_resamples": 200, "method": "expanded"}
     bootstrap(
-        lambda x: seen.append(x) or 0.0, np.arange(60), groups=np.arange(60) // 3, n_resamples=20
+        lambda x: seen.append(x) or x.mean(),
+        np.arange(60),
+        confidence_level=0.8,
+        random_state=0,
+        **options,
     )
     for rows in seen:
         assert np.array_equal(rows.reshape(20, 3) % 3, np.tile([0, 1, 2], (20, 1)))
