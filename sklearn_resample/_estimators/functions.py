@@ -14,6 +14,7 @@ from .._inference.inference import IntervalOptions
 from .._inference.jackknife_inference import JackknifeInference
 from .._model.weights import WEIGHT
 from .._probes.arguments import check_reads_arguments
+from .._probes.subgroups import df_of_weighted_rows
 from .._results.public import BootstrapResult, JackknifeResult
 from .._run.bootstrap_run import most_resamples
 from .._run.jackknife_run import run_jackknife
@@ -84,7 +85,10 @@ def jackknife(
     task = FunctionTask(statistic, sample, units, copies, align=align, vectorized=vectorized)
     scheme = choice.scheme(units, task.row_codes(sample), seed, weighted, sample.params.get(WEIGHT))
     scheme.layout = replace(scheme.layout, one_centre=weighted)  # as in R's survey
-    return JackknifeResult(run_jackknife(Runner(task, how), scheme, options).inferences[task.name])
+    runner = Runner(task, how)
+    task.find_subgroups(scheme)
+    run = run_jackknife(runner, scheme, options, df_of_weighted_rows(sample, units))
+    return JackknifeResult(run.inferences[task.name])
 
 
 @public()
@@ -146,6 +150,7 @@ def bootstrap(
     task = FunctionTask(statistic, sample, units, copies, align=align, vectorized=vectorized)
     runner = Runner(task, how)
     run = replace(choice, units=units).start(runner, sample, n_inner, weighted)
+    task.find_subgroups(run.scheme)
     return BootstrapResult(run.complete(n_resamples, most, options, runner)[task.name])
 
 

@@ -11,6 +11,7 @@ from .._docstrings import shared_docs
 from .._inference.jackknife_inference import JackknifeInference
 from .._model.refitter import HowToFit
 from .._model.weights import takes_weights
+from .._probes.subgroups import df_of_weighted_rows
 from .._results.public import JackknifeResult
 from .._run.jackknife_run import run_jackknife
 from .._sample import Sample
@@ -19,6 +20,7 @@ from .._statistics.request import check_statistics
 from .._storage.state import public
 from .._tasks.model_task import shared_row_codes
 from .._typing import Array, Model, Seed
+from .negative_weights import runner_for_weights
 from .prediction import Predictors, Residuals, jackknife_residuals
 from .sampling_design import JackknifeChoice, SamplingDesign
 from .wrapper import Wrapper, check_weighted, given_weights
@@ -118,7 +120,9 @@ class JackknifeEstimator(Wrapper):
         )
         if not isinstance(scheme, Jackknife):
             check_weighted(task, "replicate_weights", "pass the survey's groups and strata")
-        scheme, replicates, inferences, blank = run_jackknife(runner, scheme, self._options())
+            runner = runner_for_weights(task, runner, scheme)
+        df = df_of_weighted_rows(sample, units)
+        scheme, replicates, inferences, blank = run_jackknife(runner, scheme, self._options(), df)
         self._store(task, runner, replicates, inferences, blank)
         if self._kept is not None:
             self.estimators_ = [self._kept[i] for i in scheme.layout.expand(np.arange(len(scheme)))]

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from .._estimate import Estimate
+from .._probes.subgroups import within
 from .._schemes.jackknife import Layout
 from .._schemes.pilots import differ_in_size
 from .._storage.state import stored
@@ -53,6 +54,7 @@ class JackknifeInference(Inference):
 
     def like(self, estimate: Estimate, fits: Array) -> JackknifeInference:
         """The result for another statistic of the same fits."""
+        estimate = within(estimate, np.sum(self.estimate.design_df))
         return type(self)(estimate, fits, self.options, self.layout, failures=self.failures)
 
     def derived(self, estimate: Estimate, function: RowFunction) -> JackknifeInference:

@@ -1,16 +1,21 @@
 """A statistic that jumps, as a median does, has no consistent delete-one jackknife."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from .._estimate import Finding
 from .._inference.inference import Inference
 from .._inference.jackknife_inference import JackknifeInference
 from .._probes.verdict import attempt
-from .._schemes.jackknife import Jackknife
+from .._schemes.jackknife import Jackknife, Layout, ListedDeletions
+from .._schemes.replicate_weights import ReplicateWeights
+from .._schemes.scheme import tally
+from .._schemes.units import Units
 from .._typing import Array, Data
 from .evidence import Evidence
 
@@ -19,19 +24,67 @@ NOT_SMOOTH = (
     "does. Its standard error is then unreliable however large n is. Use the bootstrap, or set "
     "delete above sqrt(n) together with n_resamples."
 )
+_IN_STEPS = (
+    "It moves in steps, as a median does, so a jackknife of groups cannot show its error. Use the "
+    "bootstrap with the survey's groups and strata, or balanced or bootstrap replicate weights."
+)
 _MOST_FITS, _MOST_ELEMENTS, _STEPS = 2000, 200, 12
+_NUDGE = 0.05
+"""In rows: how far a nudge of the weights moves a rank. A median then seldom takes a step."""
 
 
 def jumps(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
-    if not (isinstance(inference, JackknifeInference) and isinstance(evidence.scheme, Jackknife)):
+    if not (isinstance(inference, JackknifeInference) and inference.centre.size):
         return
-    layout, units, smooth = inference.layout, evidence.scheme.units, evidence.task.facts.smooth
-    by_row = units.groups is None and layout.n_units == units.total and layout.delete == 1
-    if not by_row or layout.n_units < 8 or layout.n_fits < 3 or not inference.centre.size:
+    scheme, layout = evidence.scheme, inference.layout
+    smooth = True if evidence.plan and evidence.plan.smooth else evidence.task.facts.smooth
+    singly = layout.delete == 1 and layout.n_units == scheme.units.n_sampled
+    if isinstance(scheme, Jackknife) and scheme.units.groups is None:
+        enough = singly and layout.n_units >= 8 and layout.n_fits >= 3 and not smooth
+        if enough and (smooth is False or _takes_few_values(inference, evidence)):
+            yield Finding(warning=NOT_SMOOTH)
         return
-    smooth = True if evidence.plan and evidence.plan.smooth else smooth
-    if smooth is False or (smooth is None and _takes_few_values(inference, evidence)):
-        yield Finding(warning=NOT_SMOOTH)
+    shipped = isinstance(scheme, ReplicateWeights)
+    leaves_out_groups = cast(ReplicateWeights, scheme).is_jackknife if shipped else singly
+    if leaves_out_groups and (smooth is False or inference.estimate.own):
+        n_values = _count_values(inference.deleted - inference.centre, inference.centre)[0]
+        steps = (n_values > 1) & _moves_in_steps(inference, evidence, n_values)
+        few = steps & shipped & (2 * n_values <= inference.n_valid)
+        yield Finding(few, "jumps between a few values", _IN_STEPS, withholds=True)
+        yield Finding(steps, warning="The result is not smooth for {elements}. " + _IN_STEPS)
+
+
+def _moves_in_steps(inference: JackknifeInference, evidence: Evidence, n_values: Array) -> Array:
+    """A mask of the elements that are step functions of the weights, or else of the rows."""
+    task, units = evidence.task, evidence.scheme.units
+    if task.facts.weighted:
+        # A proportion follows the smallest change in the weights, and a quantile does not.
+        nudge = np.random.default_rng(0).uniform(-_NUDGE, _NUDGE, len(units.counts))
+        nudged = (
+            replace(units.resample(), weights=1 + k * nudge / len(nudge) ** 0.5) for k in (1, 2, 3)
+        )
+        fits = evidence.once("nudged", lambda: [attempt(partial(task, each)) for each in nudged])
+        path = np.reshape([fit.values[inference.name] for fit in fits if fit], (-1, len(n_values)))
+        return np.isclose(path[1:], path[:-1], 1e-13, 0).any(axis=0)
+    # Only where different groups give the same value is it worth leaving out single rows.
+    moved = (inference.deleted != inference.centre).sum(axis=0)
+    if task.facts.smooth is False or not (tied := n_values < moved).any():
+        return np.full(len(n_values), task.facts.smooth is False)
+    rows = Units(units.counts, None, None, pd.RangeIndex(len(units.counts)))
+    some = np.random.default_rng(0).permutation(len(rows))[: 2 * _STEPS]
+    scheme = ListedDeletions(rows, tally(some[:, None], len(rows)), Layout(len(some), len(some)))
+    values = evidence.once("single rows", partial(evidence.run_quietly, scheme))[inference.name]
+    by_row = replace(inference, values=values, layout=scheme.layout)
+    # Every row moves a quantile, unless ties let none. A few rows show nothing of a subgroup.
+    n_moves = (by_row.deleted != inference.centre).sum(axis=0)
+    tied &= (n_moves == 0) | (n_moves >= _STEPS)
+    return tied & _takes_few_values(by_row, replace(evidence, scheme=scheme))
+
+
+def _count_values(moves: Array, centre: Array) -> tuple[Array, Array]:
+    """Return the number of distinct values in each column, and the gap that makes two distinct."""
+    tolerance = 1e-10 * (np.abs(centre) + np.abs(np.nan_to_num(moves)).max(axis=0))
+    return 1 + (np.diff(np.sort(moves, axis=0), axis=0) > tolerance).sum(axis=0), tolerance
 
 
 def _takes_few_values(inference: JackknifeInference, evidence: Evidence) -> bool:
@@ -40,8 +93,7 @@ def _takes_few_values(inference: JackknifeInference, evidence: Evidence) -> bool
     fits = np.arange(0, layout.n_fits, max(1, layout.n_fits // _MOST_FITS))
     centre = inference.centre[:_MOST_ELEMENTS]
     moves = np.nan_to_num(inference.deleted[fits, :_MOST_ELEMENTS] - centre)
-    tolerance = 1e-10 * (np.abs(centre) + np.abs(moves).max(axis=0))
-    n_values = 1 + (np.diff(np.sort(moves, axis=0), axis=0) > tolerance).sum(axis=0)
+    n_values, tolerance = _count_values(moves, centre)
     few = (n_values > 1) & (n_values <= np.clip(len(fits) // 6, 3, 30)) & (n_values < len(fits))
     if n_values.max() == 1:
         # With ties a median does not move at all; it is told from a constant by being a data value.

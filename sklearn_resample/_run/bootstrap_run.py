@@ -21,6 +21,7 @@ from .._inference.jackknife_inference import JackknifeInference
 from .._messages import catching
 from .._probes.audit import passes_audit
 from .._probes.verdict import agree
+from .._probes.subgroups import df_of_weighted_rows, within
 from .._reliability.examination import assessed, examine
 from .._sample import Sample
 from .._schemes.bootstrap import Bootstrap
@@ -135,6 +136,7 @@ class BootstrapRun:
     def inference(self, estimate: Estimate, options: IntervalOptions) -> BootstrapInference:
         values = self.replicates.values.get(estimate.name, np.empty((len(self.scheme), 0)))
         failures = self.replicates.failures
+        estimate = within(estimate, df_of_weighted_rows(self.sample, self.scheme.units))
         return assessed(
             BootstrapInference(estimate, values, options, self.scheme, self, failures=failures)
         )

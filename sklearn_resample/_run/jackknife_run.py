@@ -1,5 +1,6 @@
 """From a runner and a jackknife scheme to the formulas' input."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,13 +25,19 @@ class JackknifeRun(NamedTuple):
 
 
 def run_jackknife(
-    runner: Runner, scheme: Jackknife | ReplicateWeights, options: IntervalOptions
+    runner: Runner,
+    scheme: Jackknife | ReplicateWeights,
+    options: IntervalOptions,
+    design_df: float = np.inf,
 ) -> JackknifeRun:
-    """Make the replicates, and pass each statistic through the checks."""
+    """Make the replicates, and pass each statistic through the checks.
+
+    ``design_df`` is that of the subgroup which all the statistics are about.
+    """
     scheme, replicates = runner.run_deletions(scheme)
     kind = JackknifeInference if scheme.layout.scale is None else ReplicateInference
-    none = np.empty((len(scheme), 0))
-    blank = kind(NOTHING, none, options, scheme.layout, failures=replicates.failures)
+    nothing, none = replace(NOTHING, design_df=design_df), np.empty((len(scheme), 0))
+    blank = kind(nothing, none, options, scheme.layout, failures=replicates.failures)
     found = {
         name: blank.like(estimate, replicates.values[name])
         for name, estimate in runner.task.estimates.items()

@@ -201,7 +201,7 @@ class WholeRescaled(Bootstrap):
     def times(self, indices: Array) -> Array:
         (pool, starts, sizes), n = self._pool, self.units.total
         # The variance that is wanted, where that of the plain bootstrap is 1.
-        wanted = self.units.unsampled[self.units.stratum_of[pool]] * sizes / (sizes - 1)
+        wanted = self.units.unsampled[self.units.stratum_of[pool]] * sizes / (sizes - 1).clip(1)
         draw, keep, coin, which = (
             uniform_numbers(self.seed, indices, 4 * n).reshape(-1, 4, n).swapaxes(0, 1)
         )

@@ -125,7 +125,7 @@ class ReweightedDeletions(ListedDeletions):
     def block(self, indices: Array) -> Block:
         assert self.layout.strata is not None
         sizes, of_row = self._strata
-        weights = StratumWeights(of_row, self.layout.strata[indices], sizes / (sizes - 1))
+        weights = StratumWeights(of_row, self.layout.strata[indices], sizes / (sizes - 1).clip(1))
         return replace(self.deletions(indices), weights=weights)
 
     @lazy
@@ -189,7 +189,7 @@ def choose_jackknife(
     """Pick the scheme that the options describe."""
     scheme = _deletions(units, row_codes, n_blocks, delete, n_resamples, seed, reweight)
     if units.population is not None:
-        scheme.layout = replace(scheme.layout, unsampled=units.unsampled)
+        scheme.layout = replace(scheme.layout, unsampled=units.unsampled[units.stratum_sizes > 1])
     return scheme
 
 
@@ -236,22 +236,23 @@ def _deletions(
 
 
 def leave_each_out(units: Units, row_codes: RowCodes, reweight: bool = False) -> Jackknife:
-    chosen = np.arange(len(units))
+    chosen = np.flatnonzero(units.sampled)
     first, fit_of = _distinct(units, row_codes, chosen)
     layout = Layout(
-        units.total,
+        units.n_sampled,
         len(first),
         strata=None if units.strata is None else units.strata[first],
         fit_of=fit_of,
-        repeats=None if units.total == len(units) else units.multiplicity,
-        labels=units.labels,
+        repeats=None if units.total == len(units) else units.multiplicity[chosen],
+        labels=units.labels if len(chosen) == len(units) else units.labels[chosen],
     )
     kind = ReweightedDeletions if reweight and units.strata is not None else ListedDeletions
     return kind(units, _listed(units, first, False), layout, chosen)
 
 
 def leave_blocks_out(units: Units, n_blocks: int, seed: int | list[int]) -> Jackknife:
-    listed = deal(units.multiplicity, units.strata, n_blocks, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    listed = deal(units.multiplicity * units.sampled, units.strata, n_blocks, rng)
     labels = pd.RangeIndex(n_blocks, name="block")
     return ListedDeletions(units, listed, Layout(n_blocks, n_blocks, labels=labels))
 

@@ -26,10 +26,13 @@ def merged_strata(units: Units) -> Array | None:
 
     Return None where the design alone gives the degrees of freedom well enough.
     """
-    small = units.stratum_sizes <= SMALL_STRATUM
-    if not (differ_in_size(units.stratum_sizes) and 0 < units.stratum_sizes @ small <= _MOST_FITS):
+    sizes = units.stratum_sizes[units.stratum_sizes > 1]
+    small = sizes <= SMALL_STRATUM
+    if not (differ_in_size(sizes) and 0 < sizes @ small <= _MOST_FITS):
         return None
-    return np.where(small, np.cumsum(small) - 1, small.sum())
+    merged = np.where(small, np.cumsum(small) - 1, small.sum())
+    # A stratum that is one unit of one adds nothing to the first, which it joins.
+    return np.pad(merged, (0, len(units.stratum_sizes) - len(sizes)))
 
 
 def differ_in_size(sizes: Array) -> bool:
@@ -41,7 +44,7 @@ def leave_out_by_stratum(units: Units, merged: Array, seed: int) -> ListedDeleti
     """Return a jackknife that leaves out single units of small strata, and blocks of the rest."""
     rng, parts = np.random.default_rng([seed, 2]), []
     for number in range(merged.max() + 1):
-        members = units.multiplicity * (merged[units.stratum_of] == number)
+        members = units.multiplicity * units.sampled * (merged[units.stratum_of] == number)
         parts.append(deal(members, units.strata, min(members.sum(), SMALL_STRATUM), rng))
     strata = np.repeat(np.arange(len(parts)), [part.shape[0] for part in parts])
     listed = sparse.csr_array(sparse.vstack(parts, format="csr"))
@@ -56,7 +59,7 @@ class InnerJackknife(Scheme):
 
     def __init__(self, outer: Bootstrap, n_inner: int, seed: int) -> None:
         self.outer, self.units, self.seed = outer, outer.units, seed
-        self.size = min(n_inner, self.units.total)
+        self.size = min(n_inner, self.units.n_sampled)
         n_bytes = 8 * int(self.size) * len(self.units)
         check_memory(n_bytes, f"The counts of {self.size:,} inner samples", "Lower n_inner.")
         self.makes_copies = outer.makes_copies
@@ -82,7 +85,7 @@ class InnerJackknife(Scheme):
     def strata_of_parts(self, outer: int) -> Array:
         """The stratum of each part that is in use. A half-sample may not fill them all."""
         _, parts = self._split(outer)
-        if self.units.strata is not None and self.size == self.units.total:
+        if self.units.strata is not None and self.size == self.units.n_sampled:
             return self.units.strata[parts.indices]
         return np.zeros(np.count_nonzero(np.diff(parts.indptr)), dtype=np.int64)
 
@@ -93,7 +96,8 @@ class InnerJackknife(Scheme):
         """
         units = self.units
         whole = self.outer.times(np.array([outer - 1]))[0] if outer else units.multiplicity
-        if whole.sum() == self.size:
-            return whole, tally(np.repeat(np.arange(len(units)), whole)[:, None], len(units))
+        drawn = whole * units.sampled
+        if drawn.sum() == self.size:
+            return whole, tally(np.repeat(np.arange(len(units)), drawn)[:, None], len(units))
         rng = np.random.default_rng([self.seed, outer, 1])
-        return whole, deal(whole, units.strata, self.size, rng)
+        return whole, deal(drawn, units.strata, self.size, rng)

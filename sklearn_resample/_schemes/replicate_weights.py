@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._sample import check_length, column_names, to_floats
+from .._sample import check_length, column_names, identical_rows, to_floats
 from .._typing import Array, Data
 from .jackknife import Layout
 from .scheme import Counts, Scheme
@@ -26,8 +26,7 @@ class ReplicateWeights(Scheme):
         n = weights.shape[1]
         self.units, self.factors = units, (weights / np.where(base > 0, base, 1)[:, None]).T.copy()
         self.layout = Layout(
-            # As in R's survey, the degrees of freedom are one less than the rank of the weights.
-            max(int(np.linalg.matrix_rank(self.factors[:, base > 0], 1e-5 * len(base) ** 0.5)), 2),
+            int(self.subgroup_df(base > 0)) + 1,
             n,
             labels=pd.Index(column_names(table) or range(n), name="replicate"),
             scale=_checked_scale(scale, n),
@@ -37,7 +36,29 @@ class ReplicateWeights(Scheme):
         return len(self.factors)
 
     def block(self, indices: Array) -> Counts:
-        return Counts((self.factors[indices] > 0).astype(np.int64), self.factors[indices])
+        return Counts((self.factors[indices] != 0).astype(np.int64), self.factors[indices])
+
+    def subgroup_df(self, rows: Array) -> float:
+        """Return one less than the rank of the weights in this mask of rows, as R's survey does."""
+        return max(np.linalg.matrix_rank(self.factors[:, rows], 1e-5 * len(rows) ** 0.5) - 1.0, 1.0)
+
+    @property
+    def hidden_units(self) -> Array:
+        """A number for each row, which is shared by rows that every replicate treats alike."""
+        return identical_rows([self.factors.T.round(3)])
+
+    @property
+    def is_jackknife(self) -> bool:
+        """Whether each replicate changes the weights of only a small part of the sample.
+
+        That part is half or more for balanced replicates, and the scales of a bootstrap add up
+        to 1.
+        """
+        changes = (self.factors[:, self.factors.any(axis=0)] - 1) ** 2
+        return bool(
+            changes.mean() ** 2 < 0.3 * (changes**2).mean()
+            and np.sum(np.asarray(self.layout.scale)) > 2
+        )
 
     def describe(self, index: int) -> str:
         assert self.layout.labels is not None
@@ -54,9 +75,9 @@ def _checked_table(table: Data, n_rows: int) -> Array:
         raise ValueError(
             "replicate_weights needs one column for each replicate, and at least 2 of them."
         )
-    if not (np.isfinite(weights) & (weights >= 0)).all():
+    if not np.isfinite(weights).all():
         raise ValueError(
-            "replicate_weights has missing, infinite or negative values. Give a row that a "
+            "replicate_weights has missing or infinite values. Give a row that a "
             "replicate leaves out a weight of 0."
         )
     return weights
@@ -73,7 +94,8 @@ def _check_complete(weights: Array, base: Array) -> None:
         raise ValueError(
             "replicate_weights must hold complete weights, which vary about each row's "
             "sample_weight, but these do not. Pass the survey's full-sample weights as "
-            "sample_weight. If the table holds factors, multiply it by those weights first."
+            "sample_weight. If the table holds factors, multiply it by those weights first. "
+            "For a subgroup, give the other rows a weight of 0 in both."
         )
 
 

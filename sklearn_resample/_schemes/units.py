@@ -69,6 +69,23 @@ class Units:
         return 1 - self.stratum_sizes / (np.inf if self.population is None else self.population)
 
     @property
+    def sampled(self) -> Array:
+        """A mask of the units that are not alone in their stratum, and so were left to chance."""
+        return self.stratum_sizes[self.stratum_of] > 1
+
+    @property
+    def n_sampled(self) -> int:
+        return int(self.multiplicity @ self.sampled)
+
+    def subgroup_df(self, rows: Array) -> float:
+        """Return the number of units that hold one of these rows, less the strata that hold one.
+
+        ``rows`` is a mask. The result is at least 1.
+        """
+        held = np.unique(self.of_row[rows])
+        return max(float(self.multiplicity[held].sum() - len(set(self.stratum_of[held]))), 1.0)
+
+    @property
     def noun(self) -> str:
         return "row" if self.groups is None else "group"
 
@@ -178,7 +195,7 @@ def build_units(
             + ("Pass more rows." if groups is None else "Pass finer groups, or none.")
         )
     if strata is not None:
-        units = replace(units, strata=_strata_of_units(units, strata, strata_name))
+        units = replace(units, strata=_strata_of_units(units, strata, strata_name, sizes))
     if sizes is not None:
         units = replace(units, population=_population(units, sizes))
     return sample, units
@@ -240,7 +257,8 @@ def _number(labels: pd.Series, sort: bool) -> tuple[Array, pd.Index]:
     return codes, pd.Index(distinct, name=labels.name)
 
 
-def _strata_of_units(units: Units, strata: pd.Series, name: str) -> Array:
+def _strata_of_units(units: Units, strata: pd.Series, name: str, sizes: pd.Series | None) -> Array:
+    """Return the stratum of each unit. Strata that are one unit of one are numbered last."""
     of_row, labels = _number(strata, sort=False)
     of_unit = of_row
     if units.groups is not None:
@@ -253,14 +271,16 @@ def _strata_of_units(units: Units, strata: pd.Series, name: str) -> Array:
                 "cluster is resampled whole, so it must stay in one. If groups are numbered "
                 "afresh in each stratum, give them labels that are unique across strata."
             )
-    lonely = np.flatnonzero(np.bincount(of_unit, units.multiplicity) < 2)
-    if len(lonely):
+    lonely = np.bincount(of_unit, units.multiplicity) < 2
+    refused = lonely[of_row] & (lonely.all() or np.asarray(sizes) != 1)
+    if refused.any():
         raise ValueError(
-            f"Stratum '{labels[lonely[0]]}' of {name} holds only one {units.noun}, so its "
-            "variance cannot be estimated. Merge it with a similar stratum. For a subgroup of a "
+            f"Stratum '{labels[of_row[refused][0]]}' of {name} holds only one {units.noun}, so its "
+            "variance cannot be estimated. Merge it with a similar stratum. If it is one of some "
+            "that were chosen with certainty, give it a population_size of 1. For a subgroup of a "
             "survey, keep all the rows, and give the others a weight of 0."
         )
-    return of_unit
+    return np.argsort(np.argsort(lonely, kind="stable"))[of_unit]
 
 
 def build_class_units(

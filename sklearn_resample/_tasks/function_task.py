@@ -26,9 +26,11 @@ from .._probes.blame import calls_user_code
 from .._probes.entry_order import check_fixed_order
 from .._probes.other_data import other_data
 from .._probes.tallies import Tallies
+from .._probes.subgroups import df_by_experiment, within
 from .._probes.verdict import Verdict, attempt, compare
 from .._sample import Sample
 from .._schemes.jackknife import RowCodes
+from .._schemes.replicate_weights import ReplicateWeights
 from .._schemes.resample import Resample
 from .._schemes.scheme import Scheme, chunks
 from .._schemes.units import Units
@@ -102,7 +104,8 @@ class FunctionTask(Task):
     def facts(self) -> Facts:
         jumps = self.function is np.median or self.function is np.nanmedian
         unaligned = {self.name: _ALIGN} if self.align is None else {}
-        return Facts(self.sample.X, unaligned=unaligned, smooth=False if jumps else None)
+        smooth, weighted = False if jumps else None, WEIGHT in self.sample.row_params
+        return Facts(self.sample.X, unaligned=unaligned, smooth=smooth, weighted=weighted)
 
     @property
     def guess(self) -> str | None:
@@ -118,6 +121,20 @@ class FunctionTask(Task):
         if axes is not None:
             values = entries.by_labels(values, axes, self.estimates[self.name].axes)[0]
         return {self.name: values}
+
+    def find_subgroups(self, scheme: Scheme) -> None:
+        """Give each element the degrees of freedom of the part of a survey that it is about."""
+        units, weighted = self.units, WEIGHT in self.sample.row_params
+        if isinstance(scheme, ReplicateWeights):
+            parts, df_of_rows = scheme.hidden_units, scheme.subgroup_df
+        elif weighted + (units.strata is not None) + (units.groups is not None) > 1:
+            parts, df_of_rows = units.of_row, units.subgroup_df
+        else:
+            return
+        estimate = self.estimates[self.name]
+        design = units, parts, df_of_rows, weighted
+        df = df_by_experiment(lambda r: self(r).values[self.name], estimate.value, *design)
+        self.estimates[self.name] = within(estimate, df)
 
     def singly(self) -> "FunctionTask":
         task = copy(self)

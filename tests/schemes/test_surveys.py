@@ -11,7 +11,13 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_resample import BootstrapEstimator, JackknifeEstimator, bootstrap, jackknife
+from sklearn_resample import (
+    BootstrapEstimator,
+    JackknifeEstimator,
+    ResampleWarning,
+    bootstrap,
+    jackknife,
+)
 
 SIZES = np.array([2, 3, 5, 14])
 STRATA = np.repeat(np.arange(4), SIZES)
@@ -81,7 +87,8 @@ def test_rao_and_wu_draw_one_fewer_and_raise_the_weights():
     def tally(stratum, sample_weight):
         return np.array([np.bincount(stratum), np.bincount(stratum, sample_weight)])
 
-    result = bootstrap(tally, STRATA, strata=STRATA, sample_weight=np.ones(24), n_resamples=5)
+    with pytest.warns(ResampleWarning, match="No resample moves it"):
+        result = bootstrap(tally, STRATA, strata=STRATA, sample_weight=np.ones(24), n_resamples=5)
     close(result.replicates, np.tile([SIZES - 1, SIZES], (5, 1, 1)))
 
 
@@ -190,7 +197,11 @@ WITH_PCA = make_pipeline(PCA(2), LinearRegression())
             {"replicate_weights": 90 * TABLE},
             "complete",
         ),
-        (JackknifeEstimator(Ridge(), replicate_scale=1), {"replicate_weights": -TABLE}, "negative"),
+        (
+            JackknifeEstimator(Ridge(), replicate_scale=1),
+            {"replicate_weights": TABLE * np.nan},
+            "missing",
+        ),
         (
             JackknifeEstimator(Ridge(), replicate_scale=1),
             {"replicate_weights": TABLE, "strata": np.arange(40) % 2},

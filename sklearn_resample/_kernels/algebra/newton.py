@@ -133,7 +133,7 @@ class Problems:
         return solution.values.reshape(parameters.shape), solution.condition
 
     def _objective(self, parameters: Array, eta: Array) -> Array:
-        losses = np.where(self.weights > 0, self.loss.value(eta, self.y), 0)
+        losses = np.where(self.weights != 0, self.loss.value(eta, self.y), 0)
         penalties = self.penalty[:, None, :] * parameters**2
         return (self.weights * losses).sum(axis=1) + penalties.sum(axis=(1, 2)) / 2
 
