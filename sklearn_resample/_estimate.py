@@ -65,6 +65,11 @@ class Estimate:
     """Whether it is a function of the user's, of which nothing is known beforehand."""
     n_trials: Array | None = None
     """For a share between ``bounds``: how many units could have moved it off a bound."""
+    unseen: Array | None = None
+    """For a score: how far units of a kind that the sample lacks could move it down and up.
+
+    It has shape (2, n_elements), and holds at 95% confidence. It is 0 where nothing is known.
+    """
     inputs: tuple[str, ...] = ()
     """The names of the model's input columns, from which the labels of encoded ones are made."""
 

@@ -10,13 +10,14 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from .._checks import ALTERNATIVES, check_choice, check_level
 from .._estimate import Estimate, Finding
 from .._storage.state import stored
 from .._typing import Array
 from . import multiplicity
-from .rule import Allowance
+from .rule import LEAST_GAIN, TAIL, Allowance
 from .terms import element_labels, ordered_index
 
 Failures = tuple[tuple[int, str, str], ...]
@@ -24,6 +25,8 @@ Failures = tuple[tuple[int, str, str], ...]
 
 RowFunction = Callable[[Array], Array]
 """Turns each row of a matrix, which holds a flat statistic, into another flat statistic."""
+
+_OUTWARDS = np.array([[-1.0], [1.0]])
 
 
 @stored("interval options")
@@ -278,6 +281,9 @@ class Inference(ABC):
     def simultaneous_limits(self, options: IntervalOptions) -> Array:
         """A normal band, widened wherever the pointwise interval is skewed beyond it."""
         band, pointwise = self._bounded(self._band(options), options.method), self.limits(options)
+        if (chosen := self._needs_unseen(options.method)).any():  # far from normal, so Bonferroni's
+            ends = self._ends(options.tail / len(chosen), options.method)
+            band[chosen] = self._bounded(ends, options.method)[chosen]
         return np.column_stack(
             [np.minimum(band, pointwise).min(axis=1), np.maximum(band, pointwise).max(axis=1)]
         )
@@ -288,9 +294,9 @@ class Inference(ABC):
             return multiplicity.adjust(p_value, method)
         options = self.resolve(alternative="two-sided")
         pointwise = np.maximum(p_value, self.p_value(options, null))
-        return np.maximum(
-            self._max_t(np.where(np.isnan(pointwise), np.nan, null), options), pointwise
-        )
+        joint = self._max_t(np.where(np.isnan(pointwise), np.nan, null), options)
+        joint = np.where(self._needs_unseen(options.method), len(joint) * pointwise, joint)
+        return np.clip(joint, pointwise, 1)
 
     def covariance(self) -> Array:
         deviations, unknown = self.deviations(), ~np.isfinite(self.error)
@@ -360,12 +366,42 @@ class Inference(ABC):
             ends = inner._ends(tail, method)
             ends = self.scale.image(inner._bounded(ends, method) if method == "auto" else ends)
         else:
-            ends = np.column_stack([self.end(tail, method), self.end(1 - tail, method)])
-        for side, places, inwards, n_trials in self._at_bounds():
-            ends[places, side] = self.centre[places] + inwards * (1 - tail ** (1 / n_trials))
+            ends = self._seen_ends(tail, method)
+        if (chosen := self._needs_unseen(method)).any():
+            ends[chosen] = self._unseen_ends(tail, method)[chosen]
         if method == "auto":
             ends[self.pole_tails() >= tail] = -np.inf, np.inf
         return ends
+
+    def _seen_ends(self, tail: float, method: str) -> Array:
+        """The method's own limits, or the exact one of a perfect score, shape (elements, 2)."""
+        ends = np.column_stack([self.end(tail, method), self.end(1 - tail, method)])
+        for side, places, inwards, n_trials in self._at_bounds():
+            ends[places, side] = self.centre[places] + inwards * (1 - tail ** (1 / n_trials))
+        return ends
+
+    def _unseen_ends(self, tail: Any, method: str) -> Array:
+        """The method's limits, with the reach of unseen units added in quadrature.
+
+        ``tail`` is one probability, or one for each element. The result has shape (elements, 2).
+        """
+        assert self.estimate.unseen is not None
+        ends = np.array([self.end(tail, method), self.end(1 - tail, method)])
+        # The reach changes with the level as the exact binomial limit does.
+        reach = 1 - (1 - self.estimate.unseen) ** (np.log(tail) / np.log(TAIL))
+        seen = np.maximum(_OUTWARDS * (ends - self.centre), 0)
+        return (ends + _OUTWARDS * (np.hypot(seen, reach) - seen)).T
+
+    def _needs_unseen(self, method: str) -> Array:
+        """A mask of the elements whose interval is clearly too narrow without the unseen units.
+
+        A method that is given explicitly keeps every interval that has a width.
+        """
+        if self.estimate.unseen is None:
+            return np.zeros(self.centre.size, dtype=bool)
+        ends = self._seen_ends(TAIL, method), self._unseen_ends(TAIL, method)
+        before, after = (np.ptp(self._bounded(each, method), axis=1) for each in ends)
+        return (after > LEAST_GAIN * before) & ((method == "auto") | (before < 1e-12))
 
     def _at_bounds(self) -> Iterator[tuple[int, Array, Array, Array]]:
         """A perfect score never moves in a resample, so it gets the exact binomial limit."""
@@ -387,6 +423,13 @@ class Inference(ABC):
             tails[side][places] = (1 - (null - self.centre)[places] / inwards).clip(
                 0, 1
             ) ** n_trials
+        if (chosen := self._needs_unseen(method)).any():
+            for side, outwards in enumerate(_OUTWARDS):
+                z = np.zeros(len(null))  # bisect for the tail at which the limit meets the null
+                for step in 8 * 0.5 ** np.arange(1, 25):
+                    limit = self._unseen_ends(ndtr(z), method)[:, side]
+                    z += np.where(outwards * (limit - null) >= 0, step, -step)
+                tails[side][chosen] = np.maximum(tails[side], ndtr(z))[chosen]
         return tails
 
     def _band(self, options: IntervalOptions) -> Array:

@@ -12,8 +12,6 @@ from .._typing import Array, Data
 
 PLENTY = 1e9
 """Stands for a number of units that does not limit the degrees of freedom."""
-LEAST_CASES = 9
-"""With fewer, no percentile of the replicates reaches far enough."""
 
 
 class Classes:
@@ -37,6 +35,21 @@ class Classes:
         """How many equally weighted units these rows are worth, by Kish's formula."""
         totals = np.bincount(self.units.of_row[rows], self.weights[rows])
         return float(totals.sum() ** 2 / (totals**2).sum()) if totals.any() else 0.0
+
+    def trials(self, rows: Array, marked: Array) -> float:
+        """How many independent trials lie behind the share of these rows that is marked.
+
+        Both are masks. It is Korn and Graubard's effective size, kept between the worth of the
+        groups and that of the rows.
+        """
+        weights, least = self.weights[rows], self.worth(rows)
+        if not 0 < weights[marked[rows]].sum() < weights.sum():
+            return least
+        weights = weights / weights.sum()
+        share = weights @ marked[rows]
+        errors = np.bincount(self.units.of_row[rows], weights * (marked[rows] - share))
+        variance = max(errors @ errors, share * (1 - share) * (weights @ weights))
+        return max(share * (1 - share) / variance, least)
 
     def sizes(self) -> Array:
         return np.array([self.worth(rows) for rows in self.members])

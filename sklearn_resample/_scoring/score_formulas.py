@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import cache, partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,20 @@ _Tally: TypeAlias = list[Array]
 """The weight of the rows that are rightly put in each class, that are truly in it, and that are
 said to be in it, each of shape (n_resamples, n_classes); and then the classes' labels."""
 
+RANKINGS = ("roc_auc", "average_precision")
+"""The names of the scores that depend on the order of the rows start with one of these."""
+_LOST_BY_A_CASE = 0.25
+"""The share of its comparisons that an unseen case loses.
+
+One that is ranked at random loses a half, but that nearly doubles the width of an AUC's interval.
+"""
+_LIKE = {
+    "accuracy": "recall_micro",
+    "balanced_accuracy": "recall_macro",
+    "matthews_corrcoef": "f1_matthews",
+}
+"""For a score that is not named as a rate, the rate that rests on the same rows."""
+
 
 def find_builder(scorer: Scorer) -> Builder | None:
     """Return what prepares this scorer's formula, or None if it has none.
@@ -38,9 +52,7 @@ def find_builder(scorer: Scorer) -> Builder | None:
     name = standard_name(scorer)
     if name in _RATES:
         return partial(_confusion, partial(_rate, name, "", positive=_positive(scorer)))
-    if name in ("roc_auc", "average_precision") and (
-        method := re.search(r"_method='(\w+)'", repr(scorer))
-    ):
+    if name in RANKINGS and (method := re.search(r"_method='(\w+)'", repr(scorer))):
         return partial(_ranked, name, response=method[1])
     return _BUILDERS.get(name)
 
@@ -57,13 +69,49 @@ def standard_name(scorer: Scorer) -> str:
     return _names_by_repr().get(_essence(scorer), "")
 
 
-def rows_at_stake(scorer: Scorer, model: Model, X: Data, y: Data) -> Array | None:
-    """Return a mask of the rows of which the score is a share, or None if it is no one share."""
-    name = standard_name(scorer)
-    if name not in _RATES:
-        return np.ones(len(y), dtype=bool) if name in _MEANS else None
-    true, said = (_is_label(np.ravel(each), _positive(scorer)) for each in (y, model.predict(X)))
-    return {"recall": true, "precision": said}.get(name, true | said)
+class Share(NamedTuple):
+    """One of the shares of which a score is, nearly, a weighted sum."""
+
+    rows: Array
+    """A mask of the rows in its denominator."""
+    hits: Array
+    """A mask of the rows that the model gets right."""
+    value: float
+    weight: float
+    """How far the score moves when the share moves by 1."""
+
+
+def shares_of(
+    scorer: Scorer, model: Model, X: Data, y: Data, mass: Array, score: float
+) -> list[Share]:
+    """Return the shares behind a standard score, or none if it does not count rows.
+
+    ``mass`` is the weight of each row, and ``score`` is the score's value.
+    """
+    name, positive = standard_name(scorer), _positive(scorer)
+    rate, _, average = _LIKE.get(name, name).partition("_")
+    if name.startswith(RANKINGS):
+        classes = _indicator(model, y).T
+        weight = _LOST_BY_A_CASE / (1 if len(classes) == 2 else len(classes))
+        return [Share(rows, rows, score, weight) for rows in classes]
+    if rate not in _RATES:
+        return []
+    y, said = (np.asarray(each).reshape(len(mass), -1) for each in (y, model.predict(X)))
+    hits, shares = (y == said).all(axis=1), []
+    if average == "micro":
+        return [Share(np.ones_like(hits), hits, np.average(hits, weights=mass), 1.0)]
+    labels = pd.unique(np.append(y[mass > 0], said[mass > 0])) if average else [positive]
+    matches = np.equal if average else _is_label
+    sizes = np.array([mass @ matches(y[:, 0], label) for label in labels]) / mass.sum()
+    weights = {"weighted": sizes, "matthews": sizes * (1 - sizes)}.get(average, np.ones_like(sizes))
+    for label, weight in zip(labels, _share(weights, weights.sum())):
+        true, called = matches(y[:, 0], label), matches(said[:, 0], label)
+        rows = {"recall": true, "precision": called}.get(rate, true | called)
+        value = float(_share(mass @ (rows & hits), mass @ rows))
+        # F1 is 2J / (1 + J), where J is Jaccard's share.
+        slope = 2 / (1 + value) ** 2 if rate == "f1" else 1
+        shares.append(Share(rows, hits, value, weight * slope))
+    return shares
 
 
 def _positive(scorer: Scorer) -> str:
@@ -80,17 +128,18 @@ def facts_of(name: str) -> tuple[float, float, float]:
     """Return a standard score's value to test, or NaN, and then its least and greatest values."""
     if name.startswith("calibration"):
         return float(name == "calibration_slope"), -np.inf, np.inf
-    if name in ("r2", "explained_variance", "matthews_corrcoef"):
+    if name.startswith(("r2", "d2_", "explained_variance", "matthews_corrcoef")):
         return 0.0, -1.0 if name == "matthews_corrcoef" else -np.inf, 1.0
     if name.startswith("neg_"):
         return np.nan, -np.inf, 0.0
-    return (np.nan, 0.0, 1.0) if name else (np.nan, -np.inf, np.inf)
+    is_share = name.startswith((*_RATES, *RANKINGS)) or name.endswith("accuracy")
+    return (np.nan, 0.0, 1.0) if is_share else (np.nan, -np.inf, np.inf)
 
 
 def _essence(scorer: Scorer) -> str:
     """Return the scorer's repr, without the options that a formula ignores or finds out itself."""
     incidental = r", (response_method=(\([^)]*\)|'\w+')|average=binary|pos_label=[^,)]*)"
-    return re.sub(incidental, "", repr(scorer))
+    return re.sub(rf"{incidental}|, zero_division=0(\.0)?", "", repr(scorer))
 
 
 @cache

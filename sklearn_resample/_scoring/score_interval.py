@@ -61,8 +61,9 @@ def score_interval(
 
     A resample that lacks a class is given one row of it back, so that scores such as the AUC are
     always defined. Means over rows, such as the accuracy and the log loss, do without. The default
-    interval is widened where a class has few rows, and a warning tells if it has too few. A perfect
-    accuracy, recall or AUC, which no resample moves, gets the exact binomial limit.
+    interval allows for errors and disagreements that the test set is too small to show, so a
+    perfect accuracy or two models that agree on every case still get limits. Any other score that
+    no resample moves is withheld. The table has a note where a score rests on very few rows.
 
     Parameters
     ----------

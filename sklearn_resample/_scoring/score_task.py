@@ -15,6 +15,7 @@ from .._lazy import lazy
 from .._messages import catching
 from .._probes.arrangement import Arrangement, arrange
 from .._probes.verdict import attempt
+from .._reliability.thresholds import LEAST_CASES
 from .._sample import Sample
 from .._schemes.resample import Resample
 from .._schemes.scheme import Block, Counts
@@ -22,17 +23,20 @@ from .._schemes.units import Units
 from .._storage.state import stored
 from .._task import BlockOutcome, NoKernel, Outcome, Plan, Task
 from .._typing import Array
-from .rare_classes import LEAST_CASES, PLENTY, Classes
+from .rare_classes import PLENTY, Classes
 from .recording import Recording
 from .score_formulas import (
+    RANKINGS,
     Formula,
+    Share,
     facts_of,
     find_builder,
     is_mean_over_rows,
-    rows_at_stake,
+    shares_of,
     standard_name,
 )
 from .scorers import Scorer, call_scorer, find_scorer, only_predicts
+from .unseen import unseen_reach
 
 Cell = tuple[int, str]
 """A model's number and a scorer's label."""
@@ -81,29 +85,50 @@ class ScoreTask(Task):
         known = [standard_name(self.scorers[k]) if (0, k) in self.formulas else "" for k in names]
         of_classes = [not self._as_drawn.get(name, False) for name in names]
         n_units = np.where(of_classes, max(self.classes.resting_on(), LEAST_CASES), PLENTY)
-        n_units, findings = np.broadcast_to(n_units, values.shape), self._few_cases()
-        estimate = Estimate(self.name, values, axes, n_units=n_units, findings=findings)
+        null, low, high = (np.tile(facts, (len(models), 1)) for facts in zip(*map(facts_of, known)))
+        named = (item if isinstance(item := self.request.get(k), str) else "" for k in names)
+        ends = np.tile([facts_of(a or b)[1:] for a, b in zip(known, named)], (len(models), 1)).T
+        cells = [(k, name) for k in range(len(self.models)) if k != self.baseline for name in names]
+        shares = {
+            (k, name): self._shares(k, name) for k in range(len(self.models)) for name in names
+        }
+        estimate = Estimate(
+            self.name,
+            values,
+            axes,
+            findings=self._few_cases(cells, shares),
+            n_units=np.broadcast_to(n_units, values.shape),
+            range=tuple(ends if self.baseline is None else ends - ends[::-1]),
+            n_trials=np.full(values.shape, np.nan),
+            unseen=np.column_stack([self._unseen(cell, shares) for cell in cells]),
+        )
         if self.baseline is None:
-            null, *bounds = (
-                np.tile(facts, (len(models), 1)) for facts in zip(*map(facts_of, known))
-            )
-            n_trials = np.full(values.shape, np.nan)
-            at_bound = (np.abs(values - bounds) < 1e-12).any(axis=0) & np.isfinite(bounds).all(
-                axis=0
-            )
-            for number, place in np.argwhere(at_bound):
-                n_trials[number, place] = self._n_trials(number, names[place])
-            estimate = replace(
-                estimate, null=null, bounds=(bounds[0], bounds[1]), n_trials=n_trials
-            )
+            n_trials = np.reshape([self._n_trials(shares[cell]) for cell in cells], values.shape)
+            at_bound = (np.abs(values - [low, high]) < 1e-12).any(axis=0) & np.isfinite(high - low)
+            n_trials = np.where(at_bound, n_trials, np.nan)
+            estimate = replace(estimate, null=null, bounds=(low, high), n_trials=n_trials)
         return {self.name: estimate}
 
-    def _n_trials(self, number: int, label: str) -> float:
+    def _shares(self, number: int, label: str) -> list[Share]:
+        if (number, label) not in self.formulas:
+            return []
+        rows, score = np.arange(len(self.sample)), self.full_scores[number, label][label]
+        replay, mass = self.recordings[number].replay(rows, rows), self.classes.weights
+        return shares_of(self.scorers[label], replay, rows, self.sample.y, mass, score)
+
+    def _unseen(self, cell: Cell, shares: dict[Cell, list[Share]]) -> Array:
+        """How far down and up unseen units could move the cell's element, shape (2,)."""
+        if self.baseline is None:
+            return unseen_reach(self.classes, shares[cell], None)
+        # Two rankings may differ by any small amount, so no count of rows bounds their difference.
+        ranks = shares[cell] and standard_name(self.scorers[cell[1]]).startswith(RANKINGS)
+        return unseen_reach(
+            self.classes, [] if ranks else shares[cell], shares[self.baseline, cell[1]]
+        )
+
+    def _n_trials(self, shares: list[Share]) -> float:
         """How many units could have moved a perfect score, or the worst one, off its bound."""
-        rows = np.arange(len(self.sample))
-        replay = self.recordings[number].replay(rows, rows)
-        at_stake = rows_at_stake(self.scorers[label], replay, rows, self.sample.y)
-        sizes = self.classes.sizes() if at_stake is None else [self.classes.worth(at_stake)]
+        sizes = [self.classes.worth(shares[0].rows)] if len(shares) == 1 else self.classes.sizes()
         return max(min(sizes, default=0), 1e-9)  # with no trials, the interval is the whole range
 
     def forget_models(self) -> None:
@@ -196,17 +221,29 @@ class ScoreTask(Task):
             self.direct.add(cell)
         return self._score(cell, self.sample.copy(), rows, self.weights)
 
-    def _few_cases(self) -> list[Finding]:
-        labels = [label for label, as_drawn in self._as_drawn.items() if not as_drawn]
-        if not labels or self.classes.resting_on() >= LEAST_CASES:
-            return []
-        warning = (
-            f"The rarest class of y is worth only {self.classes.sizes().min():.0f} "
-            f"{self.units.noun}(s), so the intervals of {', '.join(map(str, labels))} are likely "
-            "to be too narrow. Test on more cases of it, or merge rare classes. Means over rows, "
-            "such as the accuracy and the log loss, are not affected."
-        )
-        return [Finding(warning=warning)]
+    def _few_cases(self, cells: list[Cell], shares: dict[Cell, list[Share]]) -> list[Finding]:
+        """Note the elements that rest on a class that is rare, or is rarely predicted."""
+        few = np.array([self._fewest(cell, shares[cell]) < LEAST_CASES for cell in cells])
+        labels = dict.fromkeys(str(cell[1]) for cell, chosen in zip(cells, few) if chosen)
+        warning = ""
+        if self.classes.resting_on() < LEAST_CASES:
+            warning = (
+                f"The rarest class of y is worth only {self.classes.sizes().min():.0f} "
+                f"{self.units.noun}(s), so the intervals of {', '.join(labels)} are rough. Test on "
+                "more cases of it, or merge rare classes. Means over rows, such as the accuracy "
+                "and the log loss, are not affected."
+            )
+        return [Finding(few, "few cases of a class: test on more, or merge classes", warning)]
+
+    def _fewest(self, cell: Cell, shares: list[Share]) -> float:
+        """How many units the smallest class that the cell's score may rest on is worth."""
+        if self._as_drawn.get(cell[1], False):
+            return PLENTY
+        if shares:
+            return min(self.classes.worth(share.rows) for share in shares)
+        said = self.recordings[cell[0]].responses.get("predict") if self.classes.members else None
+        predicted = Classes(said, self.weights, self.units).sizes()
+        return min([PLENTY, *self.classes.sizes(), *predicted])
 
     def _score_resample(self, cell: Cell, resample: Resample) -> dict[str, float]:
         resample = self._arrangement.ordered(resample)
