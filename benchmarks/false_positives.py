@@ -25,6 +25,7 @@ from timing import show
 
 from sklearn_resample import OVERALS, BootstrapEstimator, JackknifeEstimator
 
+WRAPPERS = JackknifeEstimator, BootstrapEstimator
 N_ROWS, N_SIGNALS, N_NOISE = 100, 3, 5
 TARGETS = {
     "number": lambda rng, t: t + rng.normal(size=N_ROWS),
@@ -78,7 +79,7 @@ def one_data_set(model, target, statistics, few, seed):
     data = (X.clip(-1, 1).round(),) if target == "category" else (X, TARGETS[target](rng, factor))
     noise = "|".join(f"x{j}" for j in range(N_SIGNALS, N_SIGNALS + N_NOISE)) + "|intercept"
     rates = []
-    for wrapper in (JackknifeEstimator, BootstrapEstimator):
+    for wrapper in WRAPPERS:
         fit = wrapper(model, statistics=statistics, random_state=seed)
         if wrapper is BootstrapEstimator and few:
             fit.set_params(n_resamples=199)
@@ -86,6 +87,34 @@ def one_data_set(model, target, statistics, few, seed):
         tables = [result.summary(tidy=True) for result in results.values()]
         rates.append([(t.p_value[t.term.str.contains(noise)] < 0.05).mean() for t in tables])
     return rates
+
+
+def null_canonical_correlation(rng, wrapper, seed):
+    """Whether the interval of the first correlation between two sets of noise excludes 0."""
+    X, Y = rng.normal(size=(2, N_ROWS, 4))
+    fit = wrapper(CCA(2), statistics="canonical_correlations", random_state=seed).fit(X, Y)
+    return fit.results_["canonical_correlations"].interval()[0, 0] > 0
+
+
+def null_factor(rng, wrapper, seed):
+    """Whether the joint test rejects a factor of 20 levels, with 10 rows each and no effect."""
+    X = np.eye(20)[np.arange(200) % 20][:, 1:]
+    fit = wrapper(LinearRegression(), random_state=seed).fit(X, rng.normal(size=200))
+    return fit.results_["coef_"].joint_test().p_value < 0.05
+
+
+SINGLE_TESTS = {
+    "CCA: a true canonical correlation of 0": null_canonical_correlation,
+    "Least squares: a joint test of 20 levels": null_factor,
+}
+SINGLE_TEST_FACTOR = 5
+"""These give one test to a data set, where the others give five, so they get more data sets."""
+
+
+def one_single_test(rejects, seed):
+    """Return whether each wrapper rejects the true null, on the same data set."""
+    warnings.simplefilter("ignore")
+    return [rejects(np.random.default_rng([2025, seed]), wrapper, seed) for wrapper in WRAPPERS]
 
 
 def main(n_data_sets=200, only=""):
@@ -99,6 +128,12 @@ def main(n_data_sets=200, only=""):
             for name, rates in zip(statistics, 100 * np.mean(runs, axis=0).T):
                 rows.append([f"{label}: `{name}`", *(f"{rate:.1f}" for rate in rates)])
             print(*rows[-len(statistics) :], file=sys.stderr)
+    for label, rejects in SINGLE_TESTS.items():
+        if only in label:
+            seeds = range(SINGLE_TEST_FACTOR * int(n_data_sets))
+            runs = Parallel(-1)(delayed(one_single_test)(rejects, seed) for seed in seeds)
+            rows.append([label, *(f"{rate:.1f}" for rate in 100 * np.mean(runs, axis=0))])
+            print(rows[-1], file=sys.stderr)
     show("False positives, in percent", ["Statistic", "Jackknife", "Bootstrap"], rows)
 
 
