@@ -1,0 +1,3 @@
+"""Populations that are written after the default interval is frozen, and never used to tune it."""
+
+HELD_OUT = {}
