@@ -1,6 +1,7 @@
-"""The coverage study counts correctly."""
+"""The coverage study counts correctly, and none of its populations gives an impossible number."""
 
 import sys
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,8 +12,8 @@ from scipy import stats
 sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
 
 from coverage_study import Row, Study
-from coverage_trial import OUT_OF_RANGE, run_trial
-from populations import POPULATIONS
+from coverage_trial import FAULTS, OUT_OF_RANGE, run_trial
+from populations import HELD_OUT, POPULATIONS
 
 
 def test_coverage_and_width_of_a_normal_mean_are_those_of_students_interval():
@@ -35,3 +36,16 @@ def test_a_limit_beyond_the_declared_range_is_counted():
     population = replace(POPULATIONS["The mean of 10 normal values"](), bounds=(0, 0.01))
     impossible = run_trial(population, seed=0).impossible
     assert impossible[OUT_OF_RANGE, "jackknife"] == impossible[OUT_OF_RANGE, "bootstrap"] == 1
+
+
+@pytest.mark.slow
+def test_no_population_gives_an_impossible_number():
+    checked, impossible = Counter(), set()
+    for label, make in (POPULATIONS | HELD_OUT).items():
+        population = make()
+        for seed in range(2):
+            trial = run_trial(population, seed)
+            checked += trial.checked
+            impossible |= {f"{label}, {kind}: {fault}" for fault, kind in +trial.impossible}
+    assert set(checked) == set(FAULTS)
+    assert not impossible, "\n".join(sorted(impossible))
