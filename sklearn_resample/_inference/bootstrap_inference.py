@@ -22,7 +22,7 @@ from .jackknife_inference import JackknifeInference
 from .mapping import FunctionScale
 from .out_of_bag import check_leaves_rows_out, out_of_bag_means
 from .quantiles import Distribution, WeightedDistribution
-from .rule import LEAST_GAIN, OFF_CENTRE, TAIL, Allowance, effective_df, lowest_centre
+from .rule import LEAST_GAIN, OFF_CENTRE, SHARE_DF, TAIL, Allowance, effective_df, lowest_centre
 from .spread import Spread, error_of_deviation, largest_share, measure
 
 _BY_FORMULA = ("normal", "student")
@@ -114,7 +114,8 @@ class BootstrapInference(Inference):
             if (influence := self.unit_influence(some)) is not None:
                 found = effective_df(influence**2, units.multiplicity, 1 / self._n_read)
                 df[some] = np.minimum(df[some], found)
-        return np.maximum(df, 1)
+        unseen = self.estimate.unseen
+        return np.maximum(df, 1 if unseen is None else np.where(unseen.any(axis=0), SHARE_DF, 1))
 
     @cached_property
     def support(self) -> Array:

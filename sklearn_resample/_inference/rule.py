@@ -21,6 +21,11 @@ BIAS_NEAR_ZERO = 4.0
 If the true value is 0, as that of a canonical correlation can be, the estimate is nothing but bias,
 of which resampling sees the least.
 """
+SHARE_DF = 8
+"""The fewest degrees of freedom of a score that allows for unseen units.
+
+With them, one or two errors get about the exact binomial limit. Fewer would allow for them twice.
+"""
 TAIL = 0.025
 """The rule decides once for each element, on its 95% interval, so that intervals stay nested."""
 

@@ -86,8 +86,9 @@ class Outputs:
             return self.where_present(term, self.coordinates[..., term.active, :] + intercept)
         q = self.q[..., term.active]
         varies = q.any(axis=-1, keepdims=True)
-        if term.level == "numerical":
+        if term.level == "numerical":  # the line has a value even where no row lies
             q = q * (term.variable.numbers(term.variable.categories) - self.means[..., term.active])
+            return np.where(varies, q, np.nan)[..., None]
         return self.where_present(term, np.where(varies, q, np.nan)[..., None])
 
     def flat_quantifications(self) -> Array:

@@ -11,6 +11,7 @@ from .._inference.inference import Inference
 from . import (
     close_axes,
     degenerate,
+    doubtful_scores,
     few_units,
     leaks,
     levels,
@@ -32,7 +33,8 @@ OF_THE_TABLE: tuple[Callable[[Inference], Iterator[Finding]], ...] = (
     missing.often_missing,
     missing.needs_one_unit,
     missing.changes_meaning,
-    replicates.unmoved_score,
+    doubtful_scores.unmoved_score,
+    doubtful_scores.heavy_tailed_score,
     missing.sometimes_missing,
     missing.noted_by_full_fit,
     solver_error.short_of_optimum,

@@ -20,23 +20,6 @@ from .thresholds import (
 )
 
 
-def unmoved_score(inference: Inference) -> Iterator[Finding]:
-    """A score at one of its bounds has an exact limit. One that is stuck elsewhere has none."""
-    estimate, fits = inference.estimate, inference.fits
-    if estimate.n_trials is not None:
-        low, high = map(np.ravel, estimate.bounds)
-        inside = (low + 1e-12 < estimate.centre) & (estimate.centre < high - 1e-12)
-        stuck = np.fmax.reduce(fits) - np.fmin.reduce(fits) < 1e-12
-        yield Finding(
-            inside & stuck & (estimate.centre != 0),
-            "the same in every resample",
-            "The score is the same in every resample, as it is for a model that makes no error, or "
-            "never predicts one of the classes. Report the recall of each class, which gets an "
-            "exact limit.",
-            withholds=True,
-        )
-
-
 def off_centre(inference: Inference) -> Iterator[Finding]:
     """A bias for which the interval's method does not allow."""
     options = inference.resolve()

@@ -30,6 +30,8 @@ FEW_UNITS = 5
 """Up to this many, a t test that takes its degrees of freedom from all units rejects too often."""
 MISSED_BY_CHANCE = 0.025
 """A category's units may all lack an outcome by chance if that is likelier than a 95% tail."""
+LEAST_CASES = 9
+"""With fewer units in a class, no percentile of a score's replicates reaches far enough."""
 FEW_GROUPS = 5
 """With fewer, a standard error is itself uncertain by more than a third."""
 MOST_SHORTFALL = 0.05

@@ -20,8 +20,8 @@ from .._inference.inference import IntervalOptions
 from .._inference.jackknife_inference import JackknifeInference
 from .._messages import catching
 from .._probes.audit import passes_audit
-from .._probes.verdict import agree
 from .._probes.subgroups import df_of_weighted_rows, within
+from .._probes.verdict import agree
 from .._reliability.examination import assessed, examine
 from .._sample import Sample
 from .._schemes.bootstrap import Bootstrap

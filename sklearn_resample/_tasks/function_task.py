@@ -25,8 +25,8 @@ from .._probes.arrangement import Arrangement, arrange
 from .._probes.blame import calls_user_code
 from .._probes.entry_order import check_fixed_order
 from .._probes.other_data import other_data
-from .._probes.tallies import Tallies
 from .._probes.subgroups import df_by_experiment, within
+from .._probes.tallies import Tallies
 from .._probes.verdict import Verdict, attempt, compare
 from .._sample import Sample
 from .._schemes.jackknife import RowCodes

@@ -94,7 +94,7 @@ def test_fixed_effects_leave_the_other_coefficients_alone(rng, wrapper, drop):
     model = encoded(LinearRegression(), drop=drop)
     table, said = fitted(wrapper, model, X, y, groups=firm)
     assert withheld(table) == list(range(len(table) - 1))
-    assert len(said) == 1 and "fixed effects" in said[0] and "merge" not in said[0].lower()
+    assert not said and table["note"].iloc[0] == "fixed effect of a resampled group"
     x, y = (v - v.groupby(firm).transform("mean") for v in (X["x"], y))
     within, _ = fitted(wrapper, LinearRegression(), x.to_frame(), y, groups=firm)
     close(table["standard_error"].iloc[-1], within["standard_error"].iloc[0])
