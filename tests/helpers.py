@@ -20,6 +20,7 @@ CAUTIONS = {
     "failures": r"[\d,]+ of [\d,]+ .*failed and are left out",
     "few_groups": r"With only \d+ groups",
     "few_resamples": r"\d+ resamples are too few",
+    "in_steps": "The result is not smooth for",
     "listed_splits": "The splits listed in cv put rows of one group",
     "no_interval": "There is no interval or p-value for",
     "not_smooth": "'.*' is not smooth",

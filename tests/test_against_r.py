@@ -48,7 +48,7 @@ def assert_agrees(result, wanted):
 @pytest.mark.parametrize("unit", ["rows", "groups"])
 def test_pls_coefficients_have_the_errors_of_jack_test(engine, unit):
     r, groups = R.spectra, np.arange(36) // 4 if unit == "groups" else None
-    model = JackknifeEstimator(PLSRegression(3, scale=False), engine=engine)
+    model = JackknifeEstimator(PLSRegression(3, scale=False), method="t", engine=engine)
     assert_agrees(model.fit(r.X, r.y, groups=groups).results_["coef_"], r[unit])
 
 
@@ -61,7 +61,7 @@ def test_standardized_pls_coefficients(engine):
 
 def test_principal_component_regression():
     r, pipeline = R.spectra, make_pipeline(PCA(3), LinearRegression())
-    model = JackknifeEstimator(pipeline, statistics="input_coef").fit(r.X, r.y)
+    model = JackknifeEstimator(pipeline, statistics="input_coef", method="t").fit(r.X, r.y)
     assert_agrees(model.results_["input_coef"], r.pcr)
 
 

@@ -11,6 +11,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._estimate import Estimate
+from .._memory import working_floats
+from .._probes.subgroups import within
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.pilots import merged_strata
 from .._storage.state import stored
@@ -109,7 +111,7 @@ class BootstrapInference(Inference):
         """From the influence values, or from the number of units if that is known and smaller."""
         units, known = self.scheme.units, self.estimate.n_units
         df = np.minimum(self.support, np.inf if known is None else known.ravel()) - 1
-        step = max(1, 2**23 // len(units))
+        step = max(1, working_floats() // (4 * max(len(units), self._n_read)))
         for some in (slice(start, start + step) for start in range(0, len(df), step)):
             if (influence := self.unit_influence(some)) is not None:
                 found = effective_df(influence**2, units.multiplicity, 1 / self._n_read)
@@ -151,6 +153,7 @@ class BootstrapInference(Inference):
         options = self.options
         if options.method in ("bca", "studentized"):
             options = replace(options, method="percentile")
+        estimate = within(estimate, np.sum(self.estimate.design_df))
         return BootstrapInference(
             estimate, fits, options, self.scheme, self.source, failures=self.failures
         )
@@ -159,7 +162,7 @@ class BootstrapInference(Inference):
         source = DerivedSource(self, estimate, function)
         return replace(
             self,
-            estimate=estimate,
+            estimate=within(estimate, np.sum(self.estimate.design_df)),
             values=function(self.fits),
             source=source,
             scale=None,
@@ -267,7 +270,14 @@ class BootstrapInference(Inference):
         median, gap = self._median_and_gap(core)
         allowed = None if plain == "percentile" else (self.expansion, self.df)
         middle = centre if plain == "student" else median
+        wide: interval_methods.Method
         wide = interval_methods.Stretched(core, middle, (self.expansion * few, df), allowed)
+        # The replicates of a subgroup in very few sampling units have no tails to stretch.
+        if (small := design.df < np.minimum(self.df, _LEAST_DF)).any():
+            student = interval_methods.Student(
+                middle, self.expansion * self.error, self._noise(), df
+            )
+            wide = interval_methods.Either(small, student, wide)
 
         low, high = np.fmin(design.low, centre - gap), np.fmax(design.high, centre - gap)
         if name == "shifted":

@@ -204,7 +204,8 @@ class Inference(ABC):
 
     def pole_tails(self) -> Array:
         """For each element, the confidence that lies beyond a point at which it is infinite."""
-        return self.scale.pole_tails(self) if self.scale else np.zeros(self.centre.size)
+        own = np.broadcast_to(self.estimate.beyond_pole, self.centre.shape)
+        return self.scale.pole_tails(self) if self.scale else own
 
     def plain_method(self, method: str) -> str:
         """The method itself, or for "auto" that from which it starts."""

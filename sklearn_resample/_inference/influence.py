@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from .._memory import working_floats
 from .._schemes.bootstrap import Bootstrap
 from .._schemes.scheme import chunks
 from .._typing import Array
@@ -35,7 +36,7 @@ def correlations(scheme: Bootstrap, scores: Array) -> Array | None:
     scores = scores - scores.mean(axis=0)
     products = np.zeros((len(scheme.units), scores.shape[1]))
     sums, squares = np.zeros((2, len(scheme.units)))
-    for some in chunks(np.arange(len(scores)), 2**19 // scheme.width):
+    for some in chunks(np.arange(len(scores)), _block(scheme)):
         exposure = np.asarray(scheme.exposure(some), dtype=float)
         products += exposure.T @ scores[some]
         sums += exposure.sum(axis=0)
@@ -56,7 +57,7 @@ def needed_units(scheme: Bootstrap, missing: Array) -> Array:
     patterns, which = np.unique(missing[:, some], axis=1, return_inverse=True)
     patterns, copies = patterns[:, :_MOST_PATTERNS].astype(float), scheme.units.multiplicity
     both, n_absent = np.zeros((len(copies), patterns.shape[1])), np.zeros((len(copies), 1))
-    for indices in chunks(np.arange(len(missing)), 2**19 // scheme.width):
+    for indices in chunks(np.arange(len(missing)), _block(scheme)):
         absent = (scheme.times(indices) == 0).astype(float)
         both += absent.T @ patterns[indices]
         n_absent += absent.sum(axis=0)[:, None]
@@ -70,3 +71,8 @@ def needed_units(scheme: Bootstrap, missing: Array) -> Array:
     counts = np.minimum(counts, np.where(enough, copies[:, None], np.inf).min(axis=0))
     found[some] = np.append(counts, np.inf)[np.minimum(which.ravel(), len(counts))]
     return found
+
+
+def _block(scheme: Bootstrap) -> int:
+    """The number of resamples that are drawn at a time."""
+    return min(2**19, working_floats() // 8) // scheme.width

@@ -55,18 +55,19 @@ def _chosen(tables: list[Array]) -> Array:
     """The sorted positions of the highest replicate, the lowest, and two random ones."""
     table = np.hstack([each[:, :: 1 + each.shape[1] // _MOST_ELEMENTS] for each in tables])
     spread, middle = _spread(table), pd.DataFrame(table).median().to_numpy()
-    scores = np.nan_to_num((table - middle) / np.where(spread > 0, spread, np.inf))
+    with np.errstate(invalid="ignore"):  # a replicate may be infinite
+        scores = np.nan_to_num((table - middle) / np.where(spread > 0, spread, np.inf))
     extreme = [scores.max(axis=1).argmax(), scores.min(axis=1).argmin()]
     order = pd.unique(np.append(extreme, np.random.default_rng(0).permutation(len(table))))
     return np.sort(order[:4])
 
 
 def _spread(table: Array) -> Array:
-    return np.nan_to_num(pd.DataFrame(table).std().to_numpy())
+    return np.nan_to_num(pd.DataFrame(table).where(np.isfinite(table)).std().to_numpy())
 
 
 def _is_near(found: Array, refitted: Array, spread: Array, precision: Precision) -> bool:
-    sizes = np.abs(np.nan_to_num(refitted))
+    sizes = np.abs(np.where(np.isfinite(refitted), refitted, 0))
     rounding = precision.of_size * (sizes + np.median(sizes)) + 1e-12 * sizes.max()
-    near = np.abs(found - refitted) <= precision.of_spread * spread + rounding
-    return bool((near | np.isnan(found) & np.isnan(refitted)).all())
+    tolerance = precision.of_spread * spread + rounding
+    return bool(np.isclose(found, refitted, 0, tolerance, equal_nan=True).all())

@@ -1,58 +1,75 @@
 """Other data of the same form as the user's, to see which values a statistic can take."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from .._sample import Sample, count_rows, take
+from .._sample import Sample, count_rows, identical_rows, take
+from .._schemes.units import Units
 from .._typing import Array, Data
 
-N_RELATED, N_UNRELATED = 12, 3
+RELATED, UNRELATED = range(12), range(12, 15)
+"""The numbers of the data sets that hold only values that the sample has, and of the others."""
 
 
-def other_data(sample: Sample, number: int) -> tuple[Sample, Array]:
-    """Return a small data set, and the rows of the sample that it starts from.
+def other_data(sample: Sample, units: Units, number: int) -> tuple[Sample, Array]:
+    """Return a data set, and the rows of the sample that it starts from.
 
-    The first ``N_RELATED`` hold only values that the data have. Half of them are a few real rows,
-    on which a statistic varies widely, and the others pair the values at random. The rest have
-    other values altogether.
+    Half of the related ones are a few real rows, on which a statistic varies widely, and the others
+    pair their values at random. An unrelated one has new values, but keeps what the design fixes:
+    the number of rows, and any array that only names the strata.
     """
     rng, n = np.random.default_rng([7, number]), len(sample)
-    width = sum(int(np.prod(np.shape(a)[1:])) for a in sample.arrays if a is not None)
-    size = n if number >= N_RELATED else min(n, 2 * width + 2 + number, 2 * n // 3 + 1)
-    rows = np.sort(rng.choice(n, min(size, 2000), replace=False))
+    if number in UNRELATED:
+        rows, change = np.arange(n), partial(_unrelated, rng)
+    else:
+        width = sum(int(np.prod(np.shape(a)[1:])) for a in sample.arrays if a is not None)
+        size = min(n, 2 * width + 2 + number, 2 * n // 3 + 1, 2000)
+        rows, change = np.sort(rng.choice(n, size, replace=False)), partial(rng.permuted, axis=0)
     data = sample.take(rows)
-    if number % 2 or number >= N_RELATED:
-        arrays = (_scrambled(array, rng, number >= N_RELATED) for array in data.arrays)
-        data = replace(data, arrays=tuple(arrays))
-    return data, rows
+    if number in RELATED and number % 2 == 0:
+        return data, rows
+    arrays = [
+        new if old is None or _names_the_strata(old, units) else _changed(new, change, rng)
+        for old, new in zip(sample.arrays, data.arrays)
+    ]
+    return replace(data, arrays=tuple(arrays)), rows
 
 
-def _scrambled(array: Data, rng: np.random.Generator, unrelated: bool) -> Data:
-    """Shuffle each column of a copy on its own, or the rows of a container that has no columns."""
+def _names_the_strata(array: Data, units: Units) -> bool:
+    """Whether the array's rows are all alike within each stratum, but not throughout."""
+    if units.strata is None:
+        return False
+    codes = identical_rows([array])
+    return codes.any() and pd.Series(codes).groupby(units.per_row(units.strata)).nunique().max() < 2
+
+
+def _changed(array: Data, change: Callable[[Array], Array], rng: np.random.Generator) -> Data:
+    """Put the numeric columns of a copy through ``change``, and shuffle anything else."""
     if isinstance(array, pd.DataFrame):
         for j in range(array.shape[1]):
-            array.isetitem(j, _scrambled(array.iloc[:, j], rng, unrelated).array)
-    elif isinstance(array, pd.Series):
-        plain = isinstance(array.dtype, np.dtype)
-        values = _scrambled(array.to_numpy() if plain else array.array, rng, unrelated)
-        array = pd.Series(values, array.index, name=array.name)
-    elif type(array) is np.ndarray and array.dtype.kind in "biuf":
-        array = rng.permuted(array, axis=0)
-        if unrelated:
-            return _unrelated(array, rng)
-    elif array is not None:
-        array = take(array, rng.permutation(count_rows(array)))
-    return array
+            array.isetitem(j, _changed(array.iloc[:, j], change, rng).array)
+        return array
+    if isinstance(array, pd.Series):
+        values = array.to_numpy() if isinstance(array.dtype, np.dtype) else array.array
+        return pd.Series(_changed(values, change, rng), array.index, name=array.name)
+    if type(array) is np.ndarray and array.dtype.kind in "biuf":
+        return change(array)
+    return take(array, rng.permutation(count_rows(array)))
 
 
-def _unrelated(values: Array, rng: np.random.Generator) -> Array:
-    """Random values of the same type: 0 and 1 where it has no others, or else far larger ones."""
+def _unrelated(rng: np.random.Generator, values: Array) -> Array:
+    """Random 0 and 1 where there are no other values, or else a new number for each distinct one."""
     if np.isin(values, (0, 1)).all():
         return rng.integers(0, 2, values.shape).astype(values.dtype)
-    if values.dtype.kind != "f":
-        return values + rng.integers(
-            0, 1 + min(int(np.abs(values).max()), 50), values.shape, values.dtype
+    distinct, which = np.unique(values, return_inverse=True)
+    if values.dtype.kind == "f":
+        new = (distinct + rng.exponential(size=len(distinct))) * 10 ** rng.uniform(
+            -2, 3, len(distinct)
         )
-    return (values + rng.exponential(size=values.shape)) * 10 ** rng.uniform(-2, 3, values.shape)
+    else:
+        new = distinct + rng.integers(1, 4, len(distinct)).cumsum()
+    return rng.permutation(new)[which].reshape(values.shape).astype(values.dtype)

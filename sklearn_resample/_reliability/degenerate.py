@@ -3,24 +3,26 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TypeGuard
 
 import numpy as np
+from scipy.special import stdtr, stdtrit
 
 from .._estimate import Finding
 from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import Inference
 from .._inference.jackknife_inference import JackknifeInference
-from .._probes.other_data import N_RELATED, N_UNRELATED
+from .._probes.other_data import RELATED, UNRELATED
 from .._probes.verdict import attempt
 from .._schemes.units import Units
 from .._typing import Array
 from .evidence import Evidence
 from .reasons import ONE_UNIT
-from .thresholds import DOMINANT_SHARE, LEAST_PROBES, SPARE_FITS, STILL
+from .thresholds import DOMINANT_SHARE, LEAST_PROBES, POLE_BIAS, SPARE_FITS, STILL
 
 _BOUNDS = np.array([[-1.0], [0.0], [1.0]])
-_NEAR = 12
-"""In standard errors. Not even a simultaneous limit with few units lies further out."""
+_FAR_TAIL = 0.0005
+"""A bound matters only if a limit could reach it. This tail allows for simultaneous ones too."""
 
 
 def never_moves(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
@@ -32,14 +34,14 @@ def never_moves(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
         return
     if estimate.own:
         moved, n_known = np.zeros(len(centre), dtype=bool), 0
-        for values in _on_other_data(
-            inference, evidence, [0, 1, *(N_RELATED + np.arange(N_UNRELATED))]
-        ):
+        for values in _on_other_data(inference, evidence, UNRELATED):
             moved |= np.abs(values - centre) > 1e-9 * np.maximum(np.abs(centre), 1e-3)
             n_known += 1
         stuck &= moved | (not n_known)
     else:
-        stuck &= (centre == 0) & (estimate.name in evidence.task.facts.by_column)
+        # A smooth model's coefficient is stuck only where the data leave it no choice.
+        facts = evidence.task.facts
+        stuck &= (centre == 0) & (estimate.name in facts.by_column and not facts.smooth)
     # Exact zeros among other coefficients are what a sparse model is for, and need no warning.
     warning = (
         "No resample moves it, as happens to a median of tied values or a rate of 0, although "
@@ -57,7 +59,9 @@ def jumps_without_a_unit(inference: Inference, evidence: Evidence) -> Iterator[F
     found = np.zeros(len(error), dtype=bool)
     suspects = _most_influential(inference, units)
     for unit in np.unique(suspects[suspects >= 0])[: SPARE_FITS // 2]:
-        without, twice = (_with_copies(inference, evidence, unit, n) for n in (0, 2))
+        own = np.arange(len(units)) == unit
+        without = _with_times(inference, evidence, units.multiplicity - own)
+        twice = _with_times(inference, evidence, units.multiplicity + own)
         jump, step = np.abs(without - inference.centre), np.abs(twice - inference.centre)
         # The maximum also ignores a second copy, but so it does every other row.
         found |= (
@@ -66,16 +70,45 @@ def jumps_without_a_unit(inference: Inference, evidence: Evidence) -> Iterator[F
     yield Finding(found, *ONE_UNIT, withholds=True)
 
 
+def beside_a_pole(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
+    """Find where a function, such as a ratio, is infinite. A jackknife's steps are too small to.
+
+    It leaves out enough units to move an element three standard errors away from 0. If it comes
+    back with the other sign, it has passed a pole, whose place follows from the size of the change.
+    """
+    units, centre, error = evidence.scheme.units, inference.centre, inference.error
+    if not (inference.estimate.own and _leaves_each_out(inference, units)):
+        return
+    tails, signs = np.zeros(len(centre)), np.sign(centre)
+    for place in np.flatnonzero(signs * inference.bias > POLE_BIAS * error)[:SPARE_FITS]:
+        shifts = -signs[place] * inference.influence().iloc[:, place].to_numpy()
+        order = units.at(np.arange(units.total))
+        order = order[np.argsort(-shifts[order], kind="stable")]
+        expected = np.cumsum(shifts[order[shifts[order] > 0]])
+        gone = order[: np.searchsorted(expected[:-1], 3 * error[place]) + 1]
+        times = units.multiplicity - np.bincount(gone, minlength=len(units))
+        found = _with_times(inference, evidence, times)[place]
+        if len(expected) and signs[place] * found < 0:
+            linear, actual = expected[len(gone) - 1], signs[place] * (found - centre[place])
+            distance = linear / (1 - linear / actual) / error[place]
+            tails[place] = stdtr(inference.df[place], -distance)
+    if tails.any():
+        inference.estimate = replace(inference.estimate, beyond_pole=tails)
+    yield from ()
+
+
 def seen_range(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
     """Keep a function's limits within any bound of -1, 0 or 1 that it respects on other data."""
     estimate, centre, fits = inference.estimate, inference.centre, inference.fits
     if not (estimate.own and centre.size and inference.options.method == "auto"):
         return
-    near = np.abs(_BOUNDS - centre) < _NEAR * inference.error
+    allowed = inference.allowance("auto")
+    reach = -stdtrit(allowed.df, _FAR_TAIL / len(centre)) * allowed.expansion * inference.error
+    near = (allowed.low - reach < _BOUNDS) & (allowed.high + reach > _BOUNDS)
     slack = 1e-9 * np.minimum(inference.error, 1)
     floors = near & (np.fmin.reduce(fits) >= _BOUNDS - slack)
     ceilings = near & (np.fmax.reduce(fits) <= _BOUNDS + slack)
-    n_known, probes = np.zeros(len(centre)), _on_other_data(inference, evidence, range(N_RELATED))
+    n_known, probes = np.zeros(len(centre)), _on_other_data(inference, evidence, RELATED)
     while (floors | ceilings).any() and (values := next(probes, None)) is not None:
         floors &= ~(values < _BOUNDS - slack)
         ceilings &= ~(values > _BOUNDS + slack)
@@ -94,7 +127,7 @@ def _on_other_data(
 ) -> Iterator[Array]:
     """Yield the flat statistic on each of these other data sets, unless it fails there."""
     for number in numbers:
-        experiment = partial(evidence.task.on_other_data, int(number))
+        experiment = partial(evidence.task.on_other_data, number)
         values = (evidence.once(f"other data {number}", partial(attempt, experiment)) or {}).get(
             inference.name
         )
@@ -109,17 +142,21 @@ def _most_influential(inference: Inference, units: Units) -> Array:
         for place in np.flatnonzero(inference.own_df < 2)[:SPARE_FITS]:
             if (influence := inference.unit_influence(slice(place, place + 1))) is not None:
                 found[place] = np.abs(influence).argmax()
-    elif isinstance(inference, JackknifeInference) and inference.layout.labels is units.labels:
+    elif _leaves_each_out(inference, units):
         for place in np.flatnonzero(inference.largest_share > DOMINANT_SHARE)[:SPARE_FITS]:
             found[place] = np.nanargmax(np.abs(inference.influence().iloc[:, place]))
     return np.where(units.multiplicity[found] == 1, found, -1)
 
 
-def _with_copies(inference: Inference, evidence: Evidence, unit: int, n: int) -> Array:
-    """The flat statistic with this many copies of a unit, or NaN if it fails."""
+def _leaves_each_out(inference: Inference, units: Units) -> TypeGuard[JackknifeInference]:
+    return isinstance(inference, JackknifeInference) and inference.layout.labels is units.labels
+
+
+def _with_times(inference: Inference, evidence: Evidence, times: Array) -> Array:
+    """The flat statistic when each unit is taken this many times, or NaN if it fails."""
     units = evidence.scheme.units
-    resample = units.resample(units.counts * np.where(units.of_row == unit, n, 1))
-    outcome = evidence.once(f"{n} of {unit}", partial(attempt, partial(evidence.task, resample)))
+    experiment = partial(evidence.task, units.resample(units.to_rows(times[None])[0]))
+    outcome = evidence.once(times.tobytes(), partial(attempt, experiment))
     return inference.centre * np.nan if outcome is None else outcome.values[inference.name].ravel()
 
 

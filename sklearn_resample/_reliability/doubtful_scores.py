@@ -18,7 +18,7 @@ def unmoved_score(inference: Inference) -> Iterator[Finding]:
         stuck = inference.raw_error <= 1e-12 * np.maximum(np.abs(estimate.centre), best)
         has_limit = np.isfinite(estimate.n_trials.ravel())
         if estimate.name == "difference" and estimate.unseen is not None:
-            has_limit = estimate.unseen.any(axis=0)
+            has_limit = np.asarray(estimate.unseen.any(axis=0))
         yield Finding(
             stuck & ~has_limit,
             "the same in every resample: use accuracy or recall, or more rows",

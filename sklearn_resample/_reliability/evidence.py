@@ -24,14 +24,14 @@ class Evidence:
     """The kernel's, if one made the replicates."""
     run_quietly: Callable[[Scheme], Mapping[Hashable, Array]]
     """Gives the outputs for further resamples, with NaN where they fail."""
-    _found: dict[str, Any] = field(default_factory=dict)
+    _found: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def spare_fits(self) -> int:
         """The most fits that one check may make."""
         return max(SPARE_FITS, int(SPARE_SHARE * len(self.scheme)))
 
-    def once(self, key: str, find: Callable[[], T]) -> T:
+    def once(self, key: Hashable, find: Callable[[], T]) -> T:
         """Return what ``find`` gives, which is shared among the statistics of the run."""
         if key not in self._found:
             self._found[key] = find()

@@ -44,6 +44,7 @@ OF_THE_TABLE: tuple[Callable[[Inference], Iterator[Finding]], ...] = (
 OF_THE_RUN: tuple[Callable[[Inference, Evidence], Iterator[Finding]], ...] = (
     degenerate.never_moves,
     degenerate.jumps_without_a_unit,
+    degenerate.beside_a_pole,
     degenerate.seen_range,
     solver_error.known_to_the_family,
     solver_error.noisy_jackknife,

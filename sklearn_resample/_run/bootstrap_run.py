@@ -29,7 +29,7 @@ from .._schemes.jackknife import Layout, leave_blocks_out, leave_each_out
 from .._schemes.pilots import InnerJackknife
 from .._schemes.scheme import chunks
 from .._storage.state import stored
-from .._task import Task
+from .._task import Task, Values
 from .._typing import Array
 from .batch import Replicates
 from .jackknife_run import pilot
@@ -240,7 +240,7 @@ class BootstrapRun:
         if not self.from_format_1:
             return
         self.from_format_1, stored = False, self.replicates.values
-        visible = {name: stored[name] for name in runner.task.visible}
+        visible: Values = {name: stored[name] for name in runner.task.visible}
         comparable = set(stored) == set(runner.task.shapes) and not self._has_moved(runner)
         if not (comparable and passes_audit(visible, partial(runner.run_quietly, self.scheme))):
             warn(

@@ -117,7 +117,9 @@ class FunctionTask(Task):
         return [self.function]
 
     def on_other_data(self, number: int) -> Values:
-        values, axes = as_labelled(self.name, self._call(other_data(self.sample, number)[0]))
+        values, axes = as_labelled(
+            self.name, self._call(other_data(self.sample, self.units, number)[0])
+        )
         if axes is not None:
             values = entries.by_labels(values, axes, self.estimates[self.name].axes)[0]
         return {self.name: values}

@@ -205,7 +205,7 @@ class ModelTask(Task):
         )
 
     def on_other_data(self, number: int) -> Values:
-        found = self._read(self.refitter, *other_data(self.sample, number))
+        found = self._read(self.refitter, *other_data(self.sample, self.units, number))
         return {name: values for name, (values, _) in zip(self.visible, found)}
 
     def with_template(self, template: Model) -> ModelTask:

@@ -148,6 +148,7 @@ def test_procrustes_is_scipys_and_leaves_invariants_alone(linear):
         close(rotated.results_[name].replicates, plain.results_[name].replicates)
 
 
+@expects("no_interval")
 @pytest.mark.parametrize(
     "model",
     [
@@ -231,6 +232,7 @@ def pcr(last):
     return make_pipeline(PCA(1), last)
 
 
+@expects("no_interval")
 @expects("few_resamples")
 @pytest.mark.parametrize(
     ("ensemble", "target"),
@@ -430,10 +432,10 @@ def test_rotation_before_a_step_that_it_changes_draws_a_warning(rng):
     assert not caught
 
 
-def test_single_number_that_flips_draws_a_warning(rng):
+def test_single_number_that_flips_draws_no_warning(rng):
     model = BootstrapEstimator(Axes(), statistics=lambda m, *_: m.basis_[0, 0], random_state=0)
-    with pytest.warns(ResampleWarning, match="look reflected"):
-        model.set_params(n_resamples=40).fit(*contrast(rng))
+    model.set_params(n_resamples=40).fit(*contrast(rng))
+    assert set(np.sign(model.replicates_)) == {-1, 1}
 
 
 @pytest.mark.filterwarnings("ignore:One replicate holds")

@@ -56,9 +56,9 @@ def test_non_smooth_statistic_draws_a_warning(rng, n, statistic):
     close(result.standard_error, np.sqrt((n - 8) / 8) * result.replicates.std())
 
 
-def test_median_of_tied_ratings_draws_a_warning_but_a_proportion_does_not(rng):
-    with pytest.warns(ResampleWarning, match="not smooth"):
-        jackknife(np.median, np.repeat([1, 2, 3, 4, 5], 8))
+def test_median_of_tied_ratings_is_withheld_but_a_proportion_is_not(rng):
+    with pytest.warns(ResampleWarning, match="No resample moves it"):
+        assert np.isnan(jackknife(np.median, np.repeat([1, 2, 3, 4, 5], 8)).interval()).all()
     x = rng.normal(size=40)
     close(jackknife(lambda x: np.mean(x > 0), x).standard_error, stats.sem(x > 0))
 

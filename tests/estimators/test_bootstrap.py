@@ -25,7 +25,7 @@ def correlation(x, y):
 
 def test_formulas(rng):
     x = rng.exponential(size=30)
-    result = bootstrap(np.mean, x, n_resamples=999, random_state=0)
+    result = bootstrap(np.mean, x, n_resamples=999, method="percentile", random_state=0)
     values = np.array([x[rows].mean() for rows in drawn_rows(30, n_resamples=999, random_state=0)])
     ends = np.sort(values)[[24, 974]]
     close(result.replicates, values)
@@ -182,12 +182,14 @@ def test_constant_statistic_has_a_point_interval(method, value):
 
 @expects("few_resamples")
 @pytest.mark.parametrize("method", METHODS)
-def test_exact_zeros_of_the_lasso_give_finite_intervals(linear, method):
+def test_lasso_has_finite_intervals_unless_a_zero_never_moves(linear, method):
     model = BootstrapEstimator(Lasso(1.0), n_resamples=50, n_inner=5, method=method, random_state=0)
     table = model.fit(*linear).summary()
     assert (model.replicates_ == 0).any() and (model.coef_ == 0).any()
-    assert np.isfinite(table.to_numpy(dtype=float)).all()
-    assert (table["lower"] <= table["upper"]).all()
+    moves = model.replicates_.any(axis=0)
+    assert list(table["note"]) == list(np.where(moves, "", "the same in every resample"))
+    assert np.isfinite(table[moves].select_dtypes("number")).all(axis=None)
+    assert list(table["lower"] <= table["upper"]) == list(moves)
 
 
 @pytest.mark.parametrize("method", ["percentile", "studentized"])

@@ -25,6 +25,7 @@ DESIGNS = [
 ]
 
 
+@expects("in_steps")
 @expects("few_resamples", "not_smooth")
 @pytest.mark.parametrize(("resample", "design"), DESIGNS)
 def test_batches_give_what_single_calls_give(rng, resample, design):
@@ -76,10 +77,11 @@ def test_numpy_reduction_keeps_its_meaning_on_any_data(data):
     )
 
 
+@expects("no_interval")
 @expects("failures", "few_resamples")
 def test_failures_in_a_batch_are_traced_to_their_resamples():
     x, options = np.arange(12.0), {"n_resamples": 50, "random_state": 0}
-    found = bootstrap(lambda x, axis: np.where(x.min(axis) < 1, 0, np.inf), x, **options)
+    found = bootstrap(lambda x, axis: np.where(x.min(axis) < 1, 0, np.nan), x, **options)
     lacking = bootstrap(np.min, x, **options).replicates > 0
     assert list(found.failures["resample"]) == list(np.flatnonzero(lacking))
 

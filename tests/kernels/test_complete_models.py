@@ -103,6 +103,7 @@ def test_callable_that_changes_its_model_harms_nothing(linear):
     close(model.estimator_.coef_, Ridge().fit(*linear).coef_)
 
 
+@expects("no_interval")
 @expects("failures")
 def test_failure_of_a_callable_is_reported_as_for_a_refit(linear):
     def fussy(model, X, y):

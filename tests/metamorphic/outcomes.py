@@ -89,6 +89,7 @@ def outcome(compute, sample=None):
         table = made.summary()
     results = made.results_.values() if hasattr(made, "results_") else [made]
     replicates = np.hstack([np.reshape(r.replicates, (len(r.replicates), -1)) for r in results])
+    table = table.drop(columns="null", errors="ignore")  # only a function's table always has it
     notes = table["note"].fillna("") if "note" in table else [""] * len(table)
     return Outcome(
         {name: column.to_numpy(float) for name, column in table.select_dtypes("number").items()},

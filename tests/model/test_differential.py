@@ -413,6 +413,7 @@ def test_search_that_picks_another_link_predicts_with_that_link():
     assert links == {0, 1}
 
 
+@expects("no_interval")
 @expects("few_resamples")
 def test_model_that_is_linear_only_near_the_training_rows_predicts_for_itself():
     options = {"n_resamples": 20, "method": "percentile", "keep_estimators": True}

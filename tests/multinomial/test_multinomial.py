@@ -79,7 +79,7 @@ def test_jackknife_is_that_of_the_observations():
     )
     close(result.pseudo_values, plain.pseudo_values)
     close(result.interval(), plain.interval())
-    assert len(calls) == 1 + 3
+    assert len(calls) == 1 + 3 + 12  # the table, each occupied cell, and the search for a range
     assert list(result.influence().index) == [0, 2, 3]
 
 
@@ -97,7 +97,7 @@ def test_exact_bootstrap_on_a_binomial(correction):
     close(result.bias, factor * 0.21 / 20)
     close(result.standard_error**2, factor * (law.moment(4) - law.moment(2) ** 2) / 20**4)
     close(result.probabilities, law.pmf(np.arange(21)))
-    close(result.interval(), (law.ppf([0.025, 0.975]) / 20) ** 2)
+    close(result.interval(method="percentile"), (law.ppf([0.025, 0.975]) / 20) ** 2)
     assert result.monte_carlo_error.bias == 0
     influence = np.repeat([-((5 / 19) ** 2), -((6 / 19) ** 2)], [6, 14])
     influence -= influence.mean()

@@ -149,7 +149,7 @@ def test_forest_is_solid_where_the_interval_excludes_the_null(linear):
 
 
 def test_vip_is_solid_where_its_one_sided_test_rejects(linear):
-    model = JackknifeEstimator(PLSRegression(), statistics="vip").fit(*linear)
+    model = JackknifeEstimator(PLSRegression(), statistics="vip", method="t").fit(*linear)
     display = plot.IntervalDisplay.from_estimator(model)
     assert display.limits[3, 1] < 1 and display.limits[0, 0] < 1
     assert solid(display) == list(model.summary()["p_value"] < 0.05) == [True, True, False, False]

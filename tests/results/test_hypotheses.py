@@ -44,12 +44,13 @@ def test_null_gives_the_one_sample_t_test(rng, alternative):
     table = jackknife(np.mean, x).summary(null=1.8, alternative=alternative)
     wanted = stats.ttest_1samp(x, 1.8, alternative=alternative)
     close(table[["null", "t", "p_value"]].to_numpy()[0], [1.8, wanted.statistic, wanted.pvalue])
-    assert not {"null", "note", "alternative"} & set(jackknife(np.mean, x).summary())
+    columns = list(jackknife(np.mean, x).summary())
+    assert columns[-1] == "null" and not {"note", "alternative"} & set(columns)
 
 
 def test_each_statistic_of_a_wrapper_has_its_own_null(linear):
-    model = JackknifeEstimator(PLSRegression(2), statistics=["coef_", "vip"]).fit(*linear)
-    table, vip = model.summary(), model.results_["vip"]
+    model = JackknifeEstimator(PLSRegression(2), statistics=["coef_", "vip"], method="t")
+    table, vip = model.fit(*linear).summary(), model.results_["vip"]
     assert list(table["null"]) == [0] * 4 + [1] * 4
     assert list(table["alternative"]) == [""] * 4 + ["greater"] * 4
     close(
@@ -65,7 +66,7 @@ def test_each_statistic_of_a_wrapper_has_its_own_null(linear):
 
 
 def test_variance_has_no_p_value_until_it_is_given_a_null(rng):
-    result = bootstrap(np.var, rng.normal(size=50), random_state=0)
+    result = bootstrap(np.var, rng.normal(size=50), method="percentile", random_state=0)
     assert np.isnan(
         [result.p_value, result.adjusted_p_value(), result.adjusted_p_value("holm")]
     ).all()
@@ -104,7 +105,7 @@ def test_outputs_agree_with_each_other(rng, method, alternative):
 
 
 def test_auto_departs_from_the_usual_method_only_where_that_fails(rng):
-    X = rng.normal(size=(100, 3)) * [4, 2, 1]
+    X = rng.uniform(size=(300, 3)) * [4, 2, 1]
     for wrapper, usual in ((JackknifeEstimator, "t"), (BootstrapEstimator, "percentile")):
         model = wrapper(PCA(1), statistics=["components_", "explained_variance_"], random_state=0)
         assert list(model.fit(X).summary()["method"]) == [usual] * 3 + ["shifted"]
@@ -116,7 +117,7 @@ def test_auto_departs_from_the_usual_method_only_where_that_fails(rng):
 def test_shifted_limits_allow_for_any_bias_up_to_that_at_a_tie(rng):
     X, largest = rng.normal(size=(40, 5)), lambda X: np.linalg.eigvalsh(np.cov(X.T))[-1]
     result = jackknife(largest, X)
-    close(result.interval(method="shifted"), result.interval() - [2 * result.bias, 0])
+    close(result.interval(method="shifted"), result.interval(method="t") - [2 * result.bias, 0])
     result = bootstrap(largest, X, random_state=0)
     moves = np.array([1 + 1 / (2**0.5 - 1), 1]) * result.bias
     close(result.interval(method="shifted"), result.interval(method="expanded") - moves)
@@ -147,7 +148,7 @@ def test_entry_that_few_resamples_lack_is_noted_and_a_tally_counts_it_as_zero(rn
 def test_failed_replicates_are_noted(rng):
     with pytest.warns(ResampleWarning, match="failed"):
         result = bootstrap(
-            lambda x: x.mean() + 0 / int(x.min() == 0), np.arange(30.0), random_state=0
+            lambda x: x.mean() + 0 / int(x.min() < 3), np.arange(30.0), random_state=0
         )
     assert result.summary().note.item() == f"{len(result.failures)} of 1000 resamples failed"
 

@@ -72,7 +72,8 @@ def test_ratio_and_product_equal_those_statistics_fitted_directly(linear, functi
     )
     mapped = coefficients(JackknifeEstimator, linear, 30).map(function)
     close(mapped.interval(), direct.interval())
-    close(mapped.summary(null=0.1).p_value, direct.summary(null=0.1).p_value, 1e-6)
+    close(mapped.interval(method="t"), direct.interval(method="t"))
+    close(*(each.summary(null=0.1, method="t").p_value for each in (mapped, direct)), 1e-6)
 
 
 def test_functions_that_turn_or_have_a_pole_or_a_floor(linear):
@@ -135,15 +136,17 @@ def test_probability_limits_are_those_of_the_log_odds(rng, n_classes, keep):
         np.digitize(X[:, 0] + rng.normal(size=60), [0, 1][: n_classes - 1]),
         LogisticRegression(tol=1e-12),
     )
-    wrapper = JackknifeEstimator(model, keep_estimators=keep).fit(X, y)
-    odds = jackknife(lambda a, b: logit(model.fit(a, b).predict_proba(X[:3])), X, y)
+    wrapper = JackknifeEstimator(model, keep_estimators=keep, method="t").fit(X, y)
+    odds = jackknife(lambda a, b: logit(model.fit(a, b).predict_proba(X[:3])), X, y, method="t")
     close(
         wrapper.predict_proba_interval(X[:3], confidence_level=0.9), expit(odds.interval(0.9)), 1e-4
     )
 
 
 def test_probability_limits_of_a_tree_are_its_percentiles(classes):
-    model = BootstrapEstimator(DecisionTreeClassifier(max_depth=1), n_resamples=39, random_state=0)
+    model = BootstrapEstimator(
+        DecisionTreeClassifier(max_depth=1), n_resamples=39, method="percentile", random_state=0
+    )
     X = classes[0][:9]
     with pytest.raises(ValueError, match="keep_estimators=True"):
         model.fit(*classes).predict_proba_interval(X)

@@ -9,7 +9,7 @@ import joblib
 import numpy as np
 import pytest
 import threadpoolctl
-from helpers import close, drawn_counts, recorded, tolerant
+from helpers import close, drawn_counts, expects, recorded, tolerant
 from joblib.parallel import ThreadingBackend
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.ensemble import RandomForestRegressor
@@ -122,13 +122,16 @@ def test_exception_that_cannot_be_unpickled_still_arrives():
         jackknife(needs_zero_oddly, np.arange(12), n_jobs=2)
 
 
-@pytest.mark.parametrize("statistic", [needs_zero, lambda x: x.mean() if 0 in x else np.inf])
+@pytest.mark.parametrize(
+    "statistic",
+    [lambda x: x.mean() + 0 / int(x.min() < 3), lambda x: x.mean() if x.min() < 3 else np.nan],
+)
 def test_warn_records_counts_and_warns_once(statistic):
-    failed = drawn_counts(20, n_resamples=200, random_state=0)[:, 0] == 0
+    failed = ~drawn_counts(20, n_resamples=200, random_state=0)[:, :3].any(axis=1)
     with recorded() as caught:
         result = bootstrap(statistic, np.arange(20), n_resamples=200, method="bca", random_state=0)
     (warning,) = caught
-    assert f"{failed.sum()} of 200 resamples and 1 of the 20 BCa" in str(warning.message)
+    assert f"{failed.sum()} of 200 resamples" in str(warning.message)
     assert np.array_equal(np.isnan(result.replicates), failed)
     assert list(result.failures["resample"]) == list(np.flatnonzero(failed))
     assert result.n_valid == (~failed).sum()
@@ -136,11 +139,11 @@ def test_warn_records_counts_and_warns_once(statistic):
     assert np.isfinite(result.interval()).all()
 
 
-def test_jackknife_with_a_failure_uses_the_other_pseudo_values():
+@expects("no_interval")
+def test_jackknife_with_a_failure_is_withheld():
     with pytest.warns(ResampleWarning, match="1 of 12"):
         result = jackknife(needs_zero, np.arange(12), on_error="warn")
-    close(result.standard_error, np.arange(1, 12).std(ddof=1) / np.sqrt(12))
-    assert (result.n_valid, result.df) == (11, 10)
+    assert result.n_valid == 11 and np.isnan([result.standard_error, *result.interval()]).all()
 
 
 def test_too_few_valid_replicates_is_an_error():

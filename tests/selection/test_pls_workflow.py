@@ -159,7 +159,7 @@ def test_selection_is_martens_test(linear, rng, adjust):
         np.column_stack([linear[1], linear[0][:, 2]]),
     )
     model = PLSRegression(3)
-    selector = SelectSignificant(JackknifeEstimator(model), adjust=adjust).fit(X, Y)
+    selector = SelectSignificant(JackknifeEstimator(model, method="t"), adjust=adjust).fit(X, Y)
     errors = jackknife_error(leave_out(lambda X, Y: model.fit(X, Y).coef_, X, Y))
     p_values = 2 * stats.t.sf(np.abs(model.fit(X, Y).coef_ / errors), 39) * (14 if adjust else 1)
     close(selector.pvalues_, p_values.min(axis=0).clip(max=1), 1e-6)

@@ -76,6 +76,9 @@ def of_wrapper(wrapper, new, refits):
         one_at_a_time = getattr(wrapper, "delete", 1) == 1
         for kind in ("mean", "observation") if one_at_a_time else ("mean",):
             found[kind] = wrapper.predict_interval(new, kind, confidence_level=0.7)
+        if one_at_a_time:  # the releases let the mean's interval stick out of the observation's
+            both = np.concatenate([found["mean"], found["observation"]], axis=-1)
+            found["observation"] = np.stack([both.min(axis=-1), both.max(axis=-1)], axis=-1)
     return found
 
 

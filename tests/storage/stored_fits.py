@@ -62,7 +62,10 @@ def read(stored):
     elif hasattr(stored, "table"):
         found += [stored.table, stored.best()]
     else:
-        found += [stored.summary(0.8), stored.covariance(), stored.pseudo_values[:3]]
+        table = stored.summary(0.8)
+        if table.columns[-1] == "null":  # the releases showed it only where it is not 0
+            table = table.drop(columns="null")
+        found += [table, stored.covariance(), stored.pseudo_values[:3]]
         found += [stored.influence()[:3]] if hasattr(stored, "influence") else []
         if hasattr(stored, "extend") and stored.monte_carlo_error.bias.any():
             found += [stored.extend(10).interval(0.8, "bca")]
