@@ -44,7 +44,8 @@ def _names_the_strata(array: Data, units: Units) -> bool:
     if units.strata is None:
         return False
     codes = identical_rows([array])
-    return codes.any() and pd.Series(codes).groupby(units.per_row(units.strata)).nunique().max() < 2
+    kinds = pd.Series(codes).groupby(units.per_row(units.strata)).nunique()
+    return bool(codes.any() and kinds.max() == 1)
 
 
 def _changed(array: Data, change: Callable[[Array], Array], rng: np.random.Generator) -> Data:
@@ -62,7 +63,7 @@ def _changed(array: Data, change: Callable[[Array], Array], rng: np.random.Gener
 
 
 def _unrelated(rng: np.random.Generator, values: Array) -> Array:
-    """Random 0 and 1 where there are no other values, or else a new number for each distinct one."""
+    """Random 0 and 1 if there are no other values, or else a new number for each distinct one."""
     if np.isin(values, (0, 1)).all():
         return rng.integers(0, 2, values.shape).astype(values.dtype)
     distinct, which = np.unique(values, return_inverse=True)

@@ -40,8 +40,8 @@ def never_moves(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
         stuck &= moved | (not n_known)
     else:
         # A smooth model's coefficient is stuck only where the data leave it no choice.
-        facts = evidence.task.facts
-        stuck &= (centre == 0) & (estimate.name in facts.by_column and not facts.smooth)
+        stuck &= (centre == 0) & (estimate.name in evidence.task.facts.by_column)
+        stuck &= not evidence.smooth
     # Exact zeros among other coefficients are what a sparse model is for, and need no warning.
     warning = (
         "No resample moves it, as happens to a median of tied values or a rate of 0, although "
@@ -52,17 +52,19 @@ def never_moves(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
 
 
 def jumps_without_a_unit(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
-    """A function that one unit moves by its absence, but not by a second copy of itself."""
+    """A function that one unit moves by its absence, but not by further copies of itself."""
     units, error = evidence.scheme.units, inference.error
     if not inference.estimate.own:
         return
     found = np.zeros(len(error), dtype=bool)
     suspects = _most_influential(inference, units)
-    for unit in np.unique(suspects[suspects >= 0])[: SPARE_FITS // 2]:
+    for unit in np.unique(suspects[suspects >= 0])[: SPARE_FITS // 3]:
         own = np.arange(len(units)) == unit
-        without = _with_times(inference, evidence, units.multiplicity - own)
-        twice = _with_times(inference, evidence, units.multiplicity + own)
-        jump, step = np.abs(without - inference.centre), np.abs(twice - inference.centre)
+        values = [
+            _with_times(inference, evidence, units.multiplicity + n * own) for n in (-1, 1, 9)
+        ]
+        jump, *steps = np.abs(np.subtract(values, inference.centre))
+        step = np.maximum(*steps)
         # The maximum also ignores a second copy, but so it does every other row.
         found |= (
             (suspects == unit) & (step < STILL * jump) & (jump > error / 2) & _varies(inference)
@@ -77,10 +79,10 @@ def beside_a_pole(inference: Inference, evidence: Evidence) -> Iterator[Finding]
     back with the other sign, it has passed a pole, whose place follows from the size of the change.
     """
     units, centre, error = evidence.scheme.units, inference.centre, inference.error
-    if not (inference.estimate.own and _leaves_each_out(inference, units)):
+    if not (_by_rule(inference) and _leaves_each_out(inference, units)):
         return
     tails, signs = np.zeros(len(centre)), np.sign(centre)
-    for place in np.flatnonzero(signs * inference.bias > POLE_BIAS * error)[:SPARE_FITS]:
+    for place in np.flatnonzero(np.abs(inference.bias) > POLE_BIAS * error)[:SPARE_FITS]:
         shifts = -signs[place] * inference.influence().iloc[:, place].to_numpy()
         order = units.at(np.arange(units.total))
         order = order[np.argsort(-shifts[order], kind="stable")]
@@ -100,7 +102,7 @@ def beside_a_pole(inference: Inference, evidence: Evidence) -> Iterator[Finding]
 def seen_range(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
     """Keep a function's limits within any bound of -1, 0 or 1 that it respects on other data."""
     estimate, centre, fits = inference.estimate, inference.centre, inference.fits
-    if not (estimate.own and centre.size and inference.options.method == "auto"):
+    if not (_by_rule(inference) and centre.size):
         return
     allowed = inference.allowance("auto")
     reach = -stdtrit(allowed.df, _FAR_TAIL / len(centre)) * allowed.expansion * inference.error
@@ -146,6 +148,11 @@ def _most_influential(inference: Inference, units: Units) -> Array:
         for place in np.flatnonzero(inference.largest_share > DOMINANT_SHARE)[:SPARE_FITS]:
             found[place] = np.nanargmax(np.abs(inference.influence().iloc[:, place]))
     return np.where(units.multiplicity[found] == 1, found, -1)
+
+
+def _by_rule(inference: Inference) -> bool:
+    """Whether it is the default interval of a function of the user's, which is worth probing."""
+    return inference.estimate.own and inference.options.method == "auto"
 
 
 def _leaves_each_out(inference: Inference, units: Units) -> TypeGuard[JackknifeInference]:

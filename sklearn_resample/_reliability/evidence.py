@@ -31,6 +31,11 @@ class Evidence:
         """The most fits that one check may make."""
         return max(SPARE_FITS, int(SPARE_SHARE * len(self.scheme)))
 
+    @property
+    def smooth(self) -> bool | None:
+        """Whether the statistics change smoothly with the weights of the rows, if that is known."""
+        return True if self.plan and self.plan.smooth else self.task.facts.smooth
+
     def once(self, key: Hashable, find: Callable[[], T]) -> T:
         """Return what ``find`` gives, which is shared among the statistics of the run."""
         if key not in self._found:

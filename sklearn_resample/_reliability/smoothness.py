@@ -34,10 +34,9 @@ _NUDGE = 0.05
 
 
 def jumps(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
-    if not (isinstance(inference, JackknifeInference) and inference.centre.size):
+    if not isinstance(inference, JackknifeInference) or inference.withheld.all():
         return
-    scheme, layout = evidence.scheme, inference.layout
-    smooth = True if evidence.plan and evidence.plan.smooth else evidence.task.facts.smooth
+    scheme, layout, smooth = evidence.scheme, inference.layout, evidence.smooth
     singly = layout.delete == 1 and layout.n_units == scheme.units.n_sampled
     if isinstance(scheme, Jackknife) and scheme.units.groups is None:
         enough = singly and layout.n_units >= 8 and layout.n_fits >= 3 and not smooth

@@ -99,4 +99,4 @@ It moves it by less than this share only if the unit's leverage is above 0.96.
 LEAST_PROBES = 8
 """A bound counts as seen once a statistic has kept to it on this many other sets of data."""
 POLE_BIAS = 0.25
-"""In standard errors. A ratio whose denominator is k of its own from 0 has a bias of about 1 / k."""
+"""In standard errors. A ratio whose denominator has a t value of k has a bias of about 1 / k."""

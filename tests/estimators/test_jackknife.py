@@ -120,9 +120,9 @@ def test_random_jackknife_finds_the_bias_of_the_complete_one(rng, ddof):
 def test_identical_rows_are_fitted_once():
     calls = []
     x = np.array([1.0, 2, 1, 3, 2, 1, 1, 3])
-    result = jackknife(lambda x: calls.append(1) or x.var() + 9, x)
+    result = jackknife(lambda x: calls.append(1) or x.var(), x, method="t")
     assert len(calls) == 1 + 3 + 3 + 4  # the sample, the probes, each distinct row, and the audit
-    close(result.replicates, leave_out(np.var, x) + 9)
+    close(result.replicates, leave_out(np.var, x))
 
 
 def test_rows_that_differ_only_in_weight_or_target_are_not_identical(linear):

@@ -420,7 +420,7 @@ def test_model_that_is_linear_only_near_the_training_rows_predicts_for_itself():
     far = np.array([[-10.0, 0, 0, 0], [-30, 0, 0, 0]])
     fit = bootstrap_of(NeverNegative(), "coef_", **options).fit(X, y)
     each = bootstrap_of(NeverNegative(), lambda e, *_: e.predict(far), **options).fit(X, y)
-    close(fit.predict_interval(far), each.interval_, TOLERANCE)
+    close(fit.predict_interval(far), np.nan_to_num(each.interval_), TOLERANCE)  # one is always 0
 
 
 class NeverNegative(Ridge):

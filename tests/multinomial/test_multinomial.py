@@ -73,13 +73,13 @@ def test_given_derivatives_replace_differences():
 
 def test_jackknife_is_that_of_the_observations():
     counts, calls = [5, 0, 9, 2], []
-    result = multinomial.jackknife(lambda p: calls.append(1) or entropy(p), counts)
+    result = multinomial.jackknife(lambda p: calls.append(1) or entropy(p), counts, method="t")
     plain = sklearn_resample.jackknife(
         lambda x: entropy(np.bincount(x) / len(x)), np.repeat(range(4), counts)
     )
     close(result.pseudo_values, plain.pseudo_values)
-    close(result.interval(), plain.interval())
-    assert len(calls) == 1 + 3 + 12  # the table, each occupied cell, and the search for a range
+    close(result.interval(), plain.interval(method="t"))
+    assert len(calls) == 1 + 3
     assert list(result.influence().index) == [0, 2, 3]
 
 

@@ -105,7 +105,7 @@ def test_outputs_agree_with_each_other(rng, method, alternative):
 
 
 def test_auto_departs_from_the_usual_method_only_where_that_fails(rng):
-    X = rng.uniform(size=(300, 3)) * [4, 2, 1]
+    X = rng.uniform(size=(300, 3)) @ [[4, 3, 2], [1, -1, 0], [0, 1, -1]]
     for wrapper, usual in ((JackknifeEstimator, "t"), (BootstrapEstimator, "percentile")):
         model = wrapper(PCA(1), statistics=["components_", "explained_variance_"], random_state=0)
         assert list(model.fit(X).summary()["method"]) == [usual] * 3 + ["shifted"]
