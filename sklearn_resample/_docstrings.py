@@ -48,7 +48,7 @@ n_resamples[jackknife] : int, optional
 method[jackknife] : {"auto", "t", "tukey", "shifted"}, default="auto"
     How the limits are found. ``"t"`` centres them on the estimate, ``"tukey"`` centres them on the
     bias-corrected estimate, and ``"shifted"`` moves one limit outwards by twice the bias.
-    ``"auto"`` is ``"shifted"`` for maximised statistics such as eigenvalues, and ``"t"`` otherwise.
+    ``"auto"`` starts from ``"t"``, and widens each element that rests on few units or is biased.
 n_resamples[bootstrap] : int or "auto", default=1000
     The number of resamples. ``"auto"`` adds 250 at a time, until no standard error moves by 1%
     and no limit has a Monte Carlo error above a tenth of its standard error.
@@ -71,8 +71,8 @@ block_length : "auto" or number, default="auto"
 method[bootstrap] : str, default="auto"
     How the limits are found: ``"percentile"``, ``"expanded"``, ``"student"``, ``"shifted"``,
     ``"basic"``, ``"normal"``, ``"bc"``, ``"bca"`` (up to 200 more fits) or ``"studentized"`` (a
-    small jackknife within each resample). ``"auto"`` is ``"percentile"`` unless that would miss too
-    often, as it does with few units or for an eigenvalue. Each result's ``method`` says which.
+    small jackknife within each resample). ``"auto"`` starts from ``"percentile"``, and widens each
+    element that rests on few units, or whose replicates are off centre.
 n_inner : int, default=50
     The size of the jackknife within each resample, for ``method="studentized"``.
 confidence_level : float, default=0.95

@@ -1,6 +1,7 @@
 """What a bootstrap's replicates show of each unit, when its resamples are drawn again."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
@@ -71,6 +72,13 @@ def needed_units(scheme: Bootstrap, missing: Array) -> Array:
     counts = np.minimum(counts, np.where(enough, copies[:, None], np.inf).min(axis=0))
     found[some] = np.append(counts, np.inf)[np.minimum(which.ravel(), len(counts))]
     return found
+
+
+def means_by_copies(scheme: Bootstrap, unit: int, values: Array) -> Array:
+    """The mean of the first replicates that hold this unit never, once, and more often."""
+    first = np.arange(min(len(values), 500))
+    copies = np.concatenate([scheme.times(some)[:, unit] for some in chunks(first, _block(scheme))])
+    return pd.Series(values[first]).groupby(copies.clip(max=2)).mean().reindex(range(3)).to_numpy()
 
 
 def _block(scheme: Bootstrap) -> int:

@@ -13,30 +13,37 @@ from .._typing import Array, Data
 
 RELATED, UNRELATED = range(12), range(12, 15)
 """The numbers of the data sets that hold only values that the sample has, and of the others."""
+_TILTS = (1.5, 3, 8, 40)
+"""The powers of a uniform number that choose among a column's sorted values."""
 
 
 def other_data(sample: Sample, units: Units, number: int) -> tuple[Sample, Array]:
     """Return a data set, and the rows of the sample that it starts from.
 
-    Half of the related ones are a few real rows, on which a statistic varies widely, and the others
-    pair their values at random. An unrelated one has new values, but keeps what the design fixes:
-    the number of rows, and any array that only names the strata.
+    The related ones are small, so that a statistic varies widely on them. One in three is a few
+    real rows. The other two draw each column on its own, from opposite ends of its values.
+
+    An unrelated one has new values, but keeps what the design fixes: the number of rows, and any
+    array that only names the strata.
     """
     rng, n = np.random.default_rng([7, number]), len(sample)
     if number in UNRELATED:
-        rows, change = np.arange(n), partial(_unrelated, rng)
+        pool, size, change = np.arange(n), n, partial(_unrelated, rng)
     else:
         width = sum(int(np.prod(np.shape(a)[1:])) for a in sample.arrays if a is not None)
-        size = min(n, 2 * width + 2 + number, 2 * n // 3 + 1, 2000)
-        rows, change = np.sort(rng.choice(n, size, replace=False)), partial(rng.permuted, axis=0)
-    data = sample.take(rows)
-    if number in RELATED and number % 2 == 0:
-        return data, rows
+        pool = rng.choice(n, min(n, 2000), replace=False)
+        size = min(len(pool), 2 * width + 2 + number, 2 * n // 3 + 1)
+        step, kind = divmod(number, 3)
+        pool[:size].sort()
+        if kind == 2:
+            return sample.take(pool[:size]), pool[:size]
+        change = partial(_tilted, rng, np.random.default_rng(step), _TILTS[step], kind)
+    data = sample.take(pool)
     arrays = [
         new if old is None or _names_the_strata(old, units) else _changed(new, change, rng)
         for old, new in zip(sample.arrays, data.arrays)
     ]
-    return replace(data, arrays=tuple(arrays)), rows
+    return replace(data, arrays=tuple(arrays)).take(np.arange(size)), pool[:size]
 
 
 def _names_the_strata(array: Data, units: Units) -> bool:
@@ -74,3 +81,17 @@ def _unrelated(rng: np.random.Generator, values: Array) -> Array:
     else:
         new = distinct + rng.integers(1, 4, len(distinct)).cumsum()
     return rng.permutation(new)[which].reshape(values.shape).astype(values.dtype)
+
+
+def _tilted(
+    rng: np.random.Generator, ends: np.random.Generator, tilt: float, side: int, values: Array
+) -> Array:
+    """Draw each column mostly from its lowest or its highest values. ``side`` swaps the two."""
+    ordered = np.sort(values, axis=0)
+    places = (len(values) * rng.random(values.shape) ** tilt).astype(np.intp)
+    places = np.where(ends.integers(0, 2, values.shape[1:]) == side, places, -1 - places)
+    drawn = np.take_along_axis(ordered, places, axis=0)
+    # A score needs both of two classes.
+    two = ((values == ordered[0]) | (values == ordered[-1])).all(axis=0)
+    drawn[:2] = np.where(two, rng.permuted(ordered[[0, -1]], axis=0), drawn[:2])
+    return drawn

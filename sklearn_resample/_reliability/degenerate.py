@@ -11,14 +11,23 @@ from scipy.special import stdtr, stdtrit
 from .._estimate import Finding
 from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import Inference
+from .._inference.influence import means_by_copies
 from .._inference.jackknife_inference import JackknifeInference
+from .._inference.rule import TAIL
 from .._probes.other_data import RELATED, UNRELATED
 from .._probes.verdict import attempt
 from .._schemes.units import Units
 from .._typing import Array
 from .evidence import Evidence
 from .reasons import ONE_UNIT
-from .thresholds import DOMINANT_SHARE, LEAST_PROBES, POLE_BIAS, SPARE_FITS, STILL
+from .thresholds import (
+    DOMINANT_SHARE,
+    LEAST_PROBES,
+    MOST_DF_OF_A_JUMP,
+    POLE_BIAS,
+    SPARE_FITS,
+    STILL,
+)
 
 _BOUNDS = np.array([[-1.0], [0.0], [1.0]])
 _FAR_TAIL = 0.0005
@@ -141,13 +150,19 @@ def _most_influential(inference: Inference, units: Units) -> Array:
     """For each element, the unit that holds most of its variance, or -1 if there is none."""
     found = np.full(inference.centre.size, -1)
     if isinstance(inference, BootstrapInference) and not inference.scheme.keeps_rows:
-        for place in np.flatnonzero(inference.own_df < 2)[:SPARE_FITS]:
+        df = inference.own_df
+        for place in np.argsort(df)[: min(SPARE_FITS, np.sum(df < MOST_DF_OF_A_JUMP))]:
             if (influence := inference.unit_influence(slice(place, place + 1))) is not None:
-                found[place] = np.abs(influence).argmax()
+                unit = np.abs(influence).argmax()
+                without, once, more = means_by_copies(
+                    inference.scheme, unit, inference.finite_fits[:, place]
+                )
+                found[place] = unit if abs(once - without) > 3 * abs(more - once) else -1
     elif _leaves_each_out(inference, units):
         for place in np.flatnonzero(inference.largest_share > DOMINANT_SHARE)[:SPARE_FITS]:
             found[place] = np.nanargmax(np.abs(inference.influence().iloc[:, place]))
-    return np.where(units.multiplicity[found] == 1, found, -1)
+    regular = inference.pole_tails() < TAIL  # beside a pole, any unit can make it jump
+    return np.where((units.multiplicity[found] == 1) & regular, found, -1)
 
 
 def _by_rule(inference: Inference) -> bool:

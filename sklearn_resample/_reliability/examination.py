@@ -43,8 +43,8 @@ OF_THE_TABLE: tuple[Callable[[Inference], Iterator[Finding]], ...] = (
 
 OF_THE_RUN: tuple[Callable[[Inference, Evidence], Iterator[Finding]], ...] = (
     degenerate.never_moves,
-    degenerate.jumps_without_a_unit,
     degenerate.beside_a_pole,
+    degenerate.jumps_without_a_unit,
     degenerate.seen_range,
     solver_error.known_to_the_family,
     solver_error.noisy_jackknife,

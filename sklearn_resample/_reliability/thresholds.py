@@ -96,6 +96,8 @@ STILL = 0.02
 
 It moves it by less than this share only if the unit's leverage is above 0.96.
 """
+MOST_DF_OF_A_JUMP = 50
+"""A unit's count explains over a quarter of the variance of a statistic that jumps without it."""
 LEAST_PROBES = 8
 """A bound counts as seen once a statistic has kept to it on this many other sets of data."""
 POLE_BIAS = 0.25

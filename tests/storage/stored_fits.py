@@ -49,12 +49,18 @@ def fit_all():
     }
 
 
+def stored_method(result):
+    """Today's default widens one of the stored percentile intervals, and then calls it "auto"."""
+    return "percentile" if result.method == "auto" and hasattr(result, "extend") else result.method
+
+
 def read(stored):
     """Numbers that, between them, need every part of the stored object."""
     found = []
     if hasattr(stored, "results_"):
         found += [stored.predict_interval(X[:2], kind) for kind in ("mean", "observation")]
-        found += [stored.alignment_["match"], stored.coef_interval_]
+        coef = stored.results_["coef_"]
+        found += [stored.alignment_["match"], coef.interval(method=stored_method(coef))]
         found += [read(result) for result in stored.results_.values()]
     elif hasattr(stored, "eigenvalues_"):
         found += [stored.transform(CATEGORIES[:3]), stored.loss_, stored.centroids_]
@@ -62,7 +68,7 @@ def read(stored):
     elif hasattr(stored, "table"):
         found += [stored.table, stored.best()]
     else:
-        table = stored.summary(0.8)
+        table = stored.summary(0.8, method=stored_method(stored))
         if table.columns[-1] == "null":  # the releases showed it only where it is not 0
             table = table.drop(columns="null")
         found += [table, stored.covariance(), stored.pseudo_values[:3]]
