@@ -153,7 +153,7 @@ def _most_influential(inference: Inference, units: Units) -> Array:
         df = inference.own_df
         for place in np.argsort(df)[: min(SPARE_FITS, np.sum(df < MOST_DF_OF_A_JUMP))]:
             if (influence := inference.unit_influence(slice(place, place + 1))) is not None:
-                unit = np.abs(influence).argmax()
+                unit = int(np.abs(influence).argmax())
                 without, once, more = means_by_copies(
                     inference.scheme, unit, inference.finite_fits[:, place]
                 )
