@@ -250,6 +250,8 @@ def _columns(data: Data) -> Iterator[Any]:
         yield from (column.values for _, column in data.items())
     elif isinstance(data, list):
         yield np.fromiter((tuple(r) if isinstance(r, list) else r for r in data), dtype=object)
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        yield from (column for name in data.dtype.names for column in _columns(data[name]))
     elif hasattr(data, "columns"):
         yield from (np.asarray(data[name]) for name in column_names(data) or ())
     else:

@@ -146,7 +146,7 @@ def _fields(array: Data, units: Units) -> Iterator[tuple[str, int, Data]]:
     for position, column in enumerate(columns):
         head = np.asarray(column.iloc[:50] if isinstance(column, pd.Series) else column[:50])
         fractional = head.dtype.kind == "f" and (np.asarray(column) % 1).any()
-        if not fractional and head.ndim == 1:
+        if not fractional and head.ndim == 1 and not head.dtype.names:
             yield "column", position, column
 
 

@@ -11,9 +11,10 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import get_tags
 
+from .._probes.verdict import Verdict, attempt, compare
 from .._sample import Sample, count_rows, take
 from .._typing import Array, Data, Model
-from .scorers import Scorer, call_scorer, only_predicts
+from .scorers import Scorer, call_scorer, has_usual_target, only_predicts
 
 RESPONSES = ("predict", "predict_proba", "decision_function")
 
@@ -25,6 +26,8 @@ class Predictions:
     rows: Array
     responses: dict[str, Array]
     weights: Array | None = None
+    of_one_fit: bool = False
+    """Whether one fit made them all, each for its own row."""
 
     @classmethod
     def of(
@@ -42,7 +45,7 @@ class Predictions:
             if "predict_proba" in responses:
                 places = model.classes_[:, None] == classes
                 responses["predict_proba"] = responses["predict_proba"] @ places
-        return cls(rows, responses, take(weights, rows))
+        return cls(rows, responses, take(weights, rows), of_one_fit=True)
 
     @classmethod
     def pooled(cls, parts: Sequence[Predictions]) -> Predictions:
@@ -56,7 +59,9 @@ class Predictions:
 
     def at(self, places: Array) -> Predictions:
         responses = {name: values[places] for name, values in self.responses.items()}
-        return Predictions(self.rows[places], responses, take(self.weights, places))
+        return Predictions(
+            self.rows[places], responses, take(self.weights, places), self.of_one_fit
+        )
 
     def against_others(self, shifts: Array) -> Predictions:
         """Return each prediction once for every shift, paired with the row that many places on."""
@@ -69,14 +74,51 @@ class Predictions:
     def score(
         self, scorers: Mapping[str, Scorer], model: Model, sample: Sample, classes: Any
     ) -> dict[str, float]:
+        """Return the scores by name. If one fit made the predictions, ``model`` must be it.
+
+        Otherwise it is any fit of the same model, and a scorer that needs the model is refused.
+        """
         replay = Replay(get_tags(model).estimator_type, self.responses, classes)
         scores: dict[str, float] = {}
         # Scorers that only hand X on are spared a copy of it for each fit.
         no_columns = np.empty((len(self.rows), 0))
         for label, scorer in scorers.items():
-            X = no_columns if only_predicts(scorer) else take(sample.X, self.rows)
-            scores |= call_scorer(label, scorer, replay, X, take(sample.y, self.rows), self.weights)
+            if only_predicts(scorer):
+                asked, X = replay, no_columns
+            elif self.of_one_fit or can_pool(scorer, model, sample, self.weights is not None):
+                asked, X = model if self.of_one_fit else replay, take(sample.X, self.rows)
+            else:
+                raise ValueError(
+                    f"The scorer {label!r} needs the model itself, so it cannot score the pooled "
+                    "predictions of several fits. Use one from sklearn.metrics.make_scorer."
+                )
+            scores |= call_scorer(label, scorer, asked, X, take(sample.y, self.rows), self.weights)
         return scores
+
+
+def can_pool(scorer: Scorer, model: Model, sample: Sample, weighted: bool) -> bool:
+    """Whether the scorer makes the same of a fitted model's stored predictions as of the model.
+
+    Predictions such as risk scores and clusters are never pooled: each fit has its own scale.
+    """
+    if only_predicts(scorer) or not has_usual_target(model):
+        return has_usual_target(model)
+    # Unlike scores can agree on perfect predictions or on balanced classes, so neither is tried.
+    rng, n = np.random.default_rng(0), len(sample)
+    rows = rng.permutation(np.arange(n).repeat(rng.integers(1, 4, n)))
+    targets, weights = np.append(rows[:n], rng.permutation(rows[n:])), np.ones(len(rows))
+
+    def scores(asked: Model) -> list[float]:
+        X, y = take(sample.X, rows), take(sample.y, targets)
+        found = call_scorer("", scorer, asked, X, y, weights if weighted else None)
+        return list(found.values())
+
+    def replayed() -> list[float]:
+        responses = Predictions.of(model, sample, rows, None).responses
+        classes = getattr(model, "classes_", None)
+        return scores(Replay(get_tags(model).estimator_type, responses, classes))
+
+    return compare(replayed, attempt(lambda: scores(model))) is Verdict.SAME
 
 
 class Replay(BaseEstimator):
@@ -96,6 +138,7 @@ class Replay(BaseEstimator):
         return True
 
     def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """The usual score. ``can_pool`` finds out whether the model has another."""
         metric = accuracy_score if is_classifier(self) else r2_score
         return float(metric(y, self.predict(X), sample_weight=sample_weight))
 

@@ -71,6 +71,6 @@ class _LiveReplay(Replay):
         return getattr(self._recording.model, name)(X)
 
     def _other(self, name: str) -> Any:
-        if name.startswith("_") or name in RESPONSES:
+        if name.startswith(("__", "_recording")) or name in RESPONSES:
             raise AttributeError(name)
         return getattr(self._recording.model, name)

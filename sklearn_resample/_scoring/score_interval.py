@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
@@ -75,8 +74,9 @@ def score_interval(
         Its true values.
     scoring : str, callable, list or dict, optional
         One scikit-learn scorer or several, or the ``"calibration_slope"`` and
-        ``"calibration_intercept"`` of :func:`validation_report`. The default is accuracy, or R² for
-        regressors. Losses keep scikit-learn's negative sign.
+        ``"calibration_intercept"`` of :func:`validation_report`. The default is accuracy for
+        classifiers, R² for regressors, and any other model's own ``score`` method. Losses keep
+        scikit-learn's negative sign.
     baseline : name of one of the models, optional
         The result then holds each other model's score less this one's.
     groups : array-like of shape (n_samples,), optional
@@ -125,8 +125,8 @@ def score_interval(
     options.check(BootstrapInference.methods)
     how = RunOptions(on_error, n_jobs, verbose, engine="auto")
     most, models = most_resamples(n_resamples, max_resamples), _named_models(estimator)
-    if scoring is None and len(set(map(is_classifier, models.values()))) > 1:
-        raise ValueError("Classifiers and regressors have no default score in common. Set scoring.")
+    if scoring is None and len({(*check_scoring(None, m),) for m in models.values()}) > 1:
+        raise ValueError("Models of different kinds have no default score in common. Set scoring.")
     request = check_scoring(scoring, next(iter(models.values())))
     sample, units = build_units(Sample.of({"X": X, "y": y}).copy(), groups, strata)
     choice = SchemeChoice(scheme, units, most, draw_seed(random_state), method, block_length)

@@ -7,21 +7,35 @@ from typing import Any, TypeAlias
 from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import get_scorer, get_scorer_names
 
+from .._model.template import chain
 from .._typing import Array, Data, Model
 from .calibration import CALIBRATION, CalibrationScorer
 
 Scorer: TypeAlias = Callable[..., Any]
 Scoring: TypeAlias = str | Scorer | list | tuple | set | Mapping | None
 
+_OWN_SCORE = "estimator.score"
+"""Stands for the model's own method in a request, which is pickled and so names no function."""
+_METRIC_SCORER = type(get_scorer("r2"))
+
+
+def has_usual_target(model: Model) -> bool:
+    """Whether the model predicts classes or numbers that can be compared with its y."""
+    # One of scikit-survival's models is tagged as a regressor.
+    survival = any("SurvivalAnalysis" in kind.__name__ for kind in type(chain(model)[-1]).__mro__)
+    return (is_classifier(model) or is_regressor(model)) and not survival
+
 
 def check_scoring(scoring: Scoring, model: Model) -> dict[str, str | Scorer]:
     """Return the request as a dict from label to name or callable."""
-    if scoring is None:
-        if not (is_classifier(model) or is_regressor(model)):
+    if scoring is None and not has_usual_target(model):
+        if not hasattr(model, "score"):
             raise ValueError(
-                f"{type(model).__name__} is neither a classifier nor a regressor, so it has no "
-                "default score. Set scoring."
+                f"{type(model).__name__} is neither a classifier nor a regressor, and has no score "
+                "method, so it has no default score. Set scoring."
             )
+        return {"score": _OWN_SCORE}
+    if scoring is None:
         scoring = "accuracy" if is_classifier(model) else "r2"
     if isinstance(scoring, Mapping):
         pairs = list(scoring.items())
@@ -43,6 +57,8 @@ def check_scoring(scoring: Scoring, model: Model) -> dict[str, str | Scorer]:
 def find_scorer(item: str | Scorer) -> Scorer:
     if not isinstance(item, str):
         return get_scorer(_not_a_metric(item))
+    if item == _OWN_SCORE:
+        return _own_score
     if item in CALIBRATION:
         return CalibrationScorer(item)
     if item not in get_scorer_names():
@@ -55,7 +71,7 @@ def find_scorer(item: str | Scorer) -> Scorer:
 
 def only_predicts(scorer: Scorer) -> bool:
     """Whether the scorer is known to do nothing with X but to hand it to the model."""
-    return isinstance(scorer, CalibrationScorer) or type(scorer).__module__.startswith("sklearn.")
+    return isinstance(scorer, CalibrationScorer | _METRIC_SCORER)
 
 
 def call_scorer(
@@ -81,6 +97,10 @@ def call_scorer(
         raise TypeError(
             f"The scorer {label!r} must return a number, or a dict of numbers, not {found!r:.60}."
         ) from None
+
+
+def _own_score(model: Model, X: Data, y: Data, **weights: Array) -> float:
+    return model.score(X, y, **weights)
 
 
 def _takes_weights(scorer: Scorer) -> bool:

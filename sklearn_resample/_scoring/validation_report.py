@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import is_classifier
 
 from .._checks import check_choice, check_integer, check_weights, draw_seed
 from .._exceptions import warn
@@ -28,8 +28,9 @@ from .._schemes.units import Units, build_class_units, build_units
 from .._storage.state import public
 from .._typing import Array, Data, Model, Seed
 from .calibration import CalibrationScorer
-from .pooling import Predictions
-from .scorers import Scorer, Scoring, check_scoring, find_scorer
+from .fit_by_fit import FitByFit, OptimismFitByFit
+from .pooling import Predictions, can_pool
+from .scorers import Scorer, Scoring, check_scoring, find_scorer, has_usual_target
 from .validation_tasks import Apparent, HeldOut, OnNoise, Optimism
 
 METHODS = (
@@ -44,6 +45,7 @@ METHODS = (
     "monte_carlo",
     "no_information",
 )
+_OF_Y = (".632+", "random_assignment", "monte_carlo", "no_information")
 # The no-information score has settled long before this many pairs of a prediction and a y.
 _MOST_PAIRS = 1_000_000
 # About what Python and pandas need to hold the scores of one fit.
@@ -64,7 +66,7 @@ def validation_report(
     n_jobs: int | None = None,
     random_state: Seed = None,
 ) -> pd.DataFrame:
-    """Score a classifier or a regressor by each method of validation, beside chance.
+    """Score a model by each method of validation, beside chance.
 
     ====================== =====================================================================
     ``apparent``           On the training rows themselves. Too optimistic.
@@ -79,19 +81,23 @@ def validation_report(
     ====================== =====================================================================
 
     Held-out predictions are pooled and then scored once, so R² and AUC work with single rows.
+    A scorer that needs the model itself, and any scorer of a model that is neither a classifier nor
+    a regressor, scores each fit on its own held-out rows, and those scores are averaged. It then
+    has a ``leave_one_out`` row only if it is a mean or a sum over rows.
 
     Parameters
     ----------
-    estimator : classifier or regressor
+    estimator : estimator
         The model. It is cloned, and never changed.
     X : array-like of shape (n_samples, n_features)
         Anything that the model takes.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        The target.
+        The target, which may be a structured array. It is None for a model that needs none.
     scoring : str, callable, list or dict, optional
-        One scikit-learn scorer, or several, which then share their fits. The default is accuracy,
-        or R² for a regressor. There are two further names, for regressors and for classifiers of
-        two classes. ``"calibration_slope"`` is the slope of y on the predictions, or on their log
+        One scikit-learn scorer, or several, which then share their fits. The default is accuracy
+        for a classifier, R² for a regressor, and any other model's own ``score`` method. There are
+        two further names, for regressors and for classifiers of two classes.
+        ``"calibration_slope"`` is the slope of y on the predictions, or on their log
         odds; it is below 1 where they are too extreme. ``"calibration_intercept"`` is the
         intercept when that slope is held at 1; it is below 0 where they are too high.
     groups : array-like of shape (n_samples,), optional
@@ -100,7 +106,8 @@ def validation_report(
         Weights for the scores, and for every step of the model that takes them. The last step
         must take them.
     methods : list of str, optional
-        By default all. ``leave_one_out`` costs one fit for each row.
+        By default all. ``leave_one_out`` costs one fit for each row. A method that does not apply
+        to the data is NaN. If you ask for it by name, a warning says why.
     n_resamples : int, default=200
         For the bootstrap, and for each chance baseline. A classifier's halves and resamples are
         stratified by class where the classes and groups allow it.
@@ -133,14 +140,15 @@ def validation_report(
     apparent               0.78               1.00       1
     optimism_corrected     0.75               0.86     200
     """
+    by_name = methods is not None
     methods = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
     for method in methods:
         check_choice("methods", method, METHODS)
     check_integer("n_resamples", n_resamples, 2)
     seed = draw_seed(random_state)
     template = make_template(estimator, X, seed)
-    if y is None or not (is_classifier(template) or is_regressor(template)):
-        raise ValueError("validation_report needs a classifier or a regressor, and its y.")
+    if y is None and has_usual_target(template):
+        raise ValueError("y is None, but a classifier or a regressor needs its y.")
     scorers = {name: find_scorer(item) for name, item in check_scoring(scoring, template).items()}
     if scoring is None or isinstance(scoring, str) or callable(scoring):
         scorers = dict(zip(["score"], scorers.values()))
@@ -151,14 +159,19 @@ def validation_report(
         check_memory(n_bytes, f"The predictions of {n_resamples:,} fits", "Lower n_resamples.")
     weights = None if sample_weight is None else check_weights(sample_weight, len(sample))
     refitter = Refitter(template, _weighted(template, sample, weights), units, seed)
-    report = _Report(refitter, scorers, weights, n_resamples, n_jobs)
+    options = weights, n_resamples, n_jobs, by_name
+    report = _Report(refitter, scorers, *options)
     if "n_fits" in report.apparent:
         raise ValueError("'n_fits' is a column of the report. Give the score another label.")
-    rows = [report.row(method) for method in methods]
-    report.account.report()
-    index = pd.Index(methods, name="method")
-    table = pd.DataFrame([scores for scores, _ in rows], index, report.apparent.index)
-    return table.assign(n_fits=[n_fits for _, n_fits in rows])
+    weighted = weights is not None
+    pooled = {k: s for k, s in scorers.items() if can_pool(s, report.model, sample, weighted)}
+    if len(pooled) == len(scorers):
+        return report.table(methods)
+    others = {k: s for k, s in scorers.items() if k not in pooled}
+    table = _AveragedReport(refitter, others, *options).table(methods)
+    if pooled:
+        table = table.assign(**_Report(refitter, pooled, *options).table(methods))
+    return table[[*report.apparent.index, "n_fits"]]
 
 
 def _weighted(template: Model, sample: Sample, weights: Array | None) -> Sample:
@@ -192,7 +205,10 @@ class _Report:
         weights: Array | None,
         n_resamples: int,
         n_jobs: int | None,
+        by_name: bool,
     ) -> None:
+        """``by_name`` says whether the user has named the methods."""
+        self.by_name = by_name
         self.units, self.seed, self.y = refitter.units, refitter.seed, np.asarray(refitter.sample.y)
         self.n_resamples, self.options = n_resamples, RunOptions("warn", n_jobs)
         start = perf_counter()
@@ -203,18 +219,24 @@ class _Report:
         self.own = self.task.predict(self.model)
         self.apparent = self._score(self.own)
 
+    def table(self, methods: Sequence[str]) -> pd.DataFrame:
+        rows = [self.row(method) for method in methods]
+        self.account.report()
+        index = pd.Index(methods, name="method")
+        table = pd.DataFrame([scores for scores, _ in rows], index, self.apparent.index)
+        return table.assign(n_fits=[n_fits for _, n_fits in rows])
+
     def row(self, method: str) -> tuple[pd.Series, int]:
         """Return the method's score for each scorer, and the number of fits behind them."""
+        if self.task.refitter.sample.y is None and method in _OF_Y:
+            return self._missing(method, "it needs a y")
         if method in ("apparent", "no_information"):
             return getattr(self, method), 1
         if method in ("holdout", "leave_one_out"):
-            scheme = leave_each_out(self.units, lambda: np.arange(len(self.y)))
+            scheme = leave_each_out(self.units, lambda: self.own.rows)
             if method == "holdout":
                 scheme = leave_blocks_out(self.units, 2, [self.seed, 0, 0])
-            pooled = Predictions.pooled(self._run(HeldOut, scheme, method))
-            if method == "leave_one_out":
-                self._check_ranking(pooled)
-            return self._score(pooled), len(scheme)
+            return self._held_out(method, scheme)
         if method in ("random_assignment", "monte_carlo"):
             return self._chance(method)
         out_of_bag, optimism, n_fits = self.bootstrap
@@ -239,6 +261,18 @@ class _Report:
         n, rng = len(self.own.rows), np.random.default_rng(self.seed)
         shifts = rng.permutation(n)[: max(1, _MOST_PAIRS // n)]
         return self._score(self.own.at(rng.permutation(n)).against_others(shifts))
+
+    def _held_out(self, method: str, scheme: Scheme) -> tuple[pd.Series, int]:
+        pooled = Predictions.pooled(self._run(HeldOut, scheme, method))
+        if method == "leave_one_out":
+            self._check_ranking(pooled)
+        return self._score(pooled), len(scheme)
+
+    def _missing(self, method: str, reason: str) -> tuple[pd.Series, int]:
+        """Return the row of a method that does not apply."""
+        if self.by_name:
+            warn(f"The {method} row is NaN: {reason}. Leave it out of methods.")
+        return self.apparent * np.nan, 0
 
     def _point632_plus(self, out_of_bag: pd.Series) -> pd.Series:
         scores = map(point632_plus, self.apparent, out_of_bag, self.no_information)
@@ -288,16 +322,13 @@ class _Report:
             if kind is OnNoise:
                 kind(**vars(self.task))(replace(self.units.resample(), number=0))
         except (TypeError, ValueError) as error:
-            warn(
-                "The monte_carlo row is NaN: it needs complete, dense numbers, and a model that "
-                f"takes any real ones ({error}). Leave it out of methods."
-            )
-            return self.apparent * np.nan, 0
+            needs = "it needs complete, dense numbers, and a model that takes any real ones"
+            return self._missing(method, f"{needs} ({error})")
         scores = self._run(kind, scheme, method)
         return self._mean(method, scores), len(scores)
 
-    def _mean(self, method: str, scores: Sequence[pd.Series]) -> pd.Series:
-        table = pd.DataFrame(scores)
+    def _mean(self, method: str, scores: Any, labels: pd.Index | None = None) -> pd.Series:
+        table = pd.DataFrame(scores, columns=self.apparent.index if labels is None else labels)
         for label, undefined in table.isna().sum().items():
             if undefined:
                 warn(
@@ -312,10 +343,54 @@ class _Report:
     def _run(self, kind: type[HeldOut], scheme: Scheme, purpose: str) -> list[Any]:
         """Return what the task of this kind keeps from each resample that could be fitted.
 
-        A failed fit is an error for ``HeldOut``, whose rows would be left without a prediction.
+        A failed fit is an error where its rows would be left without a prediction.
         """
         runner = Runner(kind(**vars(self.task)), self.options, self.account)
-        return list(runner.run(scheme, purpose=purpose, needs_all=kind is HeldOut).kept.values())
+        needs_all = kind in (HeldOut, FitByFit)
+        return list(runner.run(scheme, purpose=purpose, needs_all=needs_all).kept.values())
+
+
+class _AveragedReport(_Report):
+    """For scorers that cannot take pooled predictions. Each fit is scored on the rows it lacks."""
+
+    @cached_property
+    def bootstrap(self) -> tuple[pd.Series, pd.Series, int]:
+        scheme = Multinomial(self.units, self.n_resamples, self.seed)
+        outside, optimism = zip(*self._run(OptimismFitByFit, scheme, "the bootstrap"))
+        out_of_bag = self._average("out_of_bag", outside, self.apparent.index)
+        return out_of_bag, self._mean("optimism_corrected", optimism), len(outside)
+
+    @cached_property
+    def no_information(self) -> pd.Series:
+        task, rows = FitByFit(**vars(self.task)), self.own.rows
+        rng = np.random.default_rng(self.seed)
+        orders = (rng.permutation(rows) for _ in range(self.n_resamples))
+        return self._mean("no_information", [task.on_rows(self.model, rows, o) for o in orders])
+
+    @cached_property
+    def _means_and_sums(self) -> tuple[Array, Array]:
+        return FitByFit(**vars(self.task)).means_and_sums(self.model, self.apparent.index)
+
+    def _held_out(self, method: str, scheme: Scheme) -> tuple[pd.Series, int]:
+        applies = np.any(self._means_and_sums, axis=0) | (method == "holdout")
+        if not applies.all():
+            names = ", ".join(map(repr, self.apparent.index[~applies]))
+            missing = self._missing(method, f"{names} cannot be averaged over rows or groups")
+            if not applies.any():
+                return missing
+        held_out = self._run(FitByFit, scheme, method)
+        return self._average(method, held_out, self.apparent.index[applies]), len(scheme)
+
+    def _average(
+        self, method: str, held_out: Sequence[tuple[pd.Series, float]], labels: pd.Index
+    ) -> pd.Series:
+        """Return these mean scores, in which a fit counts by the weight of its held-out rows."""
+        scores, shares = zip(*((scores, share) for scores, share in held_out if share > 0))
+        table = pd.DataFrame(scores, columns=self.apparent.index)
+        weights = table.notna().mul(shares, axis=0).where(table.notna())
+        # A sum over some rows, such as a log likelihood, is scaled to the whole sample.
+        totals = table * np.where(self._means_and_sums[1], 1, weights)
+        return (self._mean(method, totals, labels) / weights.mean()).reindex(table.columns)
 
 
 def point632_plus(apparent: float, out_of_bag: float, no_information: float) -> float:

@@ -117,12 +117,10 @@ def test_chance_r2_is_p_over_n_minus_1(linear):
     close(report["score"], [4 / 39] * 2, 0.15)
 
 
-def test_monte_carlo_says_when_it_cannot_be_done(rng):
+def test_a_default_row_that_does_not_apply_gives_no_warning(rng):
     X, y = pd.DataFrame({"c": rng.choice(list("abc"), 40)}), rng.normal(size=40)
-    with pytest.warns(ResampleWarning, match="monte_carlo row is NaN"):
-        report = validation_report(
-            make_pipeline(OneHotEncoder(), Ridge()), X, y, n_resamples=3, random_state=0
-        )
+    model = make_pipeline(OneHotEncoder(), Ridge())
+    report = validation_report(model, X, y, n_resamples=3, random_state=0)
     assert list(report.index[report["score"].isna()]) == ["monte_carlo"]
 
 
