@@ -59,6 +59,8 @@ class Estimate:
     """The least and the greatest value that it can have, beyond which no finite limit goes."""
     range: tuple[Array | float, Array | float] = (-np.inf, np.inf)
     """Like ``bounds``, but only ``method="auto"`` keeps within it."""
+    real_bias: Array | bool = False
+    """For each flat element, whether a jackknife's bias is known to be no mere effect of n."""
     beyond_pole: Array | float = 0.0
     """For each flat element, the confidence that lies beyond a point at which it is infinite."""
     design_df: Array | float = np.inf

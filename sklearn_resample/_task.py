@@ -109,6 +109,8 @@ class Facts:
     """Whether single numbers may be components, as the centres of clusters are."""
     smooth: bool | None = None
     """Whether the statistics change smoothly with the weights of the rows, if that is known."""
+    has_labels: bool = False
+    """Whether a plain function's data hold anything but numbers."""
     weighted: bool = True
     """Whether a resample's weights reach every statistic."""
 

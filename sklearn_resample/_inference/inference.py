@@ -389,7 +389,8 @@ class Inference(ABC):
         assert self.estimate.unseen is not None
         ends = np.array([self.end(tail, method), self.end(1 - tail, method)])
         # The reach changes with the level as the exact binomial limit does.
-        reach = 1 - (1 - self.estimate.unseen) ** (np.log(tail) / np.log(TAIL))
+        whole = np.maximum(self.estimate.unseen, 1)  # a function of scores may reach beyond 1
+        reach = whole * (1 - (1 - self.estimate.unseen / whole) ** (np.log(tail) / np.log(TAIL)))
         seen = np.maximum(_OUTWARDS * (ends - self.centre), 0)
         return (ends + _OUTWARDS * (np.hypot(seen, reach) - seen)).T
 
@@ -418,8 +419,9 @@ class Inference(ABC):
         if self.scale and (inner := self.scale.inference(self, method)):
             at, rises = self.scale.preimage(null)
             below, above = inner._tails(at, method)
-            return np.where(rises, below, above), np.where(rises, above, below)
-        tails = self.confidence_at(null, method)
+            tails = np.where(rises, below, above), np.where(rises, above, below)
+        else:
+            tails = self.confidence_at(null, method)
         for side, places, inwards, n_trials in self._at_bounds():
             tails[side][places] = (1 - (null - self.centre)[places] / inwards).clip(
                 0, 1

@@ -117,7 +117,11 @@ class Pivotal(Method):
         self.estimate, self.scale = estimate, scale
 
     def end(self, z: Numbers) -> Array:
-        return self.estimate - self.scale * self.values.quantile(ndtr(-z))
+        error = self.values.quantile(ndtr(-z))
+        # A studentized error that is infinite comes as a huge number, so that it can be sorted.
+        return self.estimate - self.scale * np.where(
+            abs(error) > 1e250, np.copysign(np.inf, error), error
+        )
 
     def at(self, null: Array) -> tuple[Array, Array]:
         above, below = self.tails(ratio(self.estimate - null, self.scale))

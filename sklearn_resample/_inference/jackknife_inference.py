@@ -58,7 +58,9 @@ class JackknifeInference(Inference):
         return type(self)(estimate, fits, self.options, self.layout, failures=self.failures)
 
     def derived(self, estimate: Estimate, function: RowFunction) -> JackknifeInference:
-        return self.like(estimate, function(self.fits))
+        known = function(np.where(self.estimate.real_bias, self.centre, np.nan)[None])[0]
+        real = ~np.isnan(known) & np.any(self.estimate.real_bias)
+        return self.like(replace(estimate, real_bias=real), function(self.fits))
 
     @property
     def deleted(self) -> Array:
@@ -169,14 +171,12 @@ class JackknifeInference(Inference):
         return Allowance(self.df, np.minimum(*ends), np.maximum(*ends))
 
     def is_regular(self) -> bool:
-        """Whether the rule would widen no linear combination of the elements."""
+        """Whether no linear combination of the elements rests on few units."""
         deviations = self.deviations()
         scale = np.where(self.raw_error > 0, self.raw_error, 1)
-        whitened, sizes, axes = np.linalg.svd(deviations / scale, full_matrices=False)
-        real = sizes > 1e-8
-        leverage = (whitened[:, real] ** 2).sum(axis=1) / np.maximum(self.weights, 1)
-        bias = np.linalg.norm(axes[real] @ np.nan_to_num(self.raw_bias / scale) / sizes[real])
-        return bool(leverage.max() <= _NOTABLE_SHARE and bias <= OFF_CENTRE)
+        whitened, sizes, _ = np.linalg.svd(deviations / scale, full_matrices=False)
+        leverage = (whitened[:, sizes > 1e-8] ** 2).sum(axis=1) / np.maximum(self.weights, 1)
+        return bool(leverage.max() <= _NOTABLE_SHARE)
 
     def joint_df(self, whitened: Array) -> float:
         squares = (whitened**2).sum(axis=1, keepdims=True)
@@ -188,7 +188,7 @@ class JackknifeInference(Inference):
         error, centre = self.raw_error, self.centre
         start = replace(self.allowance(self.design_method()), df=self._subgroup_df())
         df = np.minimum(start.df, self._own_df())
-        bias = np.nan_to_num(self.raw_bias)
+        bias = np.nan_to_num(self.raw_bias) * self.estimate.real_bias
         bias *= np.abs(bias) - 2 * self._noise()[0] > OFF_CENTRE * error
         low, high = np.fmin(start.low, centre - bias), np.fmax(start.high, centre - bias)
         reach = _t_quantile(df, 1 - TAIL) * error

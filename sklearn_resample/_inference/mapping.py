@@ -136,11 +136,21 @@ class FunctionScale:
             own=True,
         )
         if not self._elementwise:
-            low, high = (bound.reshape(shape) for bound in self._bounds)
-            return replace(estimate, range=(low, high))
+            low, high = (bound.reshape(shape) for bound in self._bounds_within(*base.range))
+            return replace(estimate, range=(low, high), unseen=self._unseen())
         side = base.alternative if self._rises.all() else "two-sided"
         axes = gives.axes if self.function.labelled or shape != base.value.shape else base.axes
         return replace(estimate, axes=axes, alternative=side, n_units=base.n_units)
+
+    def _unseen(self) -> Array | None:
+        """How far down and up the unseen units of scores could move each output, in quadrature."""
+        if (unseen := self.base.estimate.unseen) is None:
+            return None
+        steps = np.vstack([np.diag(-unseen[0]), np.diag(unseen[1])])
+        moves = np.nan_to_num(
+            self.function(self.base.centre + steps) - self._centre, posinf=1e9, neginf=-1e9
+        )
+        return np.linalg.norm([moves.clip(max=0), moves.clip(min=0)], axis=1)
 
     def _is_testable(self, null: Array) -> Array:
         """A sum of squares, say, is least at the null, so that no interval could include it."""
@@ -230,9 +240,15 @@ class FunctionScale:
 
     @cached_property
     def _bounds(self) -> tuple[Array, Array]:
-        """The bounds among -1, 0 and 1 that each output keeps to, near and far."""
-        far = [self.base.centre + scale * self._moves for scale in (2, -5, 20, -100)]
-        values = self.function(np.vstack(far))
+        return self._bounds_within(-np.inf, np.inf)
+
+    def _bounds_within(self, least: Array | float, most: Array | float) -> tuple[Array, Array]:
+        """The bounds among -1, 0 and 1 that each output keeps to, for inputs within these."""
+        moves, unseen = self._moves, self.base.estimate.unseen
+        if unseen is not None:  # a perfect score has no error, but could still move
+            moves = moves + np.random.default_rng(1).normal(size=moves.shape) * unseen.max(axis=0)
+        far = np.vstack([self.base.centre + scale * moves for scale in (2, -5, 20, -100)])
+        values = self.function(far.clip(np.ravel(least), np.ravel(most)))
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         return (
             np.select([low >= 0, low >= -1], [0, -1], -np.inf),

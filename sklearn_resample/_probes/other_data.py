@@ -11,7 +11,7 @@ from .._sample import Sample, count_rows, identical_rows, take
 from .._schemes.units import Units
 from .._typing import Array, Data
 
-RELATED, UNRELATED = range(12), range(12, 15)
+RELATED, UNRELATED = range(12), range(12, 24)
 """The numbers of the data sets that hold only values that the sample has, and of the others."""
 _TILTS = (1.5, 3, 8, 40)
 """The powers of a uniform number that choose among a column's sorted values."""
@@ -28,7 +28,7 @@ def other_data(sample: Sample, units: Units, number: int) -> tuple[Sample, Array
     """
     rng, n = np.random.default_rng([7, number]), len(sample)
     if number in UNRELATED:
-        pool, size, change = np.arange(n), n, partial(_unrelated, rng)
+        pool, size, change = np.arange(n), n, partial(_unrelated, rng, number % 3 == 2)
     else:
         width = sum(int(np.prod(np.shape(a)[1:])) for a in sample.arrays if a is not None)
         pool = rng.choice(n, min(n, 2000), replace=False)
@@ -44,6 +44,13 @@ def other_data(sample: Sample, units: Units, number: int) -> tuple[Sample, Array
         for old, new in zip(sample.arrays, data.arrays)
     ]
     return replace(data, arrays=tuple(arrays)).take(np.arange(size)), pool[:size]
+
+
+def holds_labels(array: Data) -> bool:
+    """Whether the array has anything that the probes can only shuffle, such as text."""
+    if isinstance(array, pd.DataFrame):
+        return any(dtype.kind not in "biuf" for dtype in array.dtypes)
+    return getattr(getattr(array, "dtype", None), "kind", "O") not in "biuf"
 
 
 def _names_the_strata(array: Data, units: Units) -> bool:
@@ -64,22 +71,25 @@ def _changed(array: Data, change: Callable[[Array], Array], rng: np.random.Gener
     if isinstance(array, pd.Series):
         values = array.to_numpy() if isinstance(array.dtype, np.dtype) else array.array
         return pd.Series(_changed(values, change, rng), array.index, name=array.name)
+    if isinstance(array, pd.api.extensions.ExtensionArray) and array.dtype.kind in "biuf":
+        values = change(array.to_numpy(array.dtype.type, na_value=array.dtype.type(0)))
+        return pd.Series(values, dtype=array.dtype).mask(array.isna()).array
     if type(array) is np.ndarray and array.dtype.kind in "biuf":
         return change(array)
     return take(array, rng.permutation(count_rows(array)))
 
 
-def _unrelated(rng: np.random.Generator, values: Array) -> Array:
+def _unrelated(rng: np.random.Generator, negated: bool, values: Array) -> Array:
     """Random 0 and 1 if there are no other values, or else a new number for each distinct one."""
     if np.isin(values, (0, 1)).all():
         return rng.integers(0, 2, values.shape).astype(values.dtype)
     distinct, which = np.unique(values, return_inverse=True)
     if values.dtype.kind == "f":
-        new = (distinct + rng.exponential(size=len(distinct))) * 10 ** rng.uniform(
-            -2, 3, len(distinct)
-        )
+        sizes = 10 ** (rng.uniform(-1, 1, len(distinct)) + rng.choice([-2, 3]))
+        new = (distinct + rng.exponential(size=len(distinct))) * sizes
     else:
         new = distinct + rng.integers(1, 4, len(distinct)).cumsum()
+    new = -new if negated and values.dtype.kind != "u" else new
     return rng.permutation(new)[which].reshape(values.shape).astype(values.dtype)
 
 

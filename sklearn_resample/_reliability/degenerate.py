@@ -16,6 +16,7 @@ from .._inference.jackknife_inference import JackknifeInference
 from .._inference.rule import TAIL
 from .._probes.other_data import RELATED, UNRELATED
 from .._probes.verdict import attempt
+from .._schemes.bootstrap import Bootstrap
 from .._schemes.units import Units
 from .._typing import Array
 from .evidence import Evidence
@@ -43,10 +44,11 @@ def never_moves(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
         return
     if estimate.own:
         moved, n_known = np.zeros(len(centre), dtype=bool), 0
-        for values in _on_other_data(inference, evidence, UNRELATED):
+        for values in _on_other_data(inference, evidence, UNRELATED[:6]):
             moved |= np.abs(values - centre) > 1e-9 * np.maximum(np.abs(centre), 1e-3)
             n_known += 1
-        stuck &= moved | (not n_known)
+        # No probe can invent the label that a rate counts, so a rate of 0 or 1 stays in doubt.
+        stuck &= moved | (not n_known) | np.isin(centre, (0, 1)) & evidence.task.facts.has_labels
     else:
         # A smooth model's coefficient is stuck only where the data leave it no choice.
         stuck &= (centre == 0) & (estimate.name in evidence.task.facts.by_column)
@@ -69,15 +71,24 @@ def jumps_without_a_unit(inference: Inference, evidence: Evidence) -> Iterator[F
     suspects = _most_influential(inference, units)
     for unit in np.unique(suspects[suspects >= 0])[: SPARE_FITS // 3]:
         own = np.arange(len(units)) == unit
-        values = [
-            _with_times(inference, evidence, units.multiplicity + n * own) for n in (-1, 1, 9)
-        ]
+        values = [evidence.with_times(inference, units.multiplicity + n * own) for n in (-1, 1, 9)]
         jump, *steps = np.abs(np.subtract(values, inference.centre))
         step = np.maximum(*steps)
         # The maximum also ignores a second copy, but so it does every other row.
         found |= (
             (suspects == unit) & (step < STILL * jump) & (jump > error / 2) & _varies(inference)
         )
+    yield Finding(found, *ONE_UNIT, withholds=True)
+
+
+def fails_without_a_unit(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
+    """Under a scheme that loses no unit: a function that always fails on just one of two halves."""
+    scheme = evidence.scheme
+    found = np.full(inference.centre.size, inference.estimate.own)
+    found &= isinstance(scheme, Bootstrap) and scheme.keeps_rows and not scheme.keeps_design
+    for number in range(SPARE_FITS // 2):
+        if found.any():
+            found &= np.isfinite(evidence.halves(inference, number)).sum(axis=0) == 1
     yield Finding(found, *ONE_UNIT, withholds=True)
 
 
@@ -98,7 +109,7 @@ def beside_a_pole(inference: Inference, evidence: Evidence) -> Iterator[Finding]
         expected = np.cumsum(shifts[order[shifts[order] > 0]])
         gone = order[: np.searchsorted(expected[:-1], 3 * error[place]) + 1]
         times = units.multiplicity - np.bincount(gone, minlength=len(units))
-        found = _with_times(inference, evidence, times)[place]
+        found = evidence.with_times(inference, times)[place]
         if len(expected) and signs[place] * found < 0:
             linear, actual = expected[len(gone) - 1], signs[place] * (found - centre[place])
             distance = linear / (1 - linear / actual) / error[place]
@@ -119,13 +130,17 @@ def seen_range(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
     slack = 1e-9 * np.minimum(inference.error, 1)
     floors = near & (np.fmin.reduce(fits) >= _BOUNDS - slack)
     ceilings = near & (np.fmax.reduce(fits) <= _BOUNDS + slack)
-    n_known, probes = np.zeros(len(centre)), _on_other_data(inference, evidence, RELATED)
-    while (floors | ceilings).any() and (values := next(probes, None)) is not None:
-        floors &= ~(values < _BOUNDS - slack)
-        ceilings &= ~(values > _BOUNDS + slack)
-        n_known += ~np.isnan(values)
-    low = np.where(floors & (n_known >= LEAST_PROBES), _BOUNDS, -np.inf).max(axis=0)
-    high = np.where(ceilings & (n_known >= LEAST_PROBES), _BOUNDS, np.inf).min(axis=0)
+    # A bound of -1 or 1 may be an accident of the units, so it must hold for new values too.
+    for numbers, least, bounds in ((RELATED, LEAST_PROBES, [0, 1, 2]), (UNRELATED, 1, [0, 2])):
+        n_known, probes = np.zeros(len(centre)), _on_other_data(inference, evidence, numbers)
+        while (floors | ceilings)[bounds].any() and (values := next(probes, None)) is not None:
+            floors[bounds] &= ~(values < _BOUNDS[bounds] - slack)
+            ceilings[bounds] &= ~(values > _BOUNDS[bounds] + slack)
+            n_known += ~np.isnan(values)
+        floors[bounds] &= n_known >= least
+        ceilings[bounds] &= n_known >= least
+    low = np.where(floors, _BOUNDS, -np.inf).max(axis=0)
+    high = np.where(ceilings, _BOUNDS, np.inf).min(axis=0)
     known = map(np.ravel, estimate.range)
     inference.estimate = replace(
         estimate, range=(np.fmax(low, next(known)), np.fmin(high, next(known)))
@@ -172,14 +187,6 @@ def _by_rule(inference: Inference) -> bool:
 
 def _leaves_each_out(inference: Inference, units: Units) -> TypeGuard[JackknifeInference]:
     return isinstance(inference, JackknifeInference) and inference.layout.labels is units.labels
-
-
-def _with_times(inference: Inference, evidence: Evidence, times: Array) -> Array:
-    """The flat statistic when each unit is taken this many times, or NaN if it fails."""
-    units = evidence.scheme.units
-    experiment = partial(evidence.task, units.resample(units.to_rows(times[None])[0]))
-    outcome = evidence.once(times.tobytes(), partial(attempt, experiment))
-    return inference.centre * np.nan if outcome is None else outcome.values[inference.name].ravel()
 
 
 def _varies(inference: Inference) -> Array:

@@ -2,8 +2,13 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
+from .._inference.inference import Inference
+from .._probes.verdict import attempt
 from .._schemes.scheme import Scheme
 from .._task import Plan, Task
 from .._typing import Array
@@ -35,6 +40,19 @@ class Evidence:
     def smooth(self) -> bool | None:
         """Whether the statistics change smoothly with the weights of the rows, if that is known."""
         return True if self.plan and self.plan.smooth else self.task.facts.smooth
+
+    def with_times(self, inference: Inference, times: Array) -> Array:
+        """The flat statistic when each unit is taken this many times, or NaN if it fails."""
+        units = self.scheme.units
+        experiment = partial(self.task, units.resample(units.to_rows(times[None])[0]))
+        outcome = self.once(times.tobytes(), partial(attempt, experiment))
+        return outcome.values[inference.name].ravel() if outcome else inference.centre * np.nan
+
+    def halves(self, inference: Inference, number: int) -> Array:
+        """The flat statistic on each of two random halves of the units, shape (2, elements)."""
+        whole = self.scheme.units.multiplicity
+        half = np.random.default_rng([11, number]).binomial(whole, 0.5)
+        return np.array([self.with_times(inference, times) for times in (half, whole - half)])
 
     def once(self, key: Hashable, find: Callable[[], T]) -> T:
         """Return what ``find`` gives, which is shared among the statistics of the run."""

@@ -16,6 +16,7 @@ from . import (
     leaks,
     levels,
     missing,
+    real_bias,
     replicates,
     serial,
     smoothness,
@@ -42,7 +43,9 @@ OF_THE_TABLE: tuple[Callable[[Inference], Iterator[Finding]], ...] = (
 """These decide the numbers and the notes, so hidden statistics and predictions pass them too."""
 
 OF_THE_RUN: tuple[Callable[[Inference, Evidence], Iterator[Finding]], ...] = (
+    real_bias.confirm_bias,
     degenerate.never_moves,
+    degenerate.fails_without_a_unit,
     degenerate.beside_a_pole,
     degenerate.jumps_without_a_unit,
     degenerate.seen_range,

@@ -50,6 +50,8 @@ A length that is nearly 0, as the VIP of a useless column is, lies just below it
 """
 TOLERATED_BIAS = {"percentile": 0.4, "expanded": 0.4, "t": 0.8}
 """In standard errors. A shift of 0.8 turns 95% into 87%, and a percentile doubles the bias."""
+SHARE_OF_A_BIAS = 0.25
+"""A doubled sample shows half or more of an effect of n, and half-samples all of a real bias."""
 DOMINANT_SHARE = 0.75
 """Without a replicate that holds this share of the variance, the standard error would halve."""
 FEW_ELEMENTS, MANY_DOMINATED = 30, 1 / 3

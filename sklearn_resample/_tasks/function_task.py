@@ -24,7 +24,7 @@ from .._probes.arguments import never_reads
 from .._probes.arrangement import Arrangement, arrange
 from .._probes.blame import calls_user_code
 from .._probes.entry_order import check_fixed_order
-from .._probes.other_data import other_data
+from .._probes.other_data import holds_labels, other_data
 from .._probes.subgroups import df_by_experiment, within
 from .._probes.tallies import Tallies
 from .._probes.verdict import Verdict, attempt, compare
@@ -105,7 +105,10 @@ class FunctionTask(Task):
         jumps = self.function is np.median or self.function is np.nanmedian
         unaligned = {self.name: _ALIGN} if self.align is None else {}
         smooth, weighted = False if jumps else None, WEIGHT in self.sample.row_params
-        return Facts(self.sample.X, unaligned=unaligned, smooth=smooth, weighted=weighted)
+        labels = any(map(holds_labels, self.sample.arrays))
+        return Facts(
+            self.sample.X, unaligned=unaligned, smooth=smooth, has_labels=labels, weighted=weighted
+        )
 
     @property
     def guess(self) -> str | None:

@@ -121,7 +121,7 @@ def test_identical_rows_are_fitted_once():
     calls = []
     x = np.array([1.0, 2, 1, 3, 2, 1, 1, 3])
     result = jackknife(lambda x: calls.append(1) or x.var(), x, method="t")
-    assert len(calls) == 1 + 3 + 3 + 4  # the sample, the probes, each distinct row, and the audit
+    assert len(calls) == 1 + 4 + 3 + 4  # the sample, the probes, each distinct row, and the audit
     close(result.replicates, leave_out(np.var, x))
 
 

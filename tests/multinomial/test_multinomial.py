@@ -79,7 +79,7 @@ def test_jackknife_is_that_of_the_observations():
     )
     close(result.pseudo_values, plain.pseudo_values)
     close(result.interval(), plain.interval(method="t"))
-    assert len(calls) == 1 + 3
+    assert len(calls) == 1 + 3 + 1  # the table, each occupied cell, and a check of the bias
     assert list(result.influence().index) == [0, 2, 3]
 
 

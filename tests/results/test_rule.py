@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import close, expects, leave_out
 from scipy import stats
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from sklearn_resample import (
     BootstrapEstimator,
@@ -14,6 +14,7 @@ from sklearn_resample import (
     bootstrap,
     jackknife,
 )
+from sklearn_resample.model_selection import score_interval
 
 both = pytest.mark.parametrize("resample", [jackknife, bootstrap])
 
@@ -183,3 +184,57 @@ def test_joint_test_of_many_small_levels_holds_its_level():
         result = JackknifeEstimator(LinearRegression()).fit(X, y).results_["coef_"]
         rejected.append(result.joint_test().p_value < 0.05)
     assert np.mean(rejected) <= 0.08
+
+
+@pytest.mark.parametrize("statistic", [np.sum, len, lambda x: stats.trim_mean(x, 0.1)])
+def test_effect_of_the_number_of_rows_is_not_taken_for_bias(statistic):
+    result = jackknife(statistic, np.random.default_rng(0).gamma(2, size=500))
+    assert abs(result.bias) > 3 * result.standard_error
+    for each in (result, result.map(lambda value: [value, 2 * value])):
+        close(each.interval(), each.interval(method="t"))
+
+
+@both
+@pytest.mark.parametrize("seed", range(10))
+def test_limits_do_not_depend_on_the_units(resample, seed):
+    x = np.random.default_rng(seed).uniform(0, 3, 12)
+    found = [
+        resample(lambda x: [x.std(), x.mean()], unit * x, random_state=0).interval() / unit
+        for unit in (1, 64)
+    ]
+    close(*found)
+
+
+@pytest.mark.parametrize(
+    ("data", "statistic"),
+    [
+        (pd.Series(["well", "ill"] * 10), lambda s: (s == "died").mean()),
+        (pd.Series([0] * 20, dtype="Int64"), lambda s: float(s.mean())),
+        (pd.Series([False] * 20, dtype="boolean"), lambda s: float(s.mean())),
+        (np.arange(1.0, 21), lambda x: (x < 0).mean()),
+    ],
+)
+def test_rate_of_zero_is_withheld_whatever_the_type(data, statistic):
+    with pytest.warns(ResampleWarning, match="No resample moves it"):
+        assert np.isnan(bootstrap(statistic, data, n_resamples=50).interval()).all()
+
+
+def test_one_treated_row_is_withheld_where_no_resample_lacks_it(rng):
+    def gap(y, treated, sample_weight):
+        means = [np.average(y[rows], weights=sample_weight[rows]) for rows in (treated, ~treated)]
+        return means[0] - means[1]
+
+    y, options = rng.normal(size=30), {"scheme": "bayesian", "n_resamples": 99, "random_state": 0}
+    assert np.isfinite(bootstrap(gap, y, np.arange(30) < 8, **options).interval()).all()
+    with pytest.warns(ResampleWarning, match="one row or group is absent"):
+        assert np.isnan(bootstrap(gap, y, np.arange(30) < 1, **options).interval()).all()
+
+
+@pytest.mark.parametrize("n_errors", [0, 1])
+def test_function_of_scores_keeps_their_range_and_exact_limits(n_errors):
+    X, y = np.r_[-np.ones((100, 1)), np.ones((100, 1))], np.arange(200) >= 100
+    model, y_test = LogisticRegression().fit(X, y), y ^ (np.arange(200) < n_errors)
+    scores = score_interval({"a": model, "b": model}, X, y_test, random_state=0)
+    close(scores.map(lambda s: s[0, 0]).interval(), scores.interval()[0, 0], 1e-3)
+    lower, upper = scores.map(lambda s: s[0, 0] - s[1, 0]).interval()
+    assert lower < -0.01 and upper > 0.01
