@@ -41,7 +41,7 @@ def jumps(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
     if isinstance(scheme, Jackknife) and scheme.units.groups is None:
         enough = singly and layout.n_units >= 8 and layout.n_fits >= 3 and not smooth
         if enough and (smooth is False or _takes_few_values(inference, evidence)):
-            yield Finding(warning=NOT_SMOOTH)
+            yield Finding(note="not smooth: use the bootstrap", warning=NOT_SMOOTH)
         return
     shipped = isinstance(scheme, ReplicateWeights)
     leaves_out_groups = cast(ReplicateWeights, scheme).is_jackknife if shipped else singly
