@@ -64,3 +64,29 @@ def _polars_column(given: Any, values: pd.Series) -> Any:
         return type(given)(given.name, values.to_numpy(), nan_to_null=given.has_nulls())
     cells = np.where(values.isna(), np.array(None), values.to_numpy(dtype=object))
     return type(given)(given.name, cells.tolist(), dtype=given.dtype)
+
+
+def with_columns_of(X: Data, other: Data, columns: Array) -> Data:
+    """Return X with these columns, by position, taken from ``other``. It may change X."""
+    if len(shape_of(X)) < 2:
+        return other.set_axis(X.index) if isinstance(other, pd.Series) else other
+    if isinstance(X, pd.DataFrame):
+        for j in columns:
+            X.isetitem(j, other.iloc[:, j].set_axis(X.index))
+    elif is_polars(X):
+        X = X.with_columns(other[:, columns.tolist()].get_columns())
+    elif hasattr(X, "column_names"):
+        for j in columns.tolist():
+            X = X.set_column(j, X.field(j), other.column(j))
+    elif sparse.issparse(X):
+        chosen = np.isin(np.arange(X.shape[1]), columns)
+        X = (X.multiply(~chosen) + other.multiply(chosen)).tocsr()
+    else:
+        X = np.array(X, dtype=object) if isinstance(X, list) else X
+        X[:, columns] = np.asarray(other, dtype=X.dtype)[:, columns]
+    return X
+
+
+def shape_of(X: Data) -> tuple[int, ...]:
+    """Return the shape of any container. A list of texts, or of dicts, has one dimension."""
+    return np.array(X, dtype=object).shape if isinstance(X, list) else X.shape

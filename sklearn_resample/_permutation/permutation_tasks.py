@@ -29,6 +29,7 @@ from .._probes.verdict import agree, attempt
 from .._sample import to_floats
 from .._schemes.resample import Resample
 from .._schemes.scheme import Block, Counts
+from .._scoring.held_out import HeldOut
 from .._scoring.pooling import Predictions
 from .._scoring.scorers import Scorer
 from .._statistics.fitted_model import FittedModel
@@ -126,6 +127,7 @@ class HeldOutScores(Task):
 
     def __post_init__(self) -> None:
         self.classes = getattr(self.model.full_fit, "classes_", None)
+        self.held_out = HeldOut(self.model.refitter, classes=self.classes)
 
     @lazy
     def estimates(self) -> dict[str, Estimate]:
@@ -149,11 +151,10 @@ class HeldOutScores(Task):
         sample, parts = self.model.sample, []
         sample = sample if resample.y is None else sample.with_target(resample.y)
         for train, test in self.splits(sample.y):
-            fit = self.model.refitter.fit(
-                replace(resample, rows=np.sort(train), repeats=np.ones_like(train))
-            )
-            parts.append(Predictions.of(fit, sample, test, self.classes))
-        scores = Predictions.pooled(parts).score(self.scorers, fit, sample, self.classes)
+            fold = replace(resample, rows=np.sort(train), repeats=np.ones_like(train))
+            parts.append(self.held_out.on_rows(fold, test).kept)
+        pooled = Predictions.pooled(parts)
+        scores = pooled.score(self.scorers, self.model.full_fit, sample, self.classes)
         undefined = ValueError("The score is NaN.") if np.isnan([*scores.values()]).any() else None
         return Outcome({name: np.array(score) for name, score in scores.items()}, undefined)
 

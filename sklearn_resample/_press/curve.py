@@ -28,9 +28,10 @@ from .._schemes.jackknife import choose_jackknife
 from .._schemes.resample import Resample, occurrences
 from .._schemes.scheme import Block, Counts, Deletions, chunks
 from .._schemes.units import build_units
+from .._scoring.held_out import HeldOut
 from .._statistics.fitted_model import FittedModel
 from .._storage.state import Stored, public
-from .._task import BlockOutcome, NoKernel, Outcome, Plan, Task
+from .._task import BlockOutcome, NoKernel, Outcome, Plan
 from .._tasks.model_task import shared_row_codes
 from .._typing import Array, Data, Model, Seed, Shapes
 
@@ -229,7 +230,7 @@ def pls_press(
         with catching():
             model = refitter.fit(units.resample())
     most_units = math.ceil(len(units) / (n_blocks or len(units)))
-    task = PressTask(refitter, model, most_units, perf_counter() - start)
+    task = PressTask(refitter, model=model, most_units=most_units, seconds=perf_counter() - start)
     runner = Runner(task, options, Account(said))
     scheme, replicates = runner.run_deletions(scheme, needs_all=True)
     runner.account.report()
@@ -265,16 +266,14 @@ def _explained(model: Model, sample: Sample) -> dict[str, Array]:
     return columns
 
 
-@dataclass
-class PressTask(Task):
+@dataclass(kw_only=True)
+class PressTask(HeldOut):
     """Gives each held-out unit's sum of squared errors, and the fold's sum of errors by target."""
 
-    refitter: Refitter
     model: Model
     """The full fit."""
     most_units: int
     """In one fold. The places that a smaller fold does not fill are NaN."""
-    seconds: float
 
     def __post_init__(self) -> None:
         self.Y, self.path = to_floats(self.refitter.sample.y), tree.final_path(self.model)
@@ -285,11 +284,8 @@ class PressTask(Task):
         n_sizes = tree.locate(self.model, self.path).n_components + 1
         return {"squares": (self.most_units, n_sizes), "sums": (n_sizes, self.Y.shape[1])}
 
-    def __call__(self, resample: Resample) -> Outcome:
-        rows = np.flatnonzero(resample.counts(len(self.Y)) == 0)
-        refit = Refit(self.refitter, resample)
-        refit.fit()
-        pls, train = tree.locate(refit.model, self.path), self.Y[resample.rows]
+    def read(self, refit: Refit, rows: Array) -> Outcome:
+        pls, train = tree.locate(refit.model, self.path), self.Y[refit.resample.rows]
         if any(map(tree.is_sampler, tree.walk(refit.model))):
             train = to_floats(tree.training_data(refit.model, self.path, *refit.data().arrays)[1])
         step = FittedModel(refit.model, refit.data).step(self.path)

@@ -31,7 +31,7 @@ def unmoved_score(inference: Inference) -> Iterator[Finding]:
 
 def heavy_tailed_score(inference: Inference) -> Iterator[Finding]:
     """A test set that shows a few large losses has probably missed larger ones."""
-    if inference.estimate.n_trials is not None and inference.options.method == "auto":
+    if inference.estimate.unseen is not None and inference.options.method == "auto":
         yield Finding(
             inference.df_of("auto") < LEAST_CASES - 1,
             "a few rows or groups decide it: test on more, or use a more robust score",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from .._estimate import Finding
@@ -10,10 +11,9 @@ from .._inference.bootstrap_inference import BootstrapInference
 from .._inference.inference import Inference
 from .._inference.jackknife_inference import JackknifeInference
 from .._schemes.pilots import leave_stretches_out
-from .._schemes.scheme import Scheme
 from .._schemes.time_order import dates_of
 from .._schemes.units import Units
-from .._typing import Array
+from .._typing import Array, Data
 from .evidence import Evidence
 from .thresholds import (
     FALSE_ALARMS,
@@ -29,7 +29,8 @@ _ELEMENTS = slice(50)
 
 def dependent_in_time(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
     """It reads the influence of the rows from the replicates, and makes fits only if it cannot."""
-    if not (inference.centre.size and evidence.once("dated", lambda: _is_dated(evidence.scheme))):
+    independent = inference.centre.size and not evidence.scheme.serial
+    if not (independent and evidence.once("dated", lambda: _is_dated(evidence.scheme.units))):
         return
     chance = FALSE_ALARMS / (len(inference.centre[_ELEMENTS]) * len(evidence.task.visible))
     influence, share = _influence(inference, evidence.scheme.units)
@@ -47,10 +48,18 @@ def dependent_in_time(inference: Inference, evidence: Evidence) -> Iterator[Find
         )
 
 
-def _is_dated(scheme: Scheme) -> bool:
-    """Whether independent rows were drawn from a series whose dates are in order."""
-    units = scheme.units
-    if scheme.serial or units.groups is not None or len(units) < LEAST_IN_SERIES:
+def follows_its_past(y: Data, units: Units) -> bool:
+    """Whether the rows are a dated series in which neighbouring values of y are correlated."""
+    if not _is_dated(units) or np.asarray(y).dtype.names:
+        return False
+    codes = pd.DataFrame(np.reshape(np.asarray(y), (len(units), -1))).rank()
+    least = max(LEAST_CORRELATION, stats.norm.isf(FALSE_ALARMS) / np.sqrt(len(units)))
+    return any(codes[name].autocorr() > least for name in codes if codes[name].nunique() > 1)
+
+
+def _is_dated(units: Units) -> bool:
+    """Whether the units are the rows of a series whose dates are in order."""
+    if units.groups is not None or len(units) < LEAST_IN_SERIES:
         return False
     steps = None if (dates := dates_of(units.labels)) is None else np.diff(dates)
     return steps is not None and not ((steps > 0).any() and (steps < 0).any())

@@ -1,6 +1,6 @@
 """The ``scoring`` argument: from what the user wrote to labelled numbers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from inspect import Parameter, signature
 from typing import Any, TypeAlias
 
@@ -52,6 +52,13 @@ def check_scoring(scoring: Scoring, model: Model) -> dict[str, str | Scorer]:
     for _, item in pairs:
         find_scorer(item)
     return dict(pairs)
+
+
+def shared_request(scoring: Scoring, models: Sequence[Model]) -> dict[str, str | Scorer]:
+    """Return the request for several models, which must agree on a default score."""
+    if scoring is None and len({(*check_scoring(None, model),) for model in models}) > 1:
+        raise ValueError("Models of different kinds have no default score in common. Set scoring.")
+    return check_scoring(scoring, models[0])
 
 
 def find_scorer(item: str | Scorer) -> Scorer:

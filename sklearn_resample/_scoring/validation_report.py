@@ -29,9 +29,10 @@ from .._storage.state import public
 from .._typing import Array, Data, Model, Seed
 from .calibration import CalibrationScorer
 from .fit_by_fit import FitByFit, OptimismFitByFit
+from .held_out import HeldOut
 from .pooling import Predictions, can_pool
 from .scorers import Scorer, Scoring, check_scoring, find_scorer, has_usual_target
-from .validation_tasks import Apparent, HeldOut, OnNoise, Optimism
+from .validation_tasks import Apparent, OnNoise, Optimism
 
 METHODS = (
     "apparent",

@@ -1,7 +1,6 @@
-"""The tasks of ``validation_report``: predictions for held-out rows, and scores by chance."""
+"""The further tasks of ``validation_report``: a fit's optimism, and its scores by chance."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,52 +8,14 @@ from scipy import sparse
 from sklearn.utils import get_tags
 
 from .._lazy import lazy
-from .._model.refitter import Refit, Refitter
+from .._model.refitter import Refit
 from .._model.tree import walk
 from .._sample import Sample, is_polars, to_floats
 from .._schemes.resample import Resample
-from .._task import Outcome, Task
-from .._typing import Array, Data, Model
-from .pooling import Predictions
-from .scorers import Scorer, call_scorer
-
-
-@dataclass
-class HeldOut(Task):
-    """Keeps the predictions for the rows that a resample lacks."""
-
-    refitter: Refitter
-    scorers: Mapping[str, Scorer]
-    weights: Array | None
-    classes: Data = None
-    seconds: float = 0.0
-
-    def __call__(self, resample: Resample) -> Outcome:
-        rows = np.flatnonzero(resample.counts(len(self.refitter.sample)) == 0)
-        return Outcome({}, kept=self.predict(self.fit(resample), rows))
-
-    def fit(self, resample: Resample) -> Model:
-        return self.refitter.fit(self._routed(resample))
-
-    def _routed(self, resample: Resample) -> Resample:
-        """Return the resample with factors of 1, which take the user's weights to every step."""
-        if self.weights is None:
-            return resample
-        return replace(resample, weights=np.ones(len(self.weights)))
-
-    def predict(self, model: Model, rows: Array | None = None) -> Predictions:
-        sample = self.refitter.sample
-        rows = np.arange(len(sample)) if rows is None else rows
-        return Predictions.of(model, sample, rows, self.classes, self.weights)
-
-    def score(self, predictions: Predictions, model: Model) -> pd.Series:
-        return pd.Series(predictions.score(self.scorers, model, self.refitter.sample, self.classes))
-
-    def remedy(self, resample: Resample) -> str:
-        return (
-            " Make the model cope with a part of the rows (an encoder needs "
-            "handle_unknown='ignore'), or choose other methods."
-        )
+from .._task import Outcome
+from .._typing import Array
+from .held_out import HeldOut
+from .scorers import call_scorer
 
 
 class Optimism(HeldOut):
