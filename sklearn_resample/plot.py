@@ -6,6 +6,7 @@ there to be restyled and saved.
 """
 
 from ._permutation.interface import PermutationDisplay
+from ._plots.curve_display import CurveDisplay
 from ._plots.diagnostics import ConvergenceDisplay, InfluenceDisplay, ReplicateDisplay
 from ._plots.ellipses import EllipseDisplay
 from ._plots.interval_display import IntervalDisplay
@@ -14,6 +15,7 @@ from ._press.press_display import PressDisplay
 
 __all__ = [
     "ConvergenceDisplay",
+    "CurveDisplay",
     "EllipseDisplay",
     "InfluenceDisplay",
     "IntervalDisplay",
