@@ -1,9 +1,10 @@
 """How often the 95% band of a curve holds the true curve at a point: see docs/curves.md.
 
-Usage: python benchmarks/curve_coverage.py [test sets, default 400] [kinds ...]
+Usage: python benchmarks/curve_coverage.py [test sets, default 300] [kinds ...]
 
 The model's probability is the only column of X. Its true curves are scikit-learn's on two million
-rows. The ideal width is the range of the middle 95% of the estimates over the test sets.
+rows. The ideal width is the range of the middle 95% of the estimates over the test sets. To save
+time, a band has 200 resamples.
 """
 
 import sys
@@ -49,7 +50,7 @@ def unweighted(population, rng, n_rows):
 
 def weighted(weigh, population, rng, n_rows):
     """A row is chosen with a probability that is inverse to its weight."""
-    X, y, _ = population(rng, 30 * n_rows)
+    X, y, _ = population(rng, 20 * n_rows)
     weights = weigh(rng, X, y)
     rows = rng.choice(len(y), n_rows, p=1 / weights / (1 / weights).sum())
     return X[rows], y[rows], {"sample_weight": weights[rows]}
@@ -67,6 +68,7 @@ DESIGNS = {
     "300 rows, 11 distinct scores": (partial(draw, digits=1), unweighted, 300),
     "50 groups of 10 rows": (partial(draw, group_size=10), unweighted, 500),
     "10 groups of 30 rows": (partial(draw, group_size=30), unweighted, 300),
+    "30 groups of 20 rows, about 30 positives": (partial(rare, group_size=20), unweighted, 600),
     "300 rows, unequal weights": (draw, by_score, 300),
     "300 rows, negatives weigh 15": (rare, by_class, 300),
 }
@@ -89,9 +91,8 @@ def study(kind, population, choose, n_rows, n_test_sets):
     for seed in range(n_test_sets):
         X, y, design = choose(population, rng, n_rows)
         if y.any():
-            table = Undrawn.from_estimator(
-                Given(), X, y, kind=kind, random_state=seed, **design
-            ).table
+            options = {"kind": kind, "n_resamples": 200, "random_state": seed, **design}
+            table = Undrawn.from_estimator(Given(), X, y, **options).table
             bins = np.searchsorted(EDGES[1:-1], table.iloc[:, 1] - 1e-12)
             places = bins if kind == "calibration" else slice(None)
             found[seed, places] = table[["estimate", "lower", "upper"]]
@@ -102,7 +103,7 @@ def study(kind, population, choose, n_rows, n_test_sets):
 
 
 if __name__ == "__main__":
-    n_test_sets = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    n_test_sets = int(sys.argv[1]) if len(sys.argv) > 1 else 300
     kinds = sys.argv[2:] or ["roc", "precision_recall", "calibration"]
     cell = "{:.0f} ({:.0f}), {:.2f}".format
     show(

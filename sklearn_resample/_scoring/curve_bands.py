@@ -41,6 +41,19 @@ class Outcomes:
             for members in (~self.positive, self.positive)
         ]
 
+    def added_weight(self, rows: Array, ranks: Array) -> float:
+        """Return the weight of one independent observation among these rows, which are a mask.
+
+        It lies between that of a row and that of a group, by how alike the ranks in a group are.
+        """
+        weights, units, ranks = self.weights[rows], self.units.of_row[rows], ranks[rows]
+        row, group = _typical(weights), _typical(np.bincount(units, weights))
+        if np.ptp(ranks) == 0 or np.ptp(units) == 0:
+            return group
+        errors = weights * (ranks - np.average(ranks, weights=weights))
+        design_effect = (np.bincount(units, errors) ** 2).sum() / (errors @ errors)
+        return min(row * max(design_effect, 1), group)
+
 
 def ranking_curve(
     kind: str, outcomes: Outcomes, scores: Array, tail: float, n_resamples: int, seed: int
@@ -49,8 +62,9 @@ def ranking_curve(
     read, grid = (_sensitivity, _GRID) if kind == "roc" else (_precision, _GRID[1:])
     distinct, ranks = np.unique(scores, return_inverse=True)
     totals = outcomes.totals(len(distinct) - 1 - ranks)  # a cell for each threshold, highest first
-    estimate = read(*(_rising(total.sum(axis=1)[None]) for total in totals), grid)[0]
-    added = np.array([_typical(total.sum(axis=0)) for total in totals])
+    false, true = (total.sum(axis=1)[None] for total in totals)
+    estimate = read(_rising(false), _rising(true), grid)[0]
+    added = [outcomes.added_weight(rows, ranks) for rows in (~outcomes.positive, outcomes.positive)]
 
     n = len(outcomes.units) + 2  # the last two units are the added ones
     scheme = Bayesian(Units(np.ones(n, dtype=int), None, None, pd.RangeIndex(n)), n_resamples, seed)
