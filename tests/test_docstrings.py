@@ -9,7 +9,15 @@ from importlib import import_module
 import pytest
 from matplotlib import pyplot
 
-MODULES = ["", ".model_selection", ".feature_selection", ".multinomial", ".plot", ".datasets"]
+MODULES = [
+    "",
+    ".model_selection",
+    ".feature_selection",
+    ".inspection",
+    ".multinomial",
+    ".plot",
+    ".datasets",
+]
 FROM_SCIKIT_LEARN = re.compile(r"get_metadata_routing|set_\w+_request")
 
 

@@ -97,7 +97,7 @@ def cross_val_interval(
     >>> result.summary()[["estimate", "lower", "upper"]].round(2)
                                     estimate  lower  upper
     statistic  model         score
-    difference least squares r2         0.07   0.03   0.11
+    difference least squares r2         0.06   0.02    0.1
     """
     options = IntervalOptions("auto", confidence_level, alternative).check(())
     how, models = RunOptions("raise", n_jobs, verbose), _named_models(estimator)

@@ -95,6 +95,9 @@ def importance_interval(
     >>> result.summary()[["estimate", "lower", "upper"]].round(2)
                         estimate  lower  upper
     statistic  feature
+    importance age         -0.00  -0.01   0.00
+               bmi          0.20   0.15   0.24
+               blood        0.31   0.24   0.38
     """
     if isinstance(estimator, Mapping):
         raise TypeError("estimator must be a single model. Make one call for each.")
