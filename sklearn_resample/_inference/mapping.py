@@ -18,7 +18,7 @@ from scipy.special import stdtr
 from .._estimate import Estimate
 from .._storage.state import stored
 from .._typing import Array
-from .inference import Inference, ratio
+from .inference import Inference, ratio, satterthwaite
 from .poles import pole_distances
 from .user_function import UserFunction
 
@@ -137,7 +137,8 @@ class FunctionScale:
         )
         if not self._elementwise:
             low, high = (bound.reshape(shape) for bound in self._bounds_within(*base.range))
-            return replace(estimate, range=(low, high), unseen=self._unseen())
+            df = np.reshape(self._design_df, shape) if self._of_subgroups else np.inf
+            return replace(estimate, range=(low, high), unseen=self._unseen(), design_df=df)
         side = base.alternative if self._rises.all() else "two-sided"
         axes = gives.axes if self.function.labelled or shape != base.value.shape else base.axes
         return replace(estimate, axes=axes, alternative=side, n_units=base.n_units)
@@ -151,6 +152,16 @@ class FunctionScale:
             self.function(self.base.centre + steps) - self._centre, posinf=1e9, neginf=-1e9
         )
         return np.linalg.norm([moves.clip(max=0), moves.clip(min=0)], axis=1)
+
+    @property
+    def _of_subgroups(self) -> bool:
+        """Whether the elements are the scores of subgroups."""
+        return self.base.estimate.unseen is not None and np.ndim(self.base.estimate.design_df) > 0
+
+    @cached_property
+    def _design_df(self) -> Array:
+        """Welch's degrees of freedom of each output, from the subgroups that it rests on."""
+        return satterthwaite(self._slopes**2, np.reshape(self.base.estimate.design_df, (-1, 1)))
 
     def _is_testable(self, null: Array) -> Array:
         """A sum of squares, say, is least at the null, so that no interval could include it."""
@@ -170,7 +181,12 @@ class FunctionScale:
 
     @cached_property
     def _errors(self) -> Array:
-        return np.nan_to_num(self.base.raw_error)
+        errors = np.nan_to_num(self.base.raw_error)
+        if not self._of_subgroups:
+            return errors
+        # A perfect score never moves, but the probes of the function must move it.
+        reach = np.asarray(self.base.estimate.unseen).max(axis=0)
+        return np.where(errors < 1e-12, np.maximum(errors, reach / 2), errors)
 
     @cached_property
     def _elementwise(self) -> bool:
@@ -212,7 +228,10 @@ class FunctionScale:
                 return self._linear(rows)
             return np.where(self._is_of_one_combination, self._linear(rows), self.function(rows))
 
-        return self.base.derived(Estimate("", self._centre, (), null=self._centre), on_scale)
+        estimate = Estimate("", self._centre, (), null=self._centre)
+        if self._of_subgroups:
+            estimate = replace(estimate, design_df=self._design_df, unseen=self._unseen())
+        return self.base.derived(estimate, on_scale)
 
     @cached_property
     def _directions(self) -> Array:

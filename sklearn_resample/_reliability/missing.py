@@ -26,7 +26,11 @@ def withheld_by_full_fit(inference: Inference) -> Iterator[Finding]:
 
 def noted_by_full_fit(inference: Inference) -> Iterator[Finding]:
     yield from (finding for finding in inference.estimate.findings if not finding.withholds)
-    if n := np.isnan(inference.estimate.value).sum() * (inference.scale is None):
+    unexplained = np.isnan(inference.estimate.value).ravel()
+    for finding in withheld_by_full_fit(inference):
+        if finding.warning and finding.elements is not None:
+            unexplained &= ~finding.elements.ravel()
+    if n := unexplained.sum() * (inference.scale is None):
         yield Finding(warning=f"{n} entries of {{elements}} are not finite on the full sample.")
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import check_counts
-from .._sample import Sample, check_length, identical_rows
+from .._sample import Sample, check_length, column_names, identical_rows, is_polars
 from .._storage.state import stored
 from .._typing import Array, Data
 from .resample import Resample, check_written_out
@@ -151,6 +151,12 @@ class Units:
         groups = self.of_row[rows] if len(self) < len(rows) else None
         return sample.take(rows), replace(self, groups=groups, shuffled=False)
 
+    def at_rows(self, rows: Array) -> Units:
+        """Return the units that hold these rows, with those rows only, and without strata."""
+        codes, held = pd.factorize(self.of_row[rows])
+        groups = None if self.groups is None else codes
+        return Units(self.counts[rows], groups, None, self.labels[held])
+
     def at(self, positions: Array) -> Array:
         """Return the unit at each of these positions in the data with their counts written out."""
         if self.total == len(self):
@@ -199,6 +205,20 @@ def build_units(
     if sizes is not None:
         units = replace(units, population=_population(units, sizes))
     return sample, units
+
+
+def number_subgroups(by: Data, n_rows: int) -> tuple[Array, pd.Index]:
+    """Return each row's subgroup, and the subgroups' labels in sorted or categorical order."""
+    name = (column_names(by) or ["subgroup"])[0]
+    if is_polars(by) and str(getattr(by, "dtype", "")).startswith("Enum"):
+        by = pd.Categorical(by.to_list(), by.dtype.categories.to_list())
+    codes, labels = _number(_labels("by", by, n_rows), sort=True)
+    if np.bincount(codes).max() < 3:
+        raise ValueError(
+            f"by has {len(labels)} different labels in {n_rows} rows, so no subgroup is large "
+            "enough to be scored. Put its values into a few bins, as with pandas.qcut."
+        )
+    return codes, labels.rename(name)
 
 
 def _population(units: Units, sizes: pd.Series) -> Array:

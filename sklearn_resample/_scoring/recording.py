@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,11 @@ class Recording:
         if isinstance(found, list) and name == "predict_proba" and np.ndim(found[0]) == 2:
             return [part[rows] for part in found]
         return take(np.asarray(found), rows)
+
+    def at(self, rows: Array) -> Recording:
+        """Return the recording for these rows of the test set."""
+        asked = {k: self.response(k, rows) for k, v in self.responses.items() if v is not None}
+        return replace(self, X=take(self.X, rows), responses=self.responses | asked)
 
     def replay(self, rows: Array, X: Data) -> Replay:
         """A stand-in that knows the answers for this very X, which holds these rows."""

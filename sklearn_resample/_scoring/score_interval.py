@@ -20,10 +20,11 @@ from .._run.bootstrap_run import most_resamples
 from .._run.runner import Runner, RunOptions
 from .._run.scheme_choice import SchemeChoice
 from .._sample import Sample
-from .._schemes.units import build_units
+from .._schemes.units import build_units, number_subgroups
 from .._storage.state import public
 from .._typing import Data, Model, Seed
 from .recording import Recording
+from .score_subgroups import SubgroupScores
 from .score_task import ScoreTask
 from .scorers import Scoring, check_scoring
 
@@ -37,6 +38,7 @@ def score_interval(
     *,
     scoring: Scoring = None,
     baseline: Hashable | None = None,
+    by: Data = None,
     groups: Data = None,
     strata: Data = None,
     sample_weight: Data = None,
@@ -79,6 +81,10 @@ def score_interval(
         scikit-learn's negative sign.
     baseline : name of one of the models, optional
         The result then holds each other model's score less this one's.
+    by : array-like of shape (n_samples,), optional
+        A label for each row, such as its sex or site. Each score is then given in each subgroup,
+        on the same resamples, so that the result's ``map`` can compare the subgroups. A score that
+        is undefined in a subgroup is withheld there, with a note.
     groups : array-like of shape (n_samples,), optional
         Rows with the same label, such as the visits of one patient, are drawn together.
     strata : array-like of shape (n_samples,), optional
@@ -105,7 +111,9 @@ def score_interval(
     BootstrapResult
         Its ``estimate`` has the shape (n_models, n_scores), and is labelled by model and score. The
         baseline has no row. A difference is tested against 0. A score has a p-value only where
-        there is a natural value to test: 0 for R², and 1 for the calibration slope.
+        there is a natural value to test: 0 for R², and 1 for the calibration slope. With ``by``,
+        the shape is (n_models, n_scores, n_subgroups). The subgroups that occur come in sorted or
+        categorical order.
 
     Examples
     --------
@@ -148,7 +156,8 @@ def score_interval(
     with catching() as said:
         task.forget_models()
     _check_defined(task, " ".join(text for _, text in said))
-    runner = Runner(task, how, Account(said))
+    scored = task if by is None else SubgroupScores.of(task, *number_subgroups(by, len(sample)))
+    runner = Runner(scored, how, Account(said))
     run = replace(choice, units=units).start(
         runner, task.sample, weighted=sample_weight is not None
     )

@@ -17,6 +17,7 @@ from .._probes.arrangement import Arrangement, arrange
 from .._probes.verdict import attempt
 from .._reliability.thresholds import LEAST_CASES
 from .._sample import Sample
+from .._schemes.jackknife import RowCodes
 from .._schemes.resample import Resample
 from .._schemes.scheme import Block, Counts
 from .._schemes.units import Units
@@ -162,11 +163,15 @@ class ScoreTask(Task):
     def user_objects(self) -> list[Any]:
         return [self.request, self.recordings]
 
+    def row_codes(self, sample: Sample) -> RowCodes:
+        """Rows that look identical once X is forgotten still differ in their predictions."""
+        return lambda: np.arange(len(sample))
+
     def plan(self, forced: bool) -> Plan:
         for cell in self.full_scores:
             if cell not in self.formulas:
                 raise NoKernel(f"the score {cell[1]!r} needs a call for each resample")
-        return Plan(_ScoreKernel(self), self)
+        return Plan(ScoreKernel(self), self)
 
     def __getstate__(self) -> dict[str, object]:
         """Formulas are closures, which each worker makes for itself."""
@@ -285,11 +290,14 @@ class ScoreTask(Task):
         return Classes(self.sample.y if classifies else None, self.weights, self.units)
 
 
-class _ScoreKernel:
+class ScoreKernel:
+    """Serves a ``ScoreTask``, or the task that holds one for each subgroup."""
+
     usable, mostly_products, n_columns = True, False, 1
 
-    def __init__(self, task: ScoreTask) -> None:
+    def __init__(self, task: Any) -> None:
         self.task, self.n_rows = task, len(task.sample)
+        self.defined = np.isfinite(task.estimates[task.name].value)
 
     def footprint(self, one_row_each: bool) -> int:
         return self.n_rows
@@ -303,7 +311,7 @@ class _ScoreKernel:
                 # A copy brings the counts into the cache in order, before they are read at random.
                 parts.append(self.task.of_block(counts.matrix[rows].copy(), factors))
         values = np.concatenate(parts)
-        return {self.task.name: values}, ~np.isfinite(values).all(axis=(1, 2)), {}
+        return {self.task.name: values}, ~np.isfinite(values[:, self.defined]).all(axis=1), {}
 
 
 def _is_single(values: object) -> bool:

@@ -388,7 +388,7 @@ class _AveragedReport(_Report):
         """Return these mean scores, in which a fit counts by the weight of its held-out rows."""
         scores, shares = zip(*((scores, share) for scores, share in held_out if share > 0))
         table = pd.DataFrame(scores, columns=self.apparent.index)
-        weights = table.notna().mul(shares, axis=0).where(table.notna())
+        weights = table.notna().mul(list(shares), axis=0).where(table.notna())
         # A sum over some rows, such as a log likelihood, is scaled to the whole sample.
         totals = table * np.where(self._means_and_sums[1], 1, weights)
         return (self._mean(method, totals, labels) / weights.mean()).reindex(table.columns)
