@@ -203,6 +203,12 @@ example[components] :
     >>> from sklearn_resample import JackknifeEstimator
     >>> X = load_iris().data
     >>> model = JackknifeEstimator(PCA(2)).fit(X)
+example[search] :
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Ridge
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> search = GridSearchCV(Ridge(), {"alpha": [0.01, 0.1, 10]}).fit(X, y)
 example[regression] :
     >>> from sklearn.datasets import load_diabetes
     >>> from sklearn.linear_model import LinearRegression

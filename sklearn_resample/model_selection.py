@@ -5,6 +5,7 @@ from ._scoring.cross_val_interval import cross_val_interval
 from ._scoring.score_interval import score_interval
 from ._scoring.validation_report import validation_report
 from ._selection.collinearity import variance_inflation
+from ._selection.search_report import search_report
 from ._selection.splitters import BootstrapSplit, HalfSplit
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "cross_val_interval",
     "pls_press",
     "score_interval",
+    "search_report",
     "validation_report",
     "variance_inflation",
 ]

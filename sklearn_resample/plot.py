@@ -12,6 +12,7 @@ from ._plots.ellipses import EllipseDisplay
 from ._plots.interval_display import IntervalDisplay
 from ._plots.quantifications import QuantificationDisplay
 from ._press.press_display import PressDisplay
+from ._selection.search_display import SearchDisplay
 
 __all__ = [
     "ConvergenceDisplay",
@@ -23,4 +24,5 @@ __all__ = [
     "PressDisplay",
     "QuantificationDisplay",
     "ReplicateDisplay",
+    "SearchDisplay",
 ]
