@@ -130,7 +130,7 @@ def _check_data(search: Model, X: Data, y: Data, groups: Data) -> None:
             check_length(name, count_rows(indexable(name, values)), count_rows(X))
     n_columns = getattr(search, "n_features_in_", None)
     if len(getattr(X, "shape", ())) > 1 and n_columns not in (None, X.shape[1]):
-        raise ValueError(f"X has {X.shape[1]} columns, but the search saw {n_columns}. {_SAME_DATA}")
+        raise ValueError(f"X has {X.shape[1]} columns instead of {n_columns}. {_SAME_DATA}")
 
 
 def _splits(search: Model, X: Data, y: Data, groups: Data) -> Iterator[Array]:

@@ -97,8 +97,10 @@ def search_report(
     if (least, greatest) == (0, 1):
         limits, least_error = _as_shares(limits, scores, name, sizes, confidence_level)
     notes[usable[np.isnan(limits[0])]] = "no interval: the same score in every split"
-    steady = scores if np.isfinite(least) else without_disasters(scores, best)
-    tied = find_tied(steady, best, share, confidence_level, least_error)
+    steady = without_disasters(scores, best)
+    # A bounded score cannot diverge, and raising it would hide a gap behind the least error.
+    compared = scores if np.isfinite(least) else steady
+    tied = find_tied(compared, best, share, confidence_level, least_error)
     corrected = max(means[best] - optimism(means, steady, share), least)
 
     report, rows = parameter_table(search), pd.Index(usable)

@@ -66,7 +66,7 @@ def report_of(scores, scoring=None, cv=5, y=Y, **options):
     ],
 )
 def test_limits_agree_with_a_calculation_by_hand(cv, groups):
-    search = fitted(cv=cv, groups=groups)
+    search = fitted(cv=cv, groups=groups, error_score="raise")
     report = search_report(search, X, Y, groups=groups, confidence_level=0.9)
     splits = list(cv.split(X, Y, groups))
     ratio = sum(len(b) for _, b in splits) / sum(len(set(a)) for a, _ in splits)
@@ -120,6 +120,11 @@ def test_diverged_candidate_is_not_tied_and_does_not_move_the_correction():
     report = report_of([*sound, [-1e2, -1e9, -1e3, -50, -1e4]])
     assert report["tied"].tolist() == [True, True, False]
     close(report["corrected"][:2], report_of(sound)["corrected"])
+
+
+def test_one_collapsed_fit_does_not_move_the_correction_of_an_accuracy():
+    report = report_of([0.9 + NOISE / 100, [0.9, 0.9, 0.9, 0.9, 0.1]], "accuracy", y=Y > 0)
+    close(report["corrected"], [0.9, np.nan])
 
 
 def test_shares_that_do_not_vary_get_wilsons_limits():
