@@ -392,6 +392,7 @@ class Inference(ABC):
         whole = np.maximum(self.estimate.unseen, 1)  # a function of scores may reach beyond 1
         reach = whole * (1 - (1 - self.estimate.unseen / whole) ** (np.log(tail) / np.log(TAIL)))
         seen = np.maximum(_OUTWARDS * (ends - self.centre), 0)
+        seen[np.isinf(seen)] = 0  # an infinite limit, as of a ratio, stays as it is
         return (ends + _OUTWARDS * (np.hypot(seen, reach) - seen)).T
 
     def _needs_unseen(self, method: str) -> Array:

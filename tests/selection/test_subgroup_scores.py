@@ -76,6 +76,16 @@ def test_perfect_subgroups_get_exact_limits_and_so_does_their_difference(data):
     assert gap.summary(null=-0.1)["p_value"].item() > 0.05
 
 
+@expects("few_resamples")
+def test_a_ratio_to_a_score_that_may_be_zero_has_no_upper_limit(data):
+    model, X, _, _ = data
+    rows = np.arange(180)
+    y = model.predict(X) ^ ((rows < 9) | (rows % 5 == 1))  # one of the first ten is right
+    result = score_interval(model, X, y, by=rows < 10, **DRAWS)
+    lower, upper = result.map(lambda s: s[0, 0, 0] / s[0, 0, 1]).interval()
+    assert lower < 8 and upper == np.inf
+
+
 def test_an_undefined_score_does_not_sink_the_others(data):
     model, X, y, by = data
     y = y & (by != "a")
