@@ -17,7 +17,7 @@ from .._typing import Array, Data, Model, Seed
 from .cross_validation import CrossValidation
 from .rare_classes import Classes
 from .score_formulas import facts_of, is_mean_over_rows, standard_name
-from .score_interval import _named_models, _place_of
+from .score_interval import named_models, place_of
 from .scorers import Scoring, find_scorer, shared_request
 
 _FOLDS_AND_REPEATS = 10, 5
@@ -100,8 +100,8 @@ def cross_val_interval(
     difference least squares r2         0.06   0.02    0.1
     """
     options = IntervalOptions("auto", confidence_level, alternative).check(())
-    how, models = RunOptions("raise", n_jobs, verbose), _named_models(estimator)
-    request, place = shared_request(scoring, [*models.values()]), _place_of(baseline, list(models))
+    how, models = RunOptions("raise", n_jobs, verbose), named_models(estimator)
+    request, place = shared_request(scoring, [*models.values()]), place_of(baseline, list(models))
     scorers = {label: find_scorer(item) for label, item in request.items()}
     data, seed = (X, y, groups, sample_weight), draw_seed(random_state)
     design = CrossValidation.of(

@@ -29,7 +29,7 @@ from .pooling import Predictions
 from .scorers import Scorer, has_usual_target, only_predicts
 from .split_choice import can_be_pooled, dealt_folds, given_splits, warn_of_series
 from .split_tasks import Reader, ReadFitted, Reading, ReadSplit, stacks
-from .validation_report import _weighted
+from .validation_report import weighted_sample
 
 Score = Callable[[Predictions, str], float]
 """Scores some predictions by the scorer with this label."""
@@ -156,15 +156,18 @@ class CrossValidation:
     ) -> ResampleResult:
         """The result for these values, whose first axis is over the splits or the classes."""
         splits, n_splits = self.splits, len(self.splits)
-        # The folds of a test set share no training rows, but their repeats add nothing either.
-        factor = 1 / (splits.n_folds or 1) if fitted else 1 / n_splits + splits.test_to_train
+        factor, df = 1 / n_splits + splits.test_to_train, n_splits - 1
+        if fitted and splits.n_folds:
+            # The folds of a test set are independent, and all its repeats have the same mean.
+            df = n_splits - n_splits // splits.n_folds
+            factor = (n_splits - 1) / df / splits.n_folds
         hidden = self._hidden_shares(factor) @ class_effects.reshape(len(class_effects), -1)
         seen = factor * values.reshape(n_splits, -1).var(axis=0, ddof=1)
         matters = (hidden**2).sum(axis=0) > (LEAST_GAIN**2 - 1) * seen + 1e-20
         if splits.n_folds is None:
             note = "holds the shares of the classes fixed: cv=None lets them vary"
             estimate, hidden = estimate.with_finding(Finding(matters, note)), 0 * hidden
-        df = min(n_splits, len(splits.units)) - 1
+        df = min(df, len(splits.units) - 1)
         inference = SplitInference(estimate, values, options, factor, df, hidden)
         self.account.report()
         examine([inference])
@@ -172,7 +175,7 @@ class CrossValidation:
 
     def _task(self, model: Model, reader: Reader) -> Task:
         template = make_template(model, self.sample.X, self.seed)
-        sample = _weighted(template, self.sample, self.weights)
+        sample = weighted_sample(template, self.sample, self.weights)
         refitter = Refitter(template, sample, self.splits.units, self.seed)
         return ReadSplit(refitter, weights=self.weights, tests=self.splits.tests, reader=reader)
 

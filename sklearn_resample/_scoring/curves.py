@@ -15,7 +15,7 @@ from .._schemes.units import build_units
 from .._typing import Array, Data, Model, Seed
 from .curve_bands import Outcomes, ranking_curve, reliability_curve
 from .recording import Recording
-from .score_interval import _named_models
+from .score_interval import named_models
 
 X_COLUMNS = {
     "roc": "false_positive_rate",
@@ -52,7 +52,7 @@ def curve_table(
     sample, units = build_units(sample, groups, counts=weights > 0)
     weights = weights[weights > 0] / weights.max()
 
-    models = {name: _record(model, sample.X) for name, model in _named_models(estimator).items()}
+    models = {name: _record(model, sample.X) for name, model in named_models(estimator).items()}
     labels = _one_column(sample.y)
     pos_label = _positive_class(labels, list(models.values()), pos_label)
     outcomes = Outcomes(labels.isin([pos_label]).to_numpy(), weights, units)

@@ -18,7 +18,7 @@ from .._sample import column_names, count_rows, indexable
 from .._storage.state import public
 from .._typing import Array, Data, Model, Seed
 from .cross_validation import CrossValidation
-from .score_interval import _named_models
+from .score_interval import named_models
 from .scorers import Scoring, check_scoring, find_scorer
 
 _FOLDS_AND_REPEATS = 5, 4
@@ -101,7 +101,7 @@ def importance_interval(
     """
     if isinstance(estimator, Mapping):
         raise TypeError("estimator must be a single model. Make one call for each.")
-    _named_models(estimator)
+    named_models(estimator)
     check_integer("n_repeats", n_repeats, 1)
     options = IntervalOptions("auto", confidence_level).check(())
     how, fitted = RunOptions("raise", n_jobs, verbose), isinstance(cv, str) and cv == "prefit"

@@ -26,7 +26,7 @@ from .._typing import Data, Model, Seed
 from .recording import Recording
 from .score_subgroups import SubgroupScores
 from .score_task import ScoreTask
-from .scorers import Scoring, check_scoring
+from .scorers import Scoring, shared_request
 
 
 @public("sklearn_resample.model_selection")
@@ -132,10 +132,8 @@ def score_interval(
     options = IntervalOptions(method, confidence_level, alternative)
     options.check(BootstrapInference.methods)
     how = RunOptions(on_error, n_jobs, verbose, engine="auto")
-    most, models = most_resamples(n_resamples, max_resamples), _named_models(estimator)
-    if scoring is None and len({(*check_scoring(None, m),) for m in models.values()}) > 1:
-        raise ValueError("Models of different kinds have no default score in common. Set scoring.")
-    request = check_scoring(scoring, next(iter(models.values())))
+    most, models = most_resamples(n_resamples, max_resamples), named_models(estimator)
+    request = shared_request(scoring, [*models.values()])
     sample, units = build_units(Sample.of({"X": X, "y": y}).copy(), groups, strata)
     choice = SchemeChoice(scheme, units, most, draw_seed(random_state), method, block_length)
     units = choice.units_of(sample)
@@ -151,7 +149,7 @@ def score_interval(
         sample,
         units,
         None if sample_weight is None else check_weights(sample_weight, len(sample)),
-        _place_of(baseline, list(models)),
+        place_of(baseline, list(models)),
     )
     with catching() as said:
         task.forget_models()
@@ -164,7 +162,7 @@ def score_interval(
     return BootstrapResult(run.complete(n_resamples, most, options, runner)[task.name])
 
 
-def _named_models(estimator: Model | Mapping[Hashable, Model]) -> dict[Hashable, Model]:
+def named_models(estimator: Model | Mapping[Hashable, Model]) -> dict[Hashable, Model]:
     models: dict[Hashable, Model]
     models = dict(estimator if isinstance(estimator, Mapping) else {_name(estimator): estimator})
     if not models or not all(
@@ -185,7 +183,7 @@ def _name(model: Model) -> str:
     return _name(model.estimator) if isinstance(model, FrozenEstimator) else type(model).__name__
 
 
-def _place_of(baseline: Hashable | None, names: list[Hashable]) -> int | None:
+def place_of(baseline: Hashable | None, names: list[Hashable]) -> int | None:
     if baseline is None:
         return None
     if baseline not in names or len(names) < 2:

@@ -159,7 +159,7 @@ def validation_report(
         n_bytes = int(n_resamples) * (_BYTES_A_FIT + 16 * len(sample) // 3)
         check_memory(n_bytes, f"The predictions of {n_resamples:,} fits", "Lower n_resamples.")
     weights = None if sample_weight is None else check_weights(sample_weight, len(sample))
-    refitter = Refitter(template, _weighted(template, sample, weights), units, seed)
+    refitter = Refitter(template, weighted_sample(template, sample, weights), units, seed)
     options = weights, n_resamples, n_jobs, by_name
     report = _Report(refitter, scorers, *options)
     if "n_fits" in report.apparent:
@@ -175,7 +175,7 @@ def validation_report(
     return table[[*report.apparent.index, "n_fits"]]
 
 
-def _weighted(template: Model, sample: Sample, weights: Array | None) -> Sample:
+def weighted_sample(template: Model, sample: Sample, weights: Array | None) -> Sample:
     """Return the sample with the weights under each fit parameter that carries them to a step."""
     if weights is None:
         return sample
