@@ -8,12 +8,13 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.special import expit
 from sklearn.base import clone
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.metrics import get_scorer
 from sklearn.tree import DecisionTreeRegressor
 from timing import show
 
+from sklearn_resample import BootstrapEstimator
 from sklearn_resample.inspection import importance_interval
 from sklearn_resample.model_selection import cross_val_interval
 
@@ -100,6 +101,20 @@ def importance_trial(model, population, n, scoring, cv, seed):
     return [result.p_value, *result.interval().T, truth]
 
 
+def dependence_trial(seed):
+    """Return a boosted model's partial dependence and its limits, shape (3, n_points)."""
+    X, y, _ = draw(3, np.random.default_rng([3, seed]), 150)
+    fixed = np.random.default_rng(0).normal(size=(30, 3))
+    rows = np.vstack([np.where([True, False, False], point, fixed) for point in (-1.5, 0, 1)])
+    model = BootstrapEstimator(
+        GradientBoostingRegressor(n_estimators=10, learning_rate=0.4, max_depth=2),
+        statistics=lambda fit, *_: fit.predict(rows).reshape(3, -1).mean(axis=1),
+        n_resamples=100,
+        random_state=seed,
+    ).fit(X, y)
+    return [model.estimate_, *model.interval_.T]
+
+
 def quietly(trial, *arguments):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -132,17 +147,24 @@ def importance_rows(options):
             yield [label, *(f"{100 * share.mean():.1f}" for share in shares)]
 
 
+def dependence_rows(options):
+    """The true curve is the mean of those that the model finds."""
+    if options.only in "dependence":
+        estimate, lower, upper = trials(dependence_trial, (), options)
+        truth = estimate.mean(axis=0)
+        yield [f"{100 * share:.1f}" for share in ((lower <= truth) & (truth <= upper)).mean(axis=0)]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "only", nargs="?", default="", help="scores, importances, or part of a label"
-    )
+    parser.add_argument("only", nargs="?", default="", help="scores, importances or dependence")
     parser.add_argument("-n", "--data-sets", type=int, default=200, help="for each population")
     parser.add_argument("-j", "--jobs", type=int, default=-1, help="all the cores by default")
     options = parser.parse_args()
     show("Scores", ["Population", "Score", "Coverage", "Width"], score_rows(options))
     columns = ["Noise significant", "Weakest column found", "Coverage, real", "Coverage, noise"]
     show("Importances", ["Model", *columns], importance_rows(options))
+    show("Coverage of a partial dependence", ["At -1.5", "At 0", "At 1"], dependence_rows(options))
 
 
 if __name__ == "__main__":

@@ -100,6 +100,6 @@ display.ax_.set(xlabel="age of the building", ylabel="predicted rent", title="")
 # %%
 # What to write in a paper
 # ------------------------
-# "In nested cross-validation, the boosted model's R² exceeded the linear model's by GAP (95% interval
-# LOW to HIGH, from 2 x 5 folds with the correction of Nadeau and Bengio)."
+# "In nested cross-validation, the boosted model's R² exceeded the linear model's by 0.20 (95%
+# interval 0.13 to 0.27, from 2 x 5 folds with the correction of Nadeau and Bengio)."
 plt.show()
