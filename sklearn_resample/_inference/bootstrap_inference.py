@@ -30,6 +30,8 @@ from .spread import Spread, error_of_deviation, largest_share, measure
 _BY_FORMULA = ("normal", "student")
 _USUAL_LEVELS = (0.9, 0.95, 0.99, 0.999)
 _MOST_MISSED, _LEAST_DF, _LEAST_TAIL = 0.0375, 5, 0.002
+_FIRST_LOOK, _NOTABLE_INFLUENCE = 250, 0.3
+"""Under 20 degrees of freedom, some unit has an influence of 0.37. Its error here is 0.06."""
 # The largest of several tied values has this many times the bias that the bootstrap sees.
 _BIAS_AT_A_TIE = 1 / (2**0.5 - 1)
 
@@ -113,11 +115,18 @@ class BootstrapInference(Inference):
         df = np.minimum(self.support, np.inf if known is None else known.ravel()) - 1
         step = max(1, working_floats() // (4 * max(len(units), self._n_read)))
         for some in (slice(start, start + step) for start in range(0, len(df), step)):
-            if (influence := self.unit_influence(some)) is not None:
+            if self._may_rest_on_few(some) and (influence := self.unit_influence(some)) is not None:
                 found = effective_df(influence**2, units.multiplicity, 1 / self._n_read)
                 df[some] = np.minimum(df[some], found)
         unseen = self.estimate.unseen
         return np.maximum(df, 1 if unseen is None else np.where(unseen.any(axis=0), SHARE_DF, 1))
+
+    def _may_rest_on_few(self, elements: slice) -> bool:
+        """A first look at a large sample, for which drawing all the resamples again is slow."""
+        if len(self.scheme.units) <= 2 * _FIRST_LOOK or self._n_read < 2 * _FIRST_LOOK:
+            return True
+        found = correlations(self.scheme, normal_scores(self.fits[:_FIRST_LOOK, elements]))
+        return found is not None and bool((np.abs(found) > _NOTABLE_INFLUENCE).any())
 
     @cached_property
     def support(self) -> Array:

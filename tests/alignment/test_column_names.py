@@ -16,7 +16,6 @@ from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, PolynomialFeatu
 
 from sklearn_resample import OVERALS, BootstrapEstimator, HomogeneityAnalysis, JackknifeEstimator
 
-pytestmark = tolerant  # the samples are made to lose levels and columns
 OPTIONS = {"n_resamples": 8, "random_state": 0}
 
 
@@ -75,6 +74,7 @@ CASES = [
 ]
 
 
+@tolerant  # the sample is made to lose levels and columns
 @pytest.mark.parametrize(("make", "steps", "names"), CASES, ids=[str(c[2]) for c in CASES])
 def test_awkward_names_give_the_numbers_of_plain_ones(make, steps, names):
     X, y = make(), np.random.default_rng(1).normal(size=30)
@@ -95,6 +95,7 @@ class Numbering(BaseEstimator):
         return self
 
 
+@tolerant  # the sample is made to lose levels and columns
 def test_numbered_columns_are_followed_through_a_selector():
     X, y = numbers().set_axis(list("abcd"), axis=1), np.random.default_rng(1).normal(size=30)
     fit = BootstrapEstimator(make_pipeline(best(2), Numbering()), **OPTIONS).fit(X, y)

@@ -238,3 +238,8 @@ def test_function_of_scores_keeps_their_range_and_exact_limits(n_errors):
     close(scores.map(lambda s: s[0, 0]).interval(), scores.interval()[0, 0], 1e-3)
     lower, upper = scores.map(lambda s: s[0, 0] - s[1, 0]).interval()
     assert lower < -0.01 and upper > 0.01
+
+
+def test_few_large_values_are_found_in_a_large_sample(rng):
+    x = np.r_[rng.normal(size=2995), np.full(5, 100)]
+    assert bootstrap(mean, x, random_state=0).df == pytest.approx(jackknife(mean, x).df, rel=0.4)

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import expects
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 from sklearn.linear_model import LinearRegression, Ridge
@@ -34,7 +35,6 @@ TIMES = {
     "quarter": pd.period_range("2000", periods=N, freq="Q").strftime("Q%q %Y"),
 }
 BLOCKS = {"scheme": "circular", "n_resamples": 20, "random_state": 0}
-pytestmark = pytest.mark.filterwarnings("ignore:.* resamples are too few")
 
 
 @pytest.fixture
@@ -55,6 +55,7 @@ def replicates(y, groups=None):
     return bootstrap(lagged, y, groups=groups, block_length=3, **BLOCKS).replicates
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("times", TIMES.values(), ids=TIMES)
 def test_dates_in_groups_or_in_the_index_give_the_order(times, panel, rng):
     by_firm = panel.sort_values("firm", kind="stable")
@@ -66,6 +67,7 @@ def test_dates_in_groups_or_in_the_index_give_the_order(times, panel, rng):
     assert_array_equal(replicates(y[::-1]), replicates(y.to_numpy()[::-1]))
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("labels", [NAMES, 7 * np.arange(N) % N, MONTHS[::-1]])
 def test_rows_in_order_need_no_labels_that_tell_it(labels, panel):
     assert_array_equal(replicates(panel.y, labels[panel.t]), replicates(panel.y, panel.t))
@@ -73,16 +75,19 @@ def test_rows_in_order_need_no_labels_that_tell_it(labels, panel):
     assert_array_equal(replicates(y, labels[t]), replicates(y, t))
 
 
+@expects("few_resamples")
 def test_numbers_of_rows_in_the_index_are_no_dates(rng):
     y = pd.Series(rng.normal(size=N), rng.permutation(N))
     assert_array_equal(replicates(y), replicates(y.to_numpy()))
 
 
+@expects("few_resamples")
 def test_index_orders_groups_that_have_only_names(panel):
     by_firm = panel.set_index(MONTHS[panel.t]).sort_values("firm", kind="stable")
     assert_allclose(replicates(by_firm.y, NAMES[by_firm.t]), replicates(panel.y, panel.t))
 
 
+@expects("few_resamples")
 def test_polars_dates_give_the_order(panel):
     pl = pytest.importorskip("polars")
     by_firm = panel.sort_values("firm", kind="stable")
@@ -101,6 +106,7 @@ def test_order_that_nothing_tells_is_refused(panel):
         replicates(by_firm.y.set_axis(MONTHS[by_firm.t]))
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("engine", ["auto", "refit"])
 @pytest.mark.parametrize("grouped", [True, False])
 def test_block_length_and_time_splitter_see_the_same_order(panel, engine, grouped):
@@ -121,6 +127,7 @@ def test_block_length_and_time_splitter_see_the_same_order(panel, engine, groupe
     assert_allclose(found.predict(mixed[["x"]]), wanted.predict(mixed[["x"]]))
 
 
+@expects("few_resamples")
 def test_scores_follow_time_and_extend_after_pickling(panel):
     model = LinearRegression().fit(panel[["x"]], panel.y)
     wanted, found = (
@@ -131,6 +138,7 @@ def test_scores_follow_time_and_extend_after_pickling(panel):
     assert_allclose(found.extend(5).replicates, wanted.extend(5).replicates)
 
 
+@expects("few_resamples")
 @pytest.mark.parametrize("start", ["2019-12-02", "2020-02-01"])
 def test_days_without_a_year_stay_in_order(rng, start):
     y = pd.Series(rng.normal(size=N), pd.date_range(start, periods=N).strftime("%b %d"))
@@ -138,6 +146,7 @@ def test_days_without_a_year_stay_in_order(rng, start):
     assert_array_equal(replicates(y, y.index), replicates(y.to_numpy()))
 
 
+@expects("few_resamples")
 def test_plain_numbers_order_a_panel_whose_first_firm_starts_late(rng):
     t = np.r_[np.arange(N // 2, N), np.arange(N), np.arange(N)]
     y, order = rng.normal(size=len(t)), np.argsort(t, kind="stable")
