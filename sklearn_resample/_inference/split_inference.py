@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from .._estimate import Estimate
+from .._estimate import Estimate, Finding
 from .._storage.state import stored
 from .._typing import Array
 from .inference import Inference, RowFunction, ratio
@@ -72,6 +72,12 @@ class SplitInference(Inference):
             return (up - down) / (2 * _STEP)
 
         values, hidden = estimate.centre + along(self.fits - self.centre), along(self.hidden)
+        far = function(self.centre + np.outer([-3, 3], self.raw_error))
+        flat = (np.ptp(values, axis=0) == 0) & ~hidden.any(axis=0)
+        steps = Finding(
+            flat & (far != estimate.centre).any(axis=0), "moves in steps", withholds=True
+        )
+        estimate = estimate.with_finding(steps)
         return replace(
             self, estimate=estimate, values=values, hidden=hidden, scale=None, findings=None
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -299,7 +299,12 @@ class InfluenceDisplay(ResultDisplay):
         'coef_: bmi'
         """
         comparable_replicates(result)  # refuses the delta method
-        table = cast(JackknifeResult | BootstrapResult, result).influence(standardize=True)
+        if not isinstance(result, JackknifeResult | BootstrapResult):
+            raise TypeError(
+                "Only the result of a jackknife or a bootstrap shows the influence of its rows. "
+                "For a fitted wrapper, use from_estimator."
+            )
+        table = result.influence(standardize=True)
         if element is None and table.shape[1] > 1:
             influence = np.sqrt((table**2).mean(axis=1)).rename(f"{result.name} (root mean square)")
         else:

@@ -27,6 +27,14 @@ class ListedSplits(Scheme):
             return Counts(np.array([1 - np.bincount(self.tests[i], minlength=n) for i in indices]))
         return Counts(np.array([np.bincount(self.trains[i], minlength=n) for i in indices]))
 
+    def within(self, rows: Array) -> "ListedSplits":
+        """Return the splits that still test something, with only the rows of this mask."""
+        assert self.trains is not None
+        kept = [(a[rows[a]], b[rows[b]]) for a, b in zip(self.trains, self.tests) if rows[b].any()]
+        if len(kept) < 2:
+            raise ValueError("Fewer than two splits test on rows that have a weight. Use others.")
+        return ListedSplits(self.units, [test for _, test in kept], [train for train, _ in kept])
+
     def describe(self, index: int) -> str:
         return f"split {index}"
 

@@ -20,14 +20,15 @@ from .._reliability.examination import examine
 from .._results.public import ResampleResult
 from .._run.batch import Account
 from .._run.runner import Runner, RunOptions
-from .._sample import Sample
+from .._sample import Sample, take
 from .._schemes.listed_splits import ListedSplits
 from .._schemes.units import build_units
 from .._task import Task
 from .._typing import Array, Data, Model
 from .pooling import Predictions
+from .score_formulas import standard_name
 from .scorers import Scorer, has_usual_target, only_predicts
-from .split_choice import can_be_pooled, dealt_folds, given_splits, warn_of_series
+from .split_choice import can_be_pooled, dealt_folds, given_splits, suits_one_row, warn_of_series
 from .split_tasks import Reader, ReadFitted, Reading, ReadSplit, stacks
 from .validation_report import weighted_sample
 
@@ -87,17 +88,34 @@ class CrossValidation:
             raise ValueError("y is None, but the scores compare the predictions with it. Pass y.")
         sample, units = build_units(Sample.of({"X": X, "y": y}), groups)
         weights = None if weights is None else check_weights(weights, len(sample))
+        if cv is None and weights is not None and not weights.all():
+            rows, labels = np.flatnonzero(weights), None if groups is None else units.of_row
+            (sample, units), weights = (
+                build_units(sample.take(rows), take(labels, rows)),
+                weights[rows],
+            )
+        if (
+            y is not None
+            and not np.asarray(y).dtype.names
+            and np.any(pd.isna(np.asarray(sample.y)))
+        ):
+            raise ValueError("y has missing values. Drop those rows.")
         classify = all(map(is_classifier, models))
         one_target = classify and np.size(sample.y) == len(sample)
         classes, codes = _coded(sample.y) if one_target else (None, None)
         if cv is not None:
-            splits = given_splits(cv, sample, units, classify, scorers.values(), seed)
+            one_row = all(map(suits_one_row, scorers.values()))
+            splits = given_splits(cv, sample, units, classify, one_row, seed)
+            splits = splits if weights is None else splits.within(weights > 0)
             return cls(sample, scorers, weights, classes, splits, [], seed, options, Account())
         warn_of_series(sample, units)
         keeps = one_target == classify and all(map(has_usual_target, models))
         keeps &= len(sample) * (per_row - 1) * default[1] < _MOST_POOLED
         pooled = [label for label, scorer in scorers.items() if keeps and can_be_pooled(scorer)]
-        splits = dealt_folds(units, codes, len(pooled) < len(scorers), *default, seed)
+        # The rest of the folds must hold every class too, if probabilities are to be scored.
+        alone = codes is not None and pd.Series(units.of_row).groupby(codes).nunique().min() < 2
+        by_fold = len(pooled) < len(scorers) or (alone and "predict_proba" in repr(scorers))
+        splits = dealt_folds(units, codes, by_fold, *default, seed)
         return cls(sample, scorers, weights, classes, splits, pooled, seed, options, Account())
 
     def scores(
@@ -207,7 +225,8 @@ class CrossValidation:
     @property
     def _with_effects(self) -> list[str]:
         """The scorers for which the effect of the classes' shares can be found."""
-        known = [label for label, scorer in self.scorers.items() if can_be_pooled(scorer)]
+        names = {label: standard_name(scorer) for label, scorer in self.scorers.items()}
+        known = [k for k, name in names.items() if name and not name.startswith(("roc", "calib"))]
         return known if self.classes is not None else []
 
     def _class_effects(self, readings: Sequence[Reading], names: pd.Index, score: Score) -> Array:
@@ -259,10 +278,7 @@ class CrossValidation:
 
 def _coded(y: Data) -> tuple[Array, Array]:
     """Return the sorted classes, and the position of each row's class among them."""
-    labels = np.ravel(np.asarray(y))
-    if pd.isna(labels).any():
-        raise ValueError("y has missing values. Drop those rows.")
-    return np.unique(labels, return_inverse=True)
+    return np.unique(np.ravel(np.asarray(y)), return_inverse=True)
 
 
 def _kept(reading: Reading) -> Predictions:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.frozen import FrozenEstimator
 
 from .._checks import check_integer, draw_seed
 from .._docstrings import shared_docs
@@ -18,6 +19,7 @@ from .._sample import column_names, count_rows, indexable
 from .._storage.state import public
 from .._typing import Array, Data, Model, Seed
 from .cross_validation import CrossValidation
+from .recording import Recording
 from .score_interval import named_models
 from .scorers import Scoring, check_scoring, find_scorer
 
@@ -105,6 +107,10 @@ def importance_interval(
     check_integer("n_repeats", n_repeats, 1)
     options = IntervalOptions("auto", confidence_level).check(())
     how, fitted = RunOptions("raise", n_jobs, verbose), isinstance(cv, str) and cv == "prefit"
+    if fitted:
+        Recording.of(estimator, X)  # refuses a model that is not fitted
+    elif isinstance(estimator, FrozenEstimator):
+        raise ValueError("A frozen model cannot be refitted. Pass a test set, and cv='prefit'.")
     scorers = {
         label: find_scorer(item) for label, item in check_scoring(scoring, estimator).items()
     }
@@ -122,9 +128,11 @@ def importance_interval(
         how,
         per_row=1 + len(sets) * n_repeats,
     )
-    if min(map(len, design.splits.tests)) < 2:
+    units = design.splits.units
+    if min(len(np.unique(units.of_row[rows])) for rows in design.splits.tests) < 2:
         raise ValueError(
-            "A split tests on a single row, which cannot be shuffled. Use fewer folds."
+            f"A split tests on a single {units.noun}, which has no other to swap values with. Use "
+            f"fewer folds, so that each holds at least two {units.noun}s."
         )
     found = design.scores(estimator, fitted, list(sets.values()), n_repeats)
     values, effects = (each[:, :1] - each[:, 1:] for each in (found.values, found.class_effects))

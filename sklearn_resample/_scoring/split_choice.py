@@ -17,19 +17,23 @@ from .._sample import Sample
 from .._schemes.listed_splits import ListedSplits
 from .._schemes.units import Units
 from .._typing import Array
-from .score_formulas import is_mean_over_rows
+from .score_formulas import RANKINGS, is_mean_over_rows, standard_name
 from .scorers import Scorer, only_predicts
 
 _LEAST_ROWS = 20
 """In a fold, for a score of which nothing is known. It puts an R² about a sixth too far from 1."""
+_LEAST_CASES = 5
+"""Of each class in such a fold. With fewer, the average precision is clearly too high."""
 
 
 def can_be_pooled(scorer: Scorer) -> bool:
     """Whether the predictions of several fits may be scored as one set.
 
-    The AUC compares rows with each other, which is fair only within one fit.
+    They may if each is only compared with its own y. A ranking or a slope compares the predictions
+    with each other, which is fair only within one fit.
     """
-    return only_predicts(scorer) and "roc_auc" not in repr(scorer)
+    name = standard_name(scorer)
+    return bool(name) and not name.startswith((*RANKINGS, "calibration", "explained_variance"))
 
 
 def dealt_folds(
@@ -46,7 +50,8 @@ def dealt_folds(
         rarity = np.bincount(classes).argsort(kind="stable").argsort()[classes]
         kinds = pd.Series(rarity).groupby(units.of_row).min().to_numpy()
     if by_fold:
-        most = min(most, max(len(units.counts) // _LEAST_ROWS, 3))
+        rarest = len(units.counts) if classes is None else np.bincount(classes).min()
+        most = min(most, max(min(len(units.counts) // _LEAST_ROWS, rarest // _LEAST_CASES), 3))
     rng = np.random.default_rng([seed, 5])
     orders = [np.lexsort((rng.random(len(units)), kinds)) for _ in range(n_repeats)]
     for n_folds in range(min(most, len(units)), 1, -1):
@@ -76,7 +81,7 @@ def warn_of_series(sample: Sample, units: Units) -> None:
 
 
 def given_splits(
-    cv: Any, sample: Sample, units: Units, classify: bool, scorers: Iterable[Scorer], seed: int
+    cv: Any, sample: Sample, units: Units, classify: bool, one_row_will_do: bool, seed: int
 ) -> ListedSplits:
     """Return the splits of the user's ``cv``, or raise if they cannot give an interval."""
     if isinstance(cv, str) or not (isinstance(cv, Integral | Iterable) or hasattr(cv, "split")):
@@ -102,18 +107,19 @@ def given_splits(
     if units.groups is not None and parts_a_group(splits, units.groups) and not is_for_time(splits):
         raise ValueError(
             "The splits of cv put rows of one group on both sides, so the scores would be too "
-            "high. Leave cv at None, or use a splitter such as GroupKFold."
+            "high. Use a splitter that keeps groups whole, such as GroupKFold."
         )
-    if min(len(test) for _, test in splits) < 2 and not all(map(_suits_one_row, scorers)):
+    if min(len(test) for _, test in splits) < 2 and not one_row_will_do:
         raise ValueError(
             "A split of cv tests on a single row, on which only a mean over rows, such as the "
-            "accuracy or the mean squared error, keeps its meaning. Leave cv at None."
+            "accuracy or the mean squared error, keeps its meaning. Use fewer folds."
         )
     trains, tests = map(list, zip(*splits))
     return ListedSplits(units, tests, trains)
 
 
-def _suits_one_row(scorer: Scorer) -> bool:
+def suits_one_row(scorer: Scorer) -> bool:
+    """Whether the score of a single row means something, as far as can be told."""
     return is_mean_over_rows(scorer) or not only_predicts(scorer)
 
 

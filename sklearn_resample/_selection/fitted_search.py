@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier, is_regressor
+from sklearn.metrics import get_scorer, get_scorer_names
 from sklearn.model_selection import check_cv
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice
-from .._sample import check_length, count_rows, indexable
+from .._sample import Sample, check_length, count_rows, indexable
+from .._schemes.units import build_units
 from .._scoring.score_formulas import standard_name
+from .._scoring.split_choice import given_splits, suits_one_row
 from .._typing import Array, Data, Model
 
 _SAME_DATA = "Pass the X, y and groups that the search was fitted to."
@@ -27,6 +30,7 @@ class SplitSizes(NamedTuple):
     """The number of groups among those rows, or ``n_rows`` if there are none."""
     n_rarest: int
     """The size of the rarest class among those rows, or ``n_rows`` if there are none."""
+    df: int
 
 
 def check_search(search: Model) -> None:
@@ -95,31 +99,28 @@ def _cell(value: Any) -> Any:
     return getattr(value, "__name__", None) or " ".join(repr(value).split())
 
 
-def split_sizes(search: Model, X: Data, y: Data, groups: Data) -> SplitSizes:
-    """Return the sizes of the search's splits, and refuse data that it cannot have seen."""
+def split_sizes(search: Model, X: Data, y: Data, groups: Data, name: str) -> SplitSizes:
+    """Return the sizes of the search's splits, and refuse those that cannot give an interval.
+
+    ``name`` is scikit-learn's name for the score, if it has one.
+    """
     X = indexable("X", X)
-    n_rows = count_rows(X)
     _check_data(search, X, y, groups)
-    units = np.arange(n_rows) if groups is None else pd.factorize(np.ravel(groups))[0]
-    tested, sizes = np.zeros(n_rows, dtype=bool), []
-    for train, test in _splits(search, X, y, groups):
-        if np.isin(units[test], units[train]).any():
-            raise ValueError(
-                "A split trains and tests on the same row or group, so its score is too high. "
-                "Search with a splitter that keeps them apart, such as GroupKFold."
-            )
-        tested |= test
-        sizes.append((train.sum(), test.sum()))
-    if len(sizes) != search.n_splits_:
+    sample, units = build_units(Sample.of({"X": X, "y": y}), groups)
+    one_row = name not in get_scorer_names() or suits_one_row(get_scorer(name))
+    splits = given_splits(_splits(search, X, y, groups), sample, units, False, one_row, 0)
+    if len(splits) != search.n_splits_:
         raise ValueError(
-            f"These data give {len(sizes)} splits, but the search had {search.n_splits_}. "
+            f"These data give {len(splits)} splits, but the search had {search.n_splits_}. "
             + _SAME_DATA
         )
-    n_rarest = n_tested = int(tested.sum())
-    if is_classifier(search.estimator) and np.shape(y) in ((n_rows,), (n_rows, 1)):
+    tested = np.unique(np.concatenate(splits.tests))
+    n_rarest, n_units = len(tested), len(np.unique(units.of_row[tested]))
+    if is_classifier(search.estimator) and np.size(y) == len(sample):
         n_rarest = pd.Series(np.ravel(y)[tested]).value_counts().min()
-    n_train, n_test = np.mean(sizes, axis=0)
-    return SplitSizes(n_test / n_train, n_tested, len(np.unique(units[tested])), n_rarest)
+    return SplitSizes(
+        splits.test_to_train, len(tested), n_units, n_rarest, min(len(splits), len(units)) - 1
+    )
 
 
 def _check_data(search: Model, X: Data, y: Data, groups: Data) -> None:
@@ -133,8 +134,8 @@ def _check_data(search: Model, X: Data, y: Data, groups: Data) -> None:
         raise ValueError(f"X has {X.shape[1]} columns instead of {n_columns}. {_SAME_DATA}")
 
 
-def _splits(search: Model, X: Data, y: Data, groups: Data) -> Iterator[Array]:
-    """Yield masks of each split's training rows and test rows, shape (2, n_rows)."""
+def _splits(search: Model, X: Data, y: Data, groups: Data) -> list[tuple[Array, Array]]:
+    """Return each split's training rows and test rows."""
     if isinstance(search.cv, Iterator):
         raise ValueError(
             "The search's cv is a generator, which its fit has used up. Give it the splitter, or "
@@ -143,10 +144,7 @@ def _splits(search: Model, X: Data, y: Data, groups: Data) -> Iterator[Array]:
     # Splitting would advance a RandomState in the search's own splitter.
     cv = check_cv(deepcopy(search.cv), y, classifier=is_classifier(search.estimator))
     try:
-        for train, test in cv.split(X, y, **({} if groups is None else {"groups": groups})):
-            masks = np.zeros((2, count_rows(X)), dtype=bool)
-            masks[0, train] = masks[1, test] = True
-            yield masks
+        return list(cv.split(X, y, **({} if groups is None else {"groups": groups})))
     except (IndexError, ValueError) as error:
         raise ValueError(
             f"The search's cv cannot split these data: {str(error).rstrip('.')}. {_SAME_DATA}"

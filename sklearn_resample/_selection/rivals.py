@@ -44,20 +44,26 @@ def is_flat(scores: Array) -> Array:
     return np.ptp(scores, axis=-1) <= ROUNDING * np.abs(scores).max(axis=-1)
 
 
-def find_tied(scores: Array, best: int, share: float, level: float, least_error: Array) -> Array:
+def find_tied(
+    scores: Array, best: int, share: float, df: int, level: float, least_error: Array
+) -> Array:
     """Return a mask of the candidates that a one-sided paired t test cannot put below the best.
 
     The critical values allow for the choice of the winner. ``least_error`` is the smallest
     standard error that each gap can have, however well the splits agree.
     """
-    df, tiny = scores.shape[1] - 1, ROUNDING * np.abs(scores[best]).max()
+    tiny = ROUNDING * np.abs(scores[best]).max()
     means, loadings = scores.mean(axis=1), _loadings(scores, share)
     gaps = means[best] - means
     errors = np.linalg.norm(loadings - loadings[best], axis=1)
     chance = np.minimum(gaps, _DOUBT * np.maximum(errors, least_error))
     ratios = _rotated_ratios(loadings, chance, gaps - chance, tiny)
     one_sided, two_sided = stats.t.ppf([level, (1 + level) / 2], df)
-    critical = np.maximum(np.quantile(ratios, level, axis=0), one_sided)
+    # The draws have the degrees of freedom of the splits, and few groups leave fewer.
+    critical = (
+        np.quantile(ratios, level, axis=0) * one_sided / stats.t.ppf(level, scores.shape[1] - 1)
+    )
+    critical = np.maximum(critical, one_sided)
     return gaps <= np.maximum(critical * errors, two_sided * least_error) + tiny
 
 

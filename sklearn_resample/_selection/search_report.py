@@ -84,15 +84,15 @@ def search_report(
     check_level(confidence_level)
     check_search(search)
     key, scores = split_scores(search, scoring)
-    sizes = split_sizes(search, X, y, groups)
     name = score_name(search, key)
+    sizes = split_sizes(search, X, y, groups, name)
     least, greatest = _range_of(name, scores[scores != search.error_score])
     usable, notes = _failures(search, scores, least, greatest)
     scores = scores[usable]
     means, share = scores.mean(axis=1), 1 / search.n_splits_ + sizes.ratio
     best = int(means.argmax())
 
-    limits = _limits(scores, share, confidence_level)
+    limits = _limits(scores, share, sizes.df, confidence_level)
     least_error = np.zeros_like(means)
     if (least, greatest) == (0, 1):
         limits, least_error = _as_shares(limits, scores, name, sizes, confidence_level)
@@ -100,7 +100,7 @@ def search_report(
     steady = without_disasters(scores, best)
     # A bounded score cannot diverge, and raising it would hide a gap behind the least error.
     compared = scores if np.isfinite(least) else steady
-    tied = find_tied(compared, best, share, confidence_level, least_error)
+    tied = find_tied(compared, best, share, sizes.df, confidence_level, least_error)
     corrected = max(means[best] - optimism(means, steady, share), least)
 
     report, rows = parameter_table(search), pd.Index(usable)
@@ -140,10 +140,10 @@ def _failures(search: Model, scores: Array, least: float, greatest: float) -> tu
     return np.flatnonzero(counts == 0), notes
 
 
-def _limits(scores: Array, share: float, level: float) -> Array:
+def _limits(scores: Array, share: float, df: int, level: float) -> Array:
     """Return the t limits of each mean, shape (2, n_candidates); NaN where no score differs."""
     errors = np.where(is_flat(scores), np.nan, np.sqrt(share) * scores.std(axis=1, ddof=1))
-    critical = stats.t.ppf((1 + level) / 2, scores.shape[1] - 1)
+    critical = stats.t.ppf((1 + level) / 2, df)
     return scores.mean(axis=1) + np.outer([-critical, critical], errors)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, drawn_rows, tolerant
+from helpers import close, drawn_rows, expects, tolerant
 from sklearn.base import BaseEstimator
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
@@ -115,6 +115,7 @@ class Formula(BaseEstimator):
 
 
 @pytest.mark.parametrize("names", [["g", "h", "g[kg]", "h[0]"], ["g[1]", "g[2]", "g", "x0"]])
+@expects("no_interval")
 def test_brackets_in_a_name_do_not_make_it_a_level_of_a_factor(names):
     X, y = levels(), np.random.default_rng(1).normal(size=30)
     found, plain = (

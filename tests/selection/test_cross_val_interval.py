@@ -10,7 +10,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
-from sklearn.metrics import r2_score
+from sklearn.metrics import make_scorer, r2_score, roc_auc_score
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
@@ -195,3 +195,14 @@ def test_bad_input_names_its_cause(options, message):
 def test_failed_fit_is_never_left_out():
     with pytest.raises(ResampleError, match="split 1 failed"):
         cross_val_interval(LogisticRegression(), X, np.arange(100) > 90, cv=KFold(2))
+
+
+@pytest.mark.parametrize(
+    "scoring", ["average_precision", make_scorer(roc_auc_score, response_method="predict_proba")]
+)
+def test_rankings_of_different_fits_are_not_pooled(scoring):
+    # Each fit's intercept outweighs its slope, so that a pooled ranking would be one of the folds.
+    labels, model = X[:97, 0] > 0.3, LogisticRegression(C=1e-5)
+    assert (
+        cross_val_interval(model, X[:97], labels, scoring=scoring, random_state=0).estimate > 0.95
+    )

@@ -94,6 +94,16 @@ def test_column_of_a_group_gets_the_values_of_other_groups():
     close(result.replicates[:, 0], (data[::20, 0] - data[10::20, 0]) ** 2)
 
 
+@pytest.mark.parametrize("cv", [None, 3])
+def test_rows_without_weight_give_no_values(cv):
+    weights = 1.0 * (np.arange(120) % 20 > 0)
+    first, second = (
+        importance_interval(Ridge(), data, Y, cv=cv, sample_weight=weights, **MSE)
+        for data in (X, np.where(weights[:, None] > 0, X, 999))
+    )
+    close(first.replicates, second.replicates)
+
+
 def test_several_scores_and_a_scorer_that_adds_up():
     def errors(model, X, y):
         return -np.sum(model.predict(X) != y)
@@ -114,6 +124,7 @@ def test_several_scores_and_a_scorer_that_adds_up():
         ({"features": {"none": []}}, "at least one column"),
         ({"cv": "prefit"}, "not fitted"),
         ({"cv": LeaveOneOut()}, "single row"),
+        ({"cv": 6, "groups": np.arange(120) % 6}, "single group"),
         ({"n_repeats": 0}, "n_repeats"),
     ],
 )

@@ -20,9 +20,11 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
+    GroupShuffleSplit,
     HalvingGridSearchCV,
     KFold,
     LeaveOneGroupOut,
+    LeaveOneOut,
     RandomizedSearchCV,
     RepeatedKFold,
     ShuffleSplit,
@@ -30,7 +32,7 @@ from sklearn.model_selection import (
 )
 from sklearn.pipeline import Pipeline
 
-from sklearn_resample.model_selection import BootstrapSplit, search_report
+from sklearn_resample.model_selection import BootstrapSplit, cross_val_interval, search_report
 from sklearn_resample.plot import SearchDisplay
 
 X, Y = make_regression(100, 4, noise=40, random_state=0)
@@ -232,8 +234,8 @@ def test_search_needs_no_target():
         ({}, {"confidence_level": 95}, "between 0 and 1"),
         ({"cv": GroupKFold(), "groups": GROUPS}, {}, "'groups' parameter should not be None"),
         ({"cv": LeaveOneGroupOut(), "groups": GROUPS // 5}, {"groups": GROUPS}, "give 20 splits"),
-        ({"cv": list(KFold(3).split(X))}, {"groups": GROUPS}, "same row or group"),
-        ({"cv": list(KFold(3).split(X))}, {"X": X[:50], "y": Y[:50]}, "cannot split"),
+        ({"cv": list(KFold(3).split(X))}, {"groups": GROUPS}, "one group on both sides"),
+        ({"cv": list(KFold(3).split(X))}, {"X": X[:50], "y": Y[:50]}, "made for these data"),
         ({"cv": KFold(3).split(X)}, {}, "generator"),
         ({"cv": ShuffleSplit(1)}, {}, "one split"),
         ({"scoring": lambda model, X, y: np.nan}, {}, "No candidate has a score"),
@@ -274,3 +276,23 @@ def test_display_of_many_candidates_keeps_a_diverged_one_off_the_scale():
     assert len(ax.get_yticks()) < 15 and ax.get_xlim()[0] > -100
     assert ax.lines[-1].get_label() == "off the scale"
     pyplot.close("all")
+
+
+def test_splits_are_judged_as_those_of_cross_val_interval():
+    rng = np.random.default_rng(0)
+    data, groups = rng.normal(size=(30, 2)), np.arange(30) % 3
+    target = data[:, 0] + rng.normal(size=30)
+    for cv in (GroupShuffleSplit(12, random_state=0), TimeSeriesSplit(3)):
+        search = GridSearchCV(
+            Ridge(),
+            {"alpha": [1]},
+            cv=list(cv.split(data, target, groups if hasattr(cv, "train_size") else None)),
+        )
+        report = search_report(search.fit(data, target), data, target, groups=groups)
+        wanted = cross_val_interval(Ridge(), data, target, cv=search.cv, groups=groups).interval()
+        np.testing.assert_allclose(report[["lower", "upper"]], wanted[0])
+    search = GridSearchCV(
+        Ridge(), {"alpha": [1]}, cv=LeaveOneOut(), scoring="neg_root_mean_squared_error"
+    )
+    with pytest.raises(ValueError, match="single row"):
+        search_report(search.fit(data, target), data, target)
