@@ -112,7 +112,7 @@ def dependence_trial(seed):
         n_resamples=100,
         random_state=seed,
     ).fit(X, y)
-    return [model.estimate_, *model.interval_.T]
+    return [model.results_["statistic"].estimate, *model.interval_.T]
 
 
 def quietly(trial, *arguments):
