@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 from sklearn.base import clone
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
@@ -30,7 +30,7 @@ def draw(p, rng, n, *, offset=None, strength=1.0, group_size=1):
         X = (X + rng.normal(size=(n, p))[groups]) / np.sqrt(2)
         noise = (noise + rng.normal(size=n)[groups]) / np.sqrt(2)
     signal = strength * X[:, :3] @ [1, 0.6, 0.4]
-    y = signal + noise if offset is None else rng.random(n) < expit(signal + offset)
+    y = signal + noise if offset is None else rng.random(n) < special.expit(signal + offset)
     return X, y, groups if group_size > 1 else None
 
 

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 from sklearn.cross_decomposition import CCA, PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -30,7 +30,7 @@ N_ROWS, N_SIGNALS, N_NOISE = 100, 3, 5
 TARGETS = {
     "number": lambda rng, t: t + rng.normal(size=N_ROWS),
     "two numbers": lambda rng, t: t[:, None] + rng.normal(size=(N_ROWS, 2)),
-    "class": lambda rng, t: rng.random(N_ROWS) < expit(1.5 * t),
+    "class": lambda rng, t: rng.random(N_ROWS) < special.expit(1.5 * t),
     "count": lambda rng, t: rng.poisson(np.exp(t / 2)),
 }
 MODELS = {
