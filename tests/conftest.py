@@ -1,6 +1,7 @@
 import json
 import os
 import warnings
+import zlib
 from pathlib import Path
 
 # Threads only get in each other's way on such small data. This must precede the import of numpy.
@@ -17,6 +18,16 @@ from sklearn_resample import ResampleWarning
 
 matplotlib.use("Agg")
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+def pytest_collection_modifyitems(items):
+    """Keep a fixed one in SLOW_TESTS_ONE_IN of the slow tests, where all would take too long."""
+    step = int(os.environ.get("SLOW_TESTS_ONE_IN", 1))
+    items[:] = [
+        item
+        for item in items
+        if not item.get_closest_marker("slow") or zlib.crc32(item.nodeid.encode()) % step == 0
+    ]
 
 
 @pytest.fixture(scope="session")
