@@ -154,7 +154,7 @@ class HeldOutScores(Task):
             fold = replace(resample, rows=np.sort(train), repeats=np.ones_like(train))
             parts.append(self.held_out.on_rows(fold, test).kept)
         pooled = Predictions.pooled(parts)
-        scores = pooled.score(self.scorers, self.model.full_fit, sample, self.classes)
+        scores = pooled.score(self.scorers, self.model.template, sample, self.classes)
         undefined = ValueError("The score is NaN.") if np.isnan([*scores.values()]).any() else None
         return Outcome({name: np.array(score) for name, score in scores.items()}, undefined)
 

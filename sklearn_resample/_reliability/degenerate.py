@@ -139,6 +139,10 @@ def seen_range(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
             n_known += ~np.isnan(values)
         floors[bounds] &= n_known >= least
         ceilings[bounds] &= n_known >= least
+    if isinstance(inference, JackknifeInference):  # its replicates come nowhere near a bound
+        for side, held in ((-1, floors), (1, ceilings)):
+            for row in (0, 2):
+                held[row] &= _resists(inference, evidence, held[row], _BOUNDS[row, 0], side)
     low = np.where(floors, _BOUNDS, -np.inf).max(axis=0)
     high = np.where(ceilings, _BOUNDS, np.inf).min(axis=0)
     known = map(np.ravel, estimate.range)
@@ -146,6 +150,31 @@ def seen_range(inference: Inference, evidence: Evidence) -> Iterator[Finding]:
         estimate, range=(np.fmax(low, next(known)), np.fmin(high, next(known)))
     )
     yield from ()
+
+
+def _resists(
+    inference: JackknifeInference, evidence: Evidence, elements: Array, bound: float, side: int
+) -> bool:
+    """Whether these elements keep to a bound on the units that pull them towards it most.
+
+    Those are a half, and then a quarter, of the units. ``side`` is 1 for a ceiling, or else -1.
+    """
+    units = evidence.scheme.units
+    if not (elements.any() and _leaves_each_out(inference, units)):
+        return False
+    pseudo = inference.centre + (units.total - 1) * inference.influence().to_numpy()
+    for place in np.flatnonzero(elements)[: SPARE_FITS // 2]:
+        excess = side * (pseudo[:, place] - bound)
+        order = np.argsort(-excess, kind="stable")
+        before = np.cumsum(units.multiplicity[order]) - units.multiplicity[order]
+        for parts in (2, 4):
+            kept = np.isin(np.arange(len(units)), order[before < units.total / parts])
+            value = evidence.with_times(inference, parts * units.multiplicity * kept)[place]
+            if side * (value - bound) > 1e-9:
+                return False
+        if excess.max() < -1e-9:  # no unit pulls far enough to try the bound
+            return False
+    return True
 
 
 def _on_other_data(

@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._inference.inference import Inference
-from .._probes.verdict import attempt
-from .._schemes.scheme import Scheme
+from .._schemes.scheme import OneResample, Scheme
 from .._task import Plan, Task
 from .._typing import Array
 from .thresholds import SPARE_FITS, SPARE_SHARE
@@ -44,9 +43,8 @@ class Evidence:
     def with_times(self, inference: Inference, times: Array) -> Array:
         """The flat statistic when each unit is taken this many times, or NaN if it fails."""
         units = self.scheme.units
-        experiment = partial(self.task, units.resample(units.to_rows(times[None])[0]))
-        outcome = self.once(times.tobytes(), partial(attempt, experiment))
-        return outcome.values[inference.name].ravel() if outcome else inference.centre * np.nan
+        scheme = OneResample(units, units.to_rows(times[None]))
+        return self.once(times.tobytes(), partial(self.run_quietly, scheme))[inference.name].ravel()
 
     def halves(self, inference: Inference, number: int) -> Array:
         """The flat statistic on each of two random halves of the units, shape (2, elements)."""

@@ -130,6 +130,21 @@ class Scheme(ABC):
             yield Resample(*self.units.rows(counts), weights, y, number=int(number))
 
 
+@dataclass(eq=False)
+class OneResample(Scheme):
+    """The resample that holds each row as often as ``counts``, of shape (1, n_rows), says."""
+
+    units: Units
+    counts: Array
+    makes_copies: bool = True
+
+    def __len__(self) -> int:
+        return 1
+
+    def block(self, indices: Array) -> Counts:
+        return Counts(self.counts[indices])
+
+
 def chunks(indices: Array, size: int) -> Iterator[Array]:
     size = max(1, size)
     return (indices[start : start + size] for start in range(0, len(indices), size))

@@ -98,7 +98,8 @@ class FunctionTask(Task):
         tally = axes and Tallies(partial(self._labelled_as, axes), values, self.units).count_rows()
         unsigned = tally or any(self.function is known for known in _NEVER_NEGATIVE)
         axes, null = axes or positional_axes(values.shape), np.nan if unsigned else 0.0
-        return {self.name: Estimate(self.name, values, axes, null=null, own=True)}
+        known = 0.0 if unsigned else -np.inf, np.inf
+        return {self.name: Estimate(self.name, values, axes, null=null, range=known, own=True)}
 
     @property
     def facts(self) -> Facts:

@@ -243,3 +243,15 @@ def test_function_of_scores_keeps_their_range_and_exact_limits(n_errors):
 def test_few_large_values_are_found_in_a_large_sample(rng):
     x = np.r_[rng.normal(size=2995), np.full(5, 100)]
     assert bootstrap(mean, x, random_state=0).df == pytest.approx(jackknife(mean, x).df, rel=0.4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_coefficient_near_one_is_not_cut_short_but_a_correlation_is(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(60, 6))
+    y = X[:, 0] + rng.logistic(size=60) > 0
+    first = LogisticRegression().fit(X, y).coef_[0, 0]
+    result = jackknife(lambda X, y: 0.8 * LogisticRegression().fit(X, y).coef_[0, 0] / first, X, y)
+    assert result.interval()[1] > 1
+    pair = X[:12, 0], X[:12, 0] + 0.1 * X[:12, 1]
+    assert jackknife(lambda a, b: np.corrcoef(a, b)[0, 1], *pair).interval(0.999)[1] == 1

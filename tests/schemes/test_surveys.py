@@ -14,7 +14,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_resample import (
     BootstrapEstimator,
     JackknifeEstimator,
-    ResampleWarning,
     bootstrap,
     jackknife,
 )
@@ -87,8 +86,7 @@ def test_rao_and_wu_draw_one_fewer_and_raise_the_weights():
     def tally(stratum, sample_weight):
         return np.array([np.bincount(stratum), np.bincount(stratum, sample_weight)])
 
-    with pytest.warns(ResampleWarning, match="No resample moves it"):
-        result = bootstrap(tally, STRATA, strata=STRATA, sample_weight=np.ones(24), n_resamples=5)
+    result = bootstrap(tally, STRATA, strata=STRATA, sample_weight=np.ones(24), n_resamples=5)
     close(result.replicates, np.tile([SIZES - 1, SIZES], (5, 1, 1)))
 
 

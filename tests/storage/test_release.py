@@ -30,6 +30,8 @@ PATIENCE = 600
 RELEASES = {"0a6ee16": programs, "cb2d1f1": later_programs}
 MODULES = {name: module for module in RELEASES.values() for name in module.PROGRAMS}
 PROGRAMS = {name: module.PROGRAMS[name] for name, module in MODULES.items()}
+# These fail whenever one row is absent. The releases gave them an interval from the other fits.
+NOW_WITHHELD = {"failures-jackknife", "function-failures"}
 
 pytestmark = pytest.mark.usefixtures("only_our_warnings")
 
@@ -95,7 +97,22 @@ def opened(folder, name, kind="pickle"):
 
 
 def assert_same_answers(folder, name, made):
-    assert_same(PROGRAMS[name].answers(made), opened(folder, name, "answers"))
+    found, expected = PROGRAMS[name].answers(made), opened(folder, name, "answers")
+    if name in NOW_WITHHELD:
+        kept = [key for key in expected if key.endswith(("/estimate", "/replicates"))]
+        assert all(np.isnan(found[key]).all() for key in found if key.endswith("/interval"))
+        found, expected = ({key: each[key] for key in kept} for each in (found, expected))
+    assert_same(found, expected)
+
+
+def assert_same_or_clearly_wider(found, expected):
+    """The default's rule may widen an element by over 8%, and must leave the others alone."""
+    if found["/method"] != "auto":
+        return assert_same(found, expected)
+    new, old = (np.reshape(each["/limits"], (-1, 2)) for each in (found, expected))
+    wider = np.ptp(new, axis=1) > 1.08 * np.ptp(old, axis=1)
+    np.testing.assert_allclose(new[~wider], old[~wider], rtol=1e-6)
+    assert wider.any() and ((new - old)[wider] * [-1, 1] >= -1e-9).all()
 
 
 def assert_same(found, expected):
@@ -164,14 +181,14 @@ def test_old_program_gives_the_same_numbers_and_can_be_stored(folder, name):
 @pytest.mark.parametrize(("release", "name"), BY_DEFAULT)
 def test_default_interval_of_an_old_pickle_is_the_same(folder, name):
     found = PROGRAMS[name].default_answers(opened(folder, name))
-    assert_same(found, opened(folder, name, "default"))
+    assert_same_or_clearly_wider(found, opened(folder, name, "default"))
 
 
 @tolerant
 @pytest.mark.parametrize(("release", "name"), BY_DEFAULT)
 def test_default_interval_of_an_old_program_is_the_same(folder, name):
     found = PROGRAMS[name].default_answers(PROGRAMS[name].make())
-    assert_same(found, opened(folder, name, "default"))
+    assert_same_or_clearly_wider(found, opened(folder, name, "default"))
 
 
 @tolerant
