@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -428,11 +428,12 @@ class Inference(ABC):
                 0, 1
             ) ** n_trials
         if (chosen := self._needs_unseen(method)).any():
-            for side, outwards in enumerate(_OUTWARDS):
-                z = np.zeros(len(null))  # bisect for the tail at which the limit meets the null
-                for step in 8 * 0.5 ** np.arange(1, 25):
-                    limit = self._unseen_ends(ndtr(z), method)[:, side]
-                    z += np.where(outwards * (limit - null) >= 0, step, -step)
+
+            def reaches_null(side: int, z: Array) -> Array:
+                return _OUTWARDS[side] * (self._unseen_ends(ndtr(z), method)[:, side] - null) >= 0
+
+            for side in (0, 1):
+                z = largest_score(partial(reaches_null, side), len(null))
                 tails[side][chosen] = np.maximum(tails[side], ndtr(z))[chosen]
         return tails
 
@@ -467,6 +468,14 @@ def ratio(numerator: Array, denominator: Array) -> Array:
     """Divide, with 0/0 as 0: a statistic that never moves is no evidence of anything."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where((numerator == 0) & (denominator == 0), 0.0, numerator / denominator)
+
+
+def largest_score(holds: Callable[[Array], Array], n_elements: int) -> Array:
+    """For each element, the largest normal score up to which a condition holds, by bisection."""
+    z = np.zeros(n_elements)
+    for step in 8 * 0.5 ** np.arange(1, 25):
+        z += np.where(holds(z), step, -step)
+    return z
 
 
 def satterthwaite(variances: Array, df: Array) -> Array:

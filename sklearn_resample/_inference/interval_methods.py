@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._typing import Array
-from .inference import ratio
+from .inference import largest_score, ratio
 from .quantiles import Distribution
 
 Numbers = Array | float
@@ -196,8 +196,8 @@ class Stretched(Method):
 
     def at(self, null: Array) -> tuple[Array, Array]:
         below, above = self.method.at(null)
-        last = self._bisect(lambda z: self.end(z) <= null)
-        first = -self._bisect(lambda z: self.end(-z) >= null)
+        last = largest_score(lambda z: self.end(z) <= null, len(self.middle))
+        first = -largest_score(lambda z: self.end(-z) >= null, len(self.middle))
         return np.maximum(below, ndtr(last)), np.maximum(above, ndtr(-first))
 
     def end_error(self, z: float) -> Array:
@@ -208,13 +208,6 @@ class Stretched(Method):
         (expansion, df), tail = self.wanted, ndtr(-z)
         usual = -z if self.allowed is None else self.allowed[0] * stdtrit(self.allowed[1], tail)
         return np.maximum(expansion * stdtrit(df, tail) / usual, 1)
-
-    def _bisect(self, holds: Callable[[Array], Array]) -> Array:
-        """For each element, the largest normal score up to which a condition holds."""
-        z = np.zeros(len(self.middle))
-        for step in 8 * 0.5 ** np.arange(1, 25):
-            z += np.where(holds(z), step, -step)
-        return z
 
 
 class Either(Method):

@@ -1,7 +1,6 @@
 """Running a permutation test: its tasks, its folds, and the side of each test."""
 
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from scipy import stats
 from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import make_scorer, r2_score
-from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, check_cv
+from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold
 
 from .._estimate import Estimate
 from .._exceptions import warn
@@ -23,6 +22,7 @@ from .._sample import Sample, to_floats
 from .._schemes.shuffles import Shuffles
 from .._schemes.units import Units
 from .._scoring.scorers import Scorer, find_scorer
+from .._scoring.split_choice import seeded_splitter
 from .._statistics.request import select
 from .._statistics.statistic import Statistic
 from .._task import Task
@@ -166,15 +166,13 @@ def _splitter(cv: Any, template: Model, sample: Sample, units: Units, seed: int)
                 "high. Give cv a number of folds, or a splitter such as GroupKFold."
             )
         return splits
-    splitter = deepcopy(check_cv(cv, sample.y, classifier=is_classifier(template)))
+    splitter = seeded_splitter(cv, sample.y, is_classifier(template), seed)
     if cv is None or isinstance(cv, Integral):
         if units.groups is not None:
             kind = GroupKFold if isinstance(splitter, KFold) else StratifiedGroupKFold
             return kind(min(splitter.n_splits, len(units)))
         if is_regressor(template):
             _check_not_sorted(to_floats(sample.y), splitter.n_splits)
-    if getattr(splitter, "random_state", 0) is None and getattr(splitter, "shuffle", True):
-        splitter.random_state = seed
     return splitter
 
 

@@ -16,7 +16,7 @@ from .._reliability.serial import follows_its_past
 from .._sample import Sample
 from .._schemes.listed_splits import ListedSplits
 from .._schemes.units import Units
-from .._typing import Array
+from .._typing import Array, Data
 from .score_formulas import RANKINGS, is_mean_over_rows, standard_name
 from .scorers import Scorer, only_predicts
 
@@ -130,8 +130,14 @@ def _split(cv: Any, sample: Sample, units: Units, classify: bool, seed: int) -> 
     groups = None if units.groups is None else units.labels[units.groups].to_numpy()
     if isinstance(cv, Integral) and groups is not None:
         cv = (StratifiedGroupKFold if classify else GroupKFold)(cv)
-    splitter = deepcopy(check_cv(cv, sample.y, classifier=classify))
-    if getattr(splitter, "random_state", 0) is None and getattr(splitter, "shuffle", True):
-        splitter.random_state = seed
+    splitter = seeded_splitter(cv, sample.y, classify, seed)
     with catching():  # a splitter warns that it ignores groups, which the caller checks itself
         return list(splitter.split(sample.X, sample.y, groups))
+
+
+def seeded_splitter(cv: Any, y: Data, classify: bool, seed: int) -> Any:
+    """Return a copy of scikit-learn's splitter for ``cv``, with a seed if it shuffles without."""
+    splitter = deepcopy(check_cv(cv, y, classifier=classify))
+    if getattr(splitter, "random_state", 0) is None and getattr(splitter, "shuffle", True):
+        splitter.random_state = seed
+    return splitter
